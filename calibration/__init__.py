@@ -1,0 +1,5 @@
+"""Fits with uncertainty, and the dated records that keep them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

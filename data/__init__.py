@@ -1,0 +1,5 @@
+"""Run files: the journal, HDF5, reading them back, and users' tables."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

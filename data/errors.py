@@ -1,0 +1,28 @@
+"""The errors that users are meant to read: each message gives a cause and a remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DustbenchError(Exception):
+    """A run or a check failed. The command exits with 1."""
+
+
+class InputError(DustbenchError, ValueError):
+    """A value, file or name from the user is wrong. The command exits with 2."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest spelling."""
+    choices = sorted(known)
+    nearest = difflib.get_close_matches(name.lower(), choices, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    listing = f"Known: {', '.join(choices)}." if choices else "There are none."
+    return InputError(f"Unknown {what} {name!r}.{hint} {listing}")
+
+
+def describe(error: BaseException) -> str:
+    """One line for any exception: ours as they are, others with their type."""
+    if isinstance(error, DustbenchError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,72 @@
+"""Numbers with units, at the edges: "1 kV" comes in, a float in a stated unit goes on."""
+
+import functools
+import math
+import re
+from typing import TYPE_CHECKING
+
+from dustbench.data.errors import InputError
+
+if TYPE_CHECKING:
+    import pint
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.ASCII)
+# Names joined by / or *, each with at most a one-digit power: pint would evaluate any arithmetic.
+_NAME = r"(?:[A-Za-zµμΩ°%_]{1,24}(?:\^?-?\d|[²³])?)"
+_UNIT = re.compile(rf"(?:1/)?{_NAME}(?:\s?[/*·]\s?{_NAME}){{0,3}}")
+_ALIASES = {"%RH": "%", "pct": "%", "rpm": "1/min", "1": "", "fraction": "", "days": "day"}
+
+
+@functools.cache
+def _registry() -> "pint.UnitRegistry[float]":
+    from pymeasure.units import ureg
+
+    return ureg  # type: ignore[no-any-return]
+
+
+@functools.lru_cache(maxsize=256)
+def conversion(source: str, target: str) -> tuple[float, float]:
+    """The factor and offset that take a value in `source` to `target`."""
+    if source == target:
+        return 1.0, 0.0
+    start, end = _pint_name(source), _pint_name(target)
+    try:
+        zero, one = (float(_registry().Quantity(x, start).to(end).magnitude) for x in (0.0, 1.0))
+    except Exception as error:  # pint raises a dozen unrelated types
+        raise InputError(f"{source!r} cannot be converted to {target or 'a number'!r}") from error
+    return float(f"{one - zero:.12g}" if zero else f"{one:.15g}"), zero
+
+
+def _pint_name(unit: str) -> str:
+    unit = _ALIASES.get(unit, unit)
+    if unit and not _UNIT.fullmatch(unit):
+        raise InputError(f"{unit!r} is not a unit")
+    return re.sub(r"(?<=[A-Za-z])(\d)", r"^\1", unit)
+
+
+def parse_quantity(value: object, unit: str) -> float:
+    """A finite number in `unit`, from a bare number or from text such as "1.2 kV"."""
+    if isinstance(value, str):
+        match = _QUANTITY.fullmatch(value.replace("−", "-")) if len(value) <= 100 else None
+        if match is None:
+            raise InputError(f"{value[:100]!r} is not a number")
+        if match[2].startswith(","):
+            raise InputError(f"{value!r} is not one number; write decimals with a point")
+        factor, offset = conversion(match[2], unit) if match[2] else (1.0, 0.0)
+        number = float(match[1])
+        if (factor, offset) != (1.0, 0.0):
+            number = float(f"{number * factor + offset:.15g}")  # 1.1 kV is 1100, not 1100.0000002
+    elif isinstance(value, bool) or not hasattr(value, "__float__"):
+        raise InputError(f"{value!r} is not a number")
+    else:
+        try:
+            number = float(value)
+        except (OverflowError, TypeError):
+            raise InputError("the value is too large, or not one number") from None
+    if not math.isfinite(number):
+        raise InputError(f"{value!r} is not a finite number")
+    return number
+
+
+def with_unit(value: float, unit: str) -> str:
+    return f"{value:g} {unit}".rstrip()

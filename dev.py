@@ -1,0 +1,99 @@
+"""Work on dustbench from a clone: python dev.py demo | test | check | bench | install.
+
+Needs only the standard library. The environment is made in .venv when it is missing or out of date.
+Further arguments go to the task, as in `python dev.py test -k journal`.
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+
+
+def call(*command: str | Path, cwd: Path = ROOT) -> int:
+    return subprocess.call([str(part) for part in command], cwd=cwd)
+
+
+def module(name: str, *arguments: str | Path, cwd: Path = ROOT) -> int:
+    # -P keeps the root off sys.path, where `instruments` would hide InstrumentKit.
+    return call(PYTHON, "-P", "-m", name, *arguments, cwd=cwd)
+
+
+def prepare(*, tools: bool) -> None:
+    """Install the package, with the development tools if asked, unless that is already done."""
+    recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    wanted = hashlib.sha256(recipe + bytes(ROOT)).hexdigest()
+    stamp = ENVIRONMENT / ("tools.stamp" if tools else "package.stamp")
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print("Installing into .venv; the first time takes a few minutes.", file=sys.stderr, flush=True)
+    if not PYTHON.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    target = ".[dev]" if tools else "."
+    if module("pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", target):
+        sys.exit("The installation failed: see pip's message above.")
+    stamp.write_text(wanted)
+    (ENVIRONMENT / "package.stamp").write_text(wanted)
+
+
+def installed_layout() -> Path:
+    """Copy the folders to the places they have once installed, where static tools can see them."""
+    place = ROOT / "build" / "layout"
+    shutil.rmtree(place / "dustbench", ignore_errors=True)
+    for marker in ROOT.glob("*/py.typed"):
+        shutil.copytree(
+            marker.parent,
+            place / "dustbench" / marker.parent.name,
+            ignore=shutil.ignore_patterns("__pycache__"),
+        )
+    (place / "dustbench" / "__init__.py").touch()
+    return place
+
+
+def check(arguments: list[str]) -> int:
+    layout, settings = installed_layout(), ROOT / "pyproject.toml"
+    mypy = ("mypy", "--config-file", settings, "dustbench")
+    return max(
+        module("ruff", "check", "."),
+        module("ruff", "format", "--check", "."),
+        *(
+            module(*mypy, "--platform", system, "--cache-dir", f"cache-{system}", cwd=layout)
+            for system in arguments or ("linux", "win32")
+        ),
+        call(SCRIPTS / "lint-imports", "--no-cache", "--config", settings, cwd=layout),
+    )
+
+
+def test(arguments: list[str]) -> int:
+    return module("pytest", *(arguments or ("--numprocesses", "3", "--dist", "worksteal")))
+
+
+def bench(arguments: list[str]) -> int:
+    names = arguments or sorted(path.stem for path in (ROOT / "benchmarks").glob("[!_]*.py"))
+    return max(call(PYTHON, ROOT / "benchmarks" / f"{name}.py") for name in names)
+
+
+def demo(arguments: list[str]) -> int:
+    return module("dustbench.cli", "demo", *arguments, cwd=Path.cwd())
+
+
+TASKS = {"demo": demo, "test": test, "check": check, "bench": bench, "install": lambda _: 0}
+
+if __name__ == "__main__":
+    if sys.version_info < (3, 11):  # noqa: UP036 - this script may be started by any Python
+        sys.exit("dustbench needs Python 3.11 or newer.")
+    if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
+        sys.exit(__doc__)
+    prepare(tools=sys.argv[1] != "demo")
+    try:
+        sys.exit(TASKS[sys.argv[1]](sys.argv[2:]))
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,5 @@
+"""The experiments, and the runner that carries them out."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
