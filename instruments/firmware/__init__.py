@@ -1,0 +1,1 @@
+"""MicroPython firmware for the bench controller. See docs/controller.md."""
