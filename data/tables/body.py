@@ -1,0 +1,145 @@
+"""The rows under the header: which of them are data, and their cells by column."""
+
+import array
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dustbench.data.errors import InputError
+from dustbench.data.tables.cells import cell_kind
+from dustbench.data.tables.grid import Cells, Remarks, Row, name_lines, quote_rows
+from dustbench.data.tables.layout import Layout
+
+_BATCH = 4096
+_DIGITS = frozenset("0123456789")
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|minimum|maximum|sd|count"
+    r"|std?\.? ?dev\w*|std|standard deviation)\W*",
+    re.IGNORECASE,
+)
+_PROSE = re.compile(r"[#*]|//|[^\W\d].*[\s:]")
+
+
+def collect(
+    layout: Layout, positions: Sequence[int], remarks: Remarks
+) -> tuple[NDArray[np.int64], dict[int, Cells]]:
+    """The line number of each row of data, and the trimmed cells at each position."""
+    lines = array.array("q")
+    parts: dict[int, list[Cells]] = {position: [] for position in positions}
+    batch: list[list[str]] = []
+
+    def store() -> None:
+        for position, part in parts.items():
+            cells = [row[position].strip() for row in batch]
+            part.append(np.array(cells, dtype=np.dtypes.StringDType()))
+        batch.clear()
+
+    for line, cells in _Sorter(layout).data(remarks):
+        lines.append(line)
+        batch.append(cells)
+        if len(batch) == _BATCH:
+            store()
+    store()
+    if not lines:
+        raise InputError(
+            f"{layout.grid.name} has no rows of data under the header on line {layout.start}. "
+            "Check the file, or name the right line with --set header_row=N."
+        )
+    return np.array(lines), {at: np.concatenate(parts.pop(at)) for at in list(parts)}
+
+
+class _Sorter:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._width = len(layout.headers)
+        self._headings = [[cell.strip() for cell in row] for row in (layout.headers, layout.units)]
+        self._short: list[int] = []
+
+    def data(self, remarks: Remarks) -> Iterator[Row]:
+        layout, width = self._layout, self._width
+        key = layout.value_columns[0] if layout.value_columns else 0
+        held: list[Row] = []
+        dropped: list[Row] = []
+        repeated: list[int] = []
+        after_gap = False
+        for row in layout.grid.rows():
+            line, cells = row
+            if line <= layout.start:
+                continue
+            usual = key == 0 and len(cells) == width and cells[0][:1] in _DIGITS
+            if not usual or cells == layout.headers:
+                cells = [cell.strip() for cell in cells]
+                if not any(cells):
+                    after_gap = True
+                    continue
+                if cells in self._headings:
+                    repeated.append(line)
+                    continue
+                if self._is_aside(cells, after_gap):
+                    held.append((line, cells))
+                    continue
+            if held:
+                yield from self._interrupting(held, dropped)
+                held = []
+            after_gap = False
+            yield row if len(cells) == width else self._fitted(line, cells)
+        self._report(remarks, held, dropped, repeated)
+
+    def _is_aside(self, cells: list[str], after_gap: bool) -> bool:
+        """Whether a row looks like a remark or a total, rather than a reading."""
+        columns = self._layout.value_columns
+        at, first = next((at, cell) for at, cell in enumerate(cells) if cell)
+        if cell_kind(first) != "text":
+            return False
+        if _SUMMARY.fullmatch(first):
+            return True
+        prose = _PROSE.match(first) is not None
+        kinds = [cell_kind(cells[column]) for column in columns if column < len(cells)]
+        if "value" in kinds:
+            return first[0] == "#" or (at in columns and (prose or self._is_spaced_prose(cells)))
+        return bool(columns) and (prose or after_gap or (at in columns and self._width > 1))
+
+    def _is_spaced_prose(self, cells: list[str]) -> bool:
+        return self._layout.grid.form == "spaced" and len(cells) != self._width
+
+    def _interrupting(self, rows: list[Row], dropped: list[Row]) -> Iterator[Row]:
+        """Within the table, only comments and lone remarks are let go."""
+        for line, cells in rows:
+            filled = [cell for cell in cells if cell]
+            lone = len(filled) == 1 and (self._width > 1 or " " in filled[0])
+            if lone or filled[0].startswith(("# ", "//")) or filled[0] == "#":
+                dropped.append((line, cells))
+            else:
+                yield self._fitted(line, cells)
+
+    def _fitted(self, line: int, cells: list[str]) -> Row:
+        grid, width = self._layout.grid, self._width
+        if any(cells[width:]) or (grid.form == "spaced" and len(cells) < width):
+            raise InputError(
+                f"{grid.name}, line {line} has {len(cells)} cells where the table has {width}: "
+                f"{grid.delimiter.join(cells)[:80]!r}. Correct the line (a decimal comma or an "
+                "empty cell may have shifted it), or use --set delimiter=... or --set header_row=N."
+            )
+        if any(column >= len(cells) for column in self._layout.value_columns):
+            self._short.append(line)
+        return line, cells[:width] + [""] * (width - len(cells))
+
+    def _report(
+        self, remarks: Remarks, trailing: list[Row], dropped: list[Row], repeated: list[int]
+    ) -> None:
+        notes: list[Row] = []
+        for row in trailing:
+            numeric = "value" in map(cell_kind, row[1])
+            (dropped if numeric else notes).append(row)
+        if notes:
+            remarks.notes.append(f"Skipped text under the table: {quote_rows(notes)}.")
+        if repeated:
+            remarks.notes.append(f"Skipped the repeated header on {name_lines(repeated)}.")
+        if dropped:
+            remarks.warnings.append(f"Left out as remarks or totals: {quote_rows(dropped)}.")
+        if self._short:
+            remarks.warnings.append(
+                f"Too few cells on {name_lines(self._short)}: the last may be cut short."
+            )

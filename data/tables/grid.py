@@ -1,0 +1,67 @@
+"""Rows of text cells: the form that every file format is brought to."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dustbench.data.errors import InputError
+
+Row = tuple[int, list[str]]
+Cells = np.ndarray[tuple[int, ...], np.dtypes.StringDType]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rows` yields line numbers and cells. A format that has rules fills in what they settle."""
+
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    form: Literal["delimited", "spaced", "sheet", "xls"]
+    delimiter: str = ""
+    decimal: str | None = None
+    header: Row | None = None
+    units: Sequence[str] = ()
+    metadata: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_sheet(self) -> bool:
+        return self.form in ("sheet", "xls")
+
+
+class Column(NamedTuple):
+    """The trimmed cells under one header. `key` is what `--set unit.<key>` calls it."""
+
+    source: str
+    header: str
+    key: str
+    cells: Cells
+    lines: NDArray[np.int64]
+
+    def error(self, row: int, problem: str) -> InputError:
+        value = self.cells[row][:60]
+        return InputError(
+            f"{self.source}, line {self.lines[row]}: {value!r} in column {self.header!r} {problem}"
+        )
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def name_lines(lines: Sequence[int] | NDArray[np.int64]) -> str:
+    """Such as "line 3", "lines 3, 4" or "lines 1, 2, 3, 4, 5 and 20 more"."""
+    shown = ", ".join(str(line) for line in lines[:5])
+    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+    return f"line{'s' * (len(lines) > 1)} {shown}{more}"
+
+
+def quote_rows(rows: Sequence[Row]) -> str:
+    """Where the rows are, and how the first begins."""
+    start = ", ".join(cell.strip() for cell in rows[0][1] if cell.strip())
+    return f"{name_lines([line for line, _ in rows])} ({start[:60]!r})"

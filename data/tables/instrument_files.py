@@ -1,0 +1,58 @@
+"""Text formats that announce themselves: PyMeasure, Campbell TOA5, LabVIEW and NIST's data sets."""
+
+import dataclasses
+import functools
+import itertools
+import re
+
+from dustbench.data.errors import InputError
+from dustbench.data.tables.delimited import TextFile, text_grids
+from dustbench.data.tables.grid import Grid
+from dustbench.data.tables.lvm import lvm_grid
+
+_STATION = ("format", "station", "logger", "serial", "os", "program", "signature", "table")
+
+
+def instrument_grids(file: TextFile, delimiter: str | None) -> list[Grid]:
+    """The candidates if the file is in one of these formats, and none otherwise."""
+    first = next(file.lines(), "")
+    if first.startswith("LabVIEW Measurement"):
+        return [lvm_grid(file)]
+    if match := re.match(r'"?TOA5"?([,;\t])', first):
+        return [_toa5(file, delimiter or match[1])]
+    if first.startswith("#Procedure:"):
+        return _pymeasure(file, delimiter)
+    if first.startswith("NIST/ITL StRD"):
+        starts = [at for at, line in enumerate(file.head()) if line.startswith("Data:")]
+        return text_grids(file, " ", after=max(starts, default=0))
+    return []
+
+
+def _toa5(file: TextFile, delimiter: str) -> Grid:
+    head = list(itertools.islice(file.split(delimiter), 4))
+    if len(head) < 4:
+        raise InputError(f"{file.name} ends within its four TOA5 header lines. Collect it again.")
+    station, header, (_, units), (last, _) = head
+    return Grid(
+        file.name,
+        functools.partial(file.split, delimiter, last),
+        "delimited",
+        delimiter,
+        decimal="." if delimiter == "," else None,
+        header=header,
+        units=["" if unit in ("TS", "RN") else unit for unit in units],
+        metadata=dict(zip(_STATION, station[1], strict=False)),
+    )
+
+
+def _pymeasure(file: TextFile, delimiter: str | None) -> list[Grid]:
+    comments = list(itertools.takewhile(lambda line: line.startswith("#"), file.lines()))
+    metadata = {"procedure": comments[0].removeprefix("#Procedure:").strip().strip("<>")}
+    for line in comments[1:]:
+        if line[1:2].isspace() and ":" in line:
+            name, _, value = line[1:].partition(": " if ": " in line else ":")
+            metadata.setdefault(name.strip(), value.strip())
+    return [
+        dataclasses.replace(grid, metadata=metadata)
+        for grid in text_grids(file, delimiter, after=len(comments))
+    ]

@@ -1,0 +1,116 @@
+"""From a path to a table."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from dustbench.data.errors import InputError
+from dustbench.data.tables import limits
+from dustbench.data.tables.columns import Columns
+from dustbench.data.tables.delimited import TextFile, text_grids
+from dustbench.data.tables.grid import Remarks, quote_rows
+from dustbench.data.tables.instrument_files import instrument_grids
+from dustbench.data.tables.layout import Layout, find_layout
+from dustbench.data.tables.model import Field, Table
+from dustbench.data.tables.options import ReadOptions
+from dustbench.data.tables.workbook import Workbook, is_workbook
+from dustbench.data.text import decode, find_encoding, read_bytes
+
+_DEFAULTS = ReadOptions()
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    fields: Sequence[Field] | None = None,
+    options: ReadOptions = _DEFAULTS,
+) -> Table:
+    """The `fields` of a table, or with None all its columns. Raises InputError with a remedy."""
+    data, name = read_bytes(path, limit=limits.FILE_BYTES), Path(path).name
+    remarks = Remarks()
+    locate = _in_workbook if is_workbook(data) else _in_text
+    layout = locate(data, name, fields or (), options, remarks)
+    if layout is None:
+        raise InputError(f"{name} is empty. Check that it is the right file, and was saved.")
+    remarks.notes += layout.grid.notes
+    if layout.titles:
+        remarks.notes.append(f"Skipped text above the table: {quote_rows(layout.titles)}.")
+    columns = Columns(layout, fields, options, remarks)
+    return Table(
+        frame=pd.DataFrame(columns.values, copy=False),
+        units=columns.units,
+        notes=remarks.notes,
+        warnings=remarks.warnings,
+        metadata=layout.grid.metadata,
+        lines=columns.lines,
+        source=name,
+        sha256=hashlib.sha256(data).hexdigest(),
+    )
+
+
+def sheet_names(path: str | os.PathLike[str]) -> list[str]:
+    """The worksheets of a workbook, in order. A text file has none."""
+    data = read_bytes(path, limit=limits.FILE_BYTES)
+    return Workbook(data, Path(path).name).sheets if is_workbook(data) else []
+
+
+def _in_text(
+    data: bytes, name: str, fields: Sequence[Field], options: ReadOptions, remarks: Remarks
+) -> Layout | None:
+    if options.sheet is not None:
+        raise InputError(f"{name} is a text file and has no sheets. Leave out --set sheet.")
+    file = _text_file(data, name, options.encoding, remarks)
+    limits.check_extent(name, file.line_count, 1, limits.TEXT_CELLS)
+    layouts: list[Layout] = []
+    failure = None
+    for grid in instrument_grids(file, options.delimiter) or text_grids(file, options.delimiter):
+        try:
+            layouts += filter(None, [find_layout(grid, fields, options)])
+        except InputError as error:
+            failure = failure or error
+    best = max(layouts, key=lambda layout: layout.merit, default=None)
+    if failure and (best is None or best.grid.form == "spaced" or len(best.headers) == 1):
+        raise failure
+    if best:
+        limits.check_extent(name, file.line_count, len(best.headers), limits.TEXT_CELLS)
+    return best
+
+
+def _text_file(data: bytes, name: str, chosen: str | None, remarks: Remarks) -> TextFile:
+    encoding = chosen or find_encoding(data)
+    if not chosen and data.isascii() and b"\0" not in data and not data.endswith(b"\x1a"):
+        return TextFile(name, data)
+    if not chosen and not encoding.startswith("utf"):
+        remarks.notes.append(
+            f"The file is not UTF-8 and is read as {encoding}. "
+            "If letters look wrong, name its code page, as in --set encoding=cp1250."
+        )
+    return TextFile(name, decode(data, encoding, name).encode(errors="replace"))
+
+
+def _in_workbook(
+    data: bytes, name: str, fields: Sequence[Field], options: ReadOptions, remarks: Remarks
+) -> Layout | None:
+    book = Workbook(data, name)
+    if options.sheet is not None:
+        return find_layout(book.grid(book.find(options.sheet)), fields, options)
+    best: Layout | None = None
+    equals: list[str] = []
+    for sheet in book.visible:
+        layout = find_layout(book.grid(sheet), fields, options)
+        if layout and (best is None or layout.merit[:2] > best.merit[:2]):
+            best, equals = layout, [sheet]
+        elif layout and best and layout.merit[:2] == best.merit[:2]:
+            equals.append(sheet)
+    if len(equals) > 1:
+        missing = fields and best and not best.matched
+        problem = f"no sheet with a column {fields[0].name!r}" if missing else "several tables"
+        raise InputError(
+            f"{name} has {problem}. Choose among {', '.join(map(repr, equals))}, "
+            f'as in --set sheet="{equals[0]}".'
+        )
+    if equals and len(book.sheets) > 1:
+        remarks.notes.append(f"Read sheet {equals[0]!r}. --set sheet=NAME chooses another.")
+    return best
