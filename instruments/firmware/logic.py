@@ -221,8 +221,9 @@ class Controller:
         stop = start + integer(rows, 1, MAX_FETCH_ROWS)
         if stop > self._board.captured():
             raise NotReadyError
-        texts = []
+        # One buffer: a list of rows would fragment the Pico's heap until the reply had no room.
+        text = bytearray()
         for index in range(start, stop):
             time_us, a, b, c = self._board.capture_row(index)
-            texts.append(f"{time_us},{values(a, b, c)}")
-        return ",".join(texts)
+            text.extend(f"{time_us},{values(a, b, c)},".encode())
+        return text[:-1].decode()
