@@ -1,5 +1,6 @@
 """What the Pico runs at boot: pins low first, then serve the host on USB."""
 
+import gc
 import sys
 from select import POLLIN, poll  # type: ignore[attr-defined, unused-ignore]
 from time import sleep_ms  # type: ignore[attr-defined]
@@ -11,6 +12,7 @@ from dustbench.instruments.firmware import config
 
 IDLE_MS = 5
 PACKET = 64
+COLLECT_EVERY_BYTES = 16_384
 
 
 def drive_low() -> None:
@@ -27,6 +29,8 @@ def maintenance_requested() -> bool:
 
 
 def serve() -> None:
+    # Collecting early packs what lasts at one end of the heap, and leaves room for a capture.
+    gc.threshold(COLLECT_EVERY_BYTES)  # type: ignore[attr-defined]
     # Compiling these takes the Pico a while and may fail, so it waits until the pins are low.
     from dustbench.instruments.firmware.board import PicoBoard
     from dustbench.instruments.firmware.logic import Controller
