@@ -59,9 +59,11 @@ def find_encoding(data: bytes) -> str:
     if max(even, odd) > len(start) / 4 > 2 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
-        data.isascii() or data.decode("utf-8")
+        data.decode("utf-8")
     except UnicodeDecodeError as error:
-        return _code_page(data[data.rfind(b"\n", 0, error.start) + 1 :][:_SAMPLE])
+        sample = data[max(0, error.start - _SAMPLE) : error.start + _SAMPLE]
+        if not _is_damaged_utf8(sample):
+            return _code_page(sample)
     return "utf-8"
 
 
@@ -76,12 +78,22 @@ def decode(data: bytes, encoding: str, name: str) -> str:
         start = error.start if isinstance(error, UnicodeDecodeError) else 0
         line = data.count(b"\n", 0, start) + 1
         raise InputError(
-            f"{name}, line {line}: this is not {encoding} text. Save the file as UTF-8."
+            f"{name}, line {line}: this is not {encoding} text. Retype any odd character there, "
+            "and save the file as UTF-8."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")  # loggers pad with NUL; DOS ends with Ctrl-Z
     if "\0" in text:
-        raise InputError(f"{name} is not a text file, or is damaged. Save it as UTF-8 text.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{name}, line {line} holds a zero byte, so the file is damaged or is not text. "
+            "Check that it is the right file, or repair the line."
+        )
     return text
+
+
+def _is_damaged_utf8(sample: bytes) -> bool:
+    text = sample.decode(errors="replace")
+    return 2 * text.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", text))
 
 
 def _code_page(sample: bytes) -> str:

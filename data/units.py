@@ -14,6 +14,7 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\
 # Names joined by / or *, each with at most a one-digit power: pint would evaluate any arithmetic.
 _NAME = r"(?:[A-Za-zµμΩ°%_]{1,24}(?:\^?-?\d|[²³])?)"
 _UNIT = re.compile(rf"(?:1/)?{_NAME}(?:\s?[/*·]\s?{_NAME}){{0,3}}")
+_FAR = 2.0**40  # so far from zero that an offset costs the factor no digits
 _ALIASES = {"%RH": "%", "pct": "%", "rpm": "1/min", "1": "", "fraction": "", "days": "day"}
 
 
@@ -31,17 +32,17 @@ def conversion(source: str, target: str) -> tuple[float, float]:
         return 1.0, 0.0
     start, end = _pint_name(source), _pint_name(target)
     try:
-        zero, one = (float(_registry().Quantity(x, start).to(end).magnitude) for x in (0.0, 1.0))
+        zero, far = (float(_registry().Quantity(x, start).to(end).magnitude) for x in (0.0, _FAR))
     except Exception as error:  # pint raises a dozen unrelated types
         raise InputError(f"{source!r} cannot be converted to {target or 'a number'!r}") from error
-    return float(f"{one - zero:.12g}" if zero else f"{one:.15g}"), zero
+    return float(f"{(far - zero) / _FAR:.15g}"), float(f"{zero:.14g}")
 
 
 def _pint_name(unit: str) -> str:
     unit = _ALIASES.get(unit, unit)
     if unit and not _UNIT.fullmatch(unit):
         raise InputError(f"{unit!r} is not a unit")
-    return re.sub(r"(?<=[A-Za-z])(\d)", r"^\1", unit)
+    return re.sub(r"(?<=[A-Za-z])(-?\d)", r"^\1", unit)
 
 
 def parse_quantity(value: object, unit: str) -> float:

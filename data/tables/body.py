@@ -19,7 +19,9 @@ _SUMMARY = re.compile(
     r"|std?\.? ?dev\w*|std|standard deviation)\W*",
     re.IGNORECASE,
 )
-_PROSE = re.compile(r"[#*]|//|[^\W\d].*[\s:]")
+_ALSO_NAMES = ("max", "min", "sd", "std")
+_COMMENT = re.compile(r"#(?:\s|$)|//")
+_PROSE = re.compile(r"#(?![A-Z/0]+[!?])|\*|[^\W\d].*[\s:]")
 
 
 def collect(
@@ -56,6 +58,7 @@ class _Sorter:
         self._width = len(layout.headers)
         self._headings = [[cell.strip() for cell in row] for row in (layout.headers, layout.units)]
         self._short: list[int] = []
+        self._totals: list[Row] = []
 
     def data(self, remarks: Remarks) -> Iterator[Row]:
         layout, width = self._layout, self._width
@@ -93,25 +96,28 @@ class _Sorter:
         at, first = next((at, cell) for at, cell in enumerate(cells) if cell)
         if cell_kind(first) != "text":
             return False
-        if _SUMMARY.fullmatch(first):
+        if _SUMMARY.fullmatch(first) and (at in columns or first.lower() not in _ALSO_NAMES):
+            return True
+        if _COMMENT.match(first):
             return True
         prose = _PROSE.match(first) is not None
         kinds = [cell_kind(cells[column]) for column in columns if column < len(cells)]
-        if "value" in kinds:
-            return first[0] == "#" or (at in columns and (prose or self._is_spaced_prose(cells)))
-        return bool(columns) and (prose or after_gap or (at in columns and self._width > 1))
-
-    def _is_spaced_prose(self, cells: list[str]) -> bool:
-        return self._layout.grid.form == "spaced" and len(cells) != self._width
+        if "value" not in kinds:
+            return bool(columns) and (prose or after_gap or (at in columns and self._width > 1))
+        whole = len(cells) == self._width and kinds.count("value") >= len(columns) - 1
+        spaced = self._layout.grid.form == "spaced"
+        return at in columns and (prose or spaced) and (":" in first or not whole)
 
     def _interrupting(self, rows: list[Row], dropped: list[Row]) -> Iterator[Row]:
         """Within the table, only comments and lone remarks are let go."""
         for line, cells in rows:
             filled = [cell for cell in cells if cell]
             lone = len(filled) == 1 and (self._width > 1 or " " in filled[0])
-            if lone or filled[0].startswith(("# ", "//")) or filled[0] == "#":
+            if lone or _COMMENT.match(filled[0]):
                 dropped.append((line, cells))
             else:
+                if _SUMMARY.fullmatch(filled[0]):
+                    self._totals.append((line, cells))
                 yield self._fitted(line, cells)
 
     def _fitted(self, line: int, cells: list[str]) -> Row:
@@ -131,14 +137,16 @@ class _Sorter:
     ) -> None:
         notes: list[Row] = []
         for row in trailing:
-            numeric = "value" in map(cell_kind, row[1])
-            (dropped if numeric else notes).append(row)
+            whole = len(row[1]) == self._width > 1 and all(row[1])
+            (dropped if whole or "value" in map(cell_kind, row[1]) else notes).append(row)
         if notes:
             remarks.notes.append(f"Skipped text under the table: {quote_rows(notes)}.")
         if repeated:
             remarks.notes.append(f"Skipped the repeated header on {name_lines(repeated)}.")
         if dropped:
             remarks.warnings.append(f"Left out as remarks or totals: {quote_rows(dropped)}.")
+        if self._totals:
+            remarks.warnings.append(f"Kept what may be totals: {quote_rows(self._totals)}.")
         if self._short:
             remarks.warnings.append(
                 f"Too few cells on {name_lines(self._short)}: the last may be cut short."

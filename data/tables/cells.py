@@ -13,7 +13,8 @@ _NUMBER = re.compile(
     r"(?:[eE][-+]?\d+)?) ?(.*)",
     re.ASCII,
 )
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ") | _FULL_WIDTH
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 DATE = (
@@ -29,7 +30,7 @@ CLOCK_ONLY = re.compile(CLOCK, re.I | re.ASCII)
 
 
 def plain(cell: str) -> str:
-    """Without typographic minus signs and spaces, or a spreadsheet's marks for "keep as text"."""
+    """Without typographic signs and spaces, or a spreadsheet's marks for "keep as text"."""
     if cell.startswith('="') and cell.endswith('"'):
         cell = cell[2:-1]
     return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).removeprefix("'")

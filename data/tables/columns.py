@@ -36,7 +36,8 @@ class Columns:
         chosen = select(layout, fields, options, remarks) if fields else {}
         positions = [*chosen.values(), *self._context()] if fields else range(len(self._names))
         self.lines, self._cells = collect(layout, positions, remarks)
-        self._numbers = NumberReader(layout.grid, options.decimal, self._cells.values(), remarks)
+        numeric = [cells for at, cells in self._cells.items() if at in layout.value_columns]
+        self._numbers = NumberReader(layout.grid, options.decimal, numeric, remarks)
         for field, position in (chosen or self._as_found()).items():
             self._add(field, position)
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from dustbench.data.tables.cells import plain
 from dustbench.data.tables.model import Field
 from dustbench.data.tables.options import ReadOptions
 from dustbench.data.tables.spelling import known_unit, standard_unit
@@ -34,7 +35,7 @@ def parse_header(cell: str) -> Header:
     text = " ".join(cell.split())
     if len(text) > 200:
         return Header(text, text, "")
-    if match := _BRACKETED.fullmatch(text):
+    if match := _BRACKETED.fullmatch(plain(text)):
         inner = (match[2] or match[3] or "").removeprefix("in ")
         if re.fullmatch(r"[\d, ]+", inner) and inner != "1":  # an index, as in Probe(2,1)
             return Header(text, text, "")

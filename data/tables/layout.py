@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
 from dustbench.data.tables.cells import cell_kind
-from dustbench.data.tables.grid import Grid, Row
+from dustbench.data.tables.grid import Grid, Remarks, Row, quote_rows
 from dustbench.data.tables.headers import HeaderIndex, column_number
 from dustbench.data.tables.model import Field
 from dustbench.data.tables.options import ReadOptions
@@ -26,7 +26,20 @@ class Layout:
     titles: list[Row]
     value_columns: list[int]
     matched: int
+    header_in_doubt: bool
     merit: tuple[float, ...]
+
+    def report(self, remarks: Remarks) -> None:
+        remarks.notes += self.grid.notes
+        if self.titles:
+            remarks.notes.append(f"Skipped text above the table: {quote_rows(self.titles)}.")
+        if rows := [row for row in self.titles if _is_data(row[1]) and _filled(row[1]) > 1]:
+            remarks.warnings.append(f"Left out numbers above the header: {quote_rows(rows)}.")
+        if self.header_in_doubt:
+            remarks.warnings.append(
+                f"A row that holds numbers is taken as the header ({', '.join(self.headers)[:60]!r}"
+                "). If it is data, use --set header_row=0."
+            )
 
 
 def find_layout(grid: Grid, fields: Sequence[Field], options: ReadOptions) -> Layout | None:
@@ -36,13 +49,13 @@ def find_layout(grid: Grid, fields: Sequence[Field], options: ReadOptions) -> La
         return None
     start = header[0] if header else body[0][0] - 1
     units = grid.units
-    if header and body and grid.header is None and _is_units_row(body[0][1]):
+    if header and body and grid.header is None and _is_units_row([row[1] for row in body]):
         (start, units), body = body[0], body[1:]
     data = [cells for _, cells in body if _has_value(cells)] or [cells for _, cells in body]
     headers = header[1] if header else [""] * _commonest([len(cells) for cells in data])
     numbers = [column_number(field, options) for field in fields]
-    matched = HeaderIndex(headers).count(fields, options)
-    matched += sum(number is not None and number <= len(headers) for number in numbers)
+    named = HeaderIndex(headers).count(fields, options)
+    matched = named + sum(number is not None and number <= len(headers) for number in numbers)
     kinds = Counter(cell_kind(cell) for cells in data for cell in cells)
     fitting = sum(_extent(cells) <= len(headers) for cells in data)
     if grid.form == "spaced":
@@ -57,7 +70,8 @@ def find_layout(grid: Grid, fields: Sequence[Field], options: ReadOptions) -> La
         len(headers) > 1,
     )
     columns = [column for column in _value_columns(data) if column < len(headers)]
-    return Layout(grid, headers, units, start, titles, columns, matched, merit)
+    doubt = not named and options.header_row is None and _has_value(headers)
+    return Layout(grid, headers, units, start, titles, columns, matched, doubt, merit)
 
 
 def _divide(
@@ -133,11 +147,18 @@ def _header_by_shape(rows: list[list[str]]) -> tuple[int | None, int]:
     above = [at for at in range(first) if 2 * _filled(rows[at]) >= width]
     above = [at for at in above if at in wide or not rows[at][0].strip()]
     labels = [at for at in above if _is_labels(under_values(at))]
-    if len(labels) > 1 and _is_units_row(rows[labels[-1]]):
+    if len(labels) > 1 and _is_units_row(rows[labels[-1] :]):
         labels.pop()
-    if labels or above:
-        return (labels or above)[-1], first
+    if labels:
+        return max(labels, key=lambda at: (_naming(rows[at], rows[first]), at)), first
+    if above:
+        return above[-1], first
     return None, next(at for at in range(first + 1) if at == first or _is_data(rows[at]))
+
+
+def _naming(labels: list[str], data: list[str]) -> int:
+    """How many cells of a row of data have a label above them."""
+    return sum(cell_kind(cell) == "text" for cell in labels[: len(data)])
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -150,10 +171,17 @@ def _is_labels(cells: list[str]) -> bool:
     return named and not _has_value([cell for cell in cells if not is_no_unit(cell)])
 
 
-def _is_units_row(cells: list[str]) -> bool:
-    stated = [cell.strip() for cell in cells if not is_no_unit(cell)]
-    units = sum(cell[0] + cell[-1] in ("()", "[]") or bool(known_unit(cell)) for cell in stated)
-    return units > 0 and 2 * units >= len(stated) - 1 and not _has_value(stated)
+def _is_units_row(rows: list[list[str]]) -> bool:
+    """Whether the first row gives units for the numbers below it."""
+    stated = {at: cell.strip() for at, cell in enumerate(rows[0]) if not is_no_unit(cell)}
+    units = {at for at, cell in stated.items() if _is_unit(cell)}
+    if not units or 2 * len(units) < len(stated) - 1 or _has_value(list(stated.values())):
+        return False
+    return len(rows) == 1 or not units.isdisjoint(_value_columns(rows[1:]))
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(known_unit(cell)) or (cell[0] in "([" and cell_kind(cell[1:-1]) == "text")
 
 
 def _value_columns(rows: list[list[str]]) -> list[int]:

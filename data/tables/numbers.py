@@ -72,7 +72,13 @@ class NumberReader:
     def is_numeric(self, cells: Cells) -> bool:
         if _plain_floats(cells[:100], ".,") is not None and _plain_floats(cells, ".,") is not None:
             return True
-        return all(cell in MISSING or split_number(cell) for cell in cells)
+        units = set()
+        for cell in cells:
+            if cell not in MISSING:
+                if (number := split_number(cell)) is None:
+                    return False
+                units.add(number[1])
+        return len(units - {""}) <= 1  # 1A, 2C and 3F are names
 
     def read(self, column: Column) -> Numbers:
         cells = column.cells
@@ -108,8 +114,6 @@ class NumberReader:
     def _mark(self, cells: Cells, has_comma: bool) -> str | None:
         if self._decimal:
             return self._decimal
-        if self._grid.delimiter == "," and not has_comma:
-            return "."
         marks = _shown_marks(cells) or self._table_marks
         if marks == {"."} and has_comma and self._grid.is_sheet:
             return None  # the points of a sheet's true numbers say nothing about typed text

@@ -11,7 +11,7 @@ from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
 from dustbench.data.tables.columns import Columns
 from dustbench.data.tables.delimited import TextFile, text_grids
-from dustbench.data.tables.grid import Remarks, quote_rows
+from dustbench.data.tables.grid import Remarks
 from dustbench.data.tables.instrument_files import instrument_grids
 from dustbench.data.tables.layout import Layout, find_layout
 from dustbench.data.tables.model import Field, Table
@@ -34,9 +34,7 @@ def read_table(
     layout = locate(data, name, fields or (), options, remarks)
     if layout is None:
         raise InputError(f"{name} is empty. Check that it is the right file, and was saved.")
-    remarks.notes += layout.grid.notes
-    if layout.titles:
-        remarks.notes.append(f"Skipped text above the table: {quote_rows(layout.titles)}.")
+    layout.report(remarks)
     columns = Columns(layout, fields, options, remarks)
     return Table(
         frame=pd.DataFrame(columns.values, copy=False),

@@ -1,11 +1,12 @@
-"""A look inside a zipped workbook before it is loaded.
+"""A look inside a workbook before it is loaded.
 
-calamine allocates a sheet's whole rectangle at once, and does not tell which cells are shown as
-percentages. So sizes and percent formats are read here, from a stream.
+calamine allocates a sheet's whole rectangle at once, does not tell which cells are shown as
+percentages, and gives errors as empty cells. So those three are read here, from a stream.
 """
 
 import posixpath
 import re
+import struct
 from collections import defaultdict
 from collections.abc import Iterator
 from xml.etree import ElementTree
@@ -17,12 +18,24 @@ from openpyxl.utils import column_index_from_string
 from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
 
-PercentCells = dict[int, list[int]]  # row to columns, both from 1
+# Row, then column, both from 1, to "%" or to the name of an error such as "#DIV/0!".
+Marks = dict[int, dict[int, str]]
 
 _CHUNK = 1 << 20
-_TAG = re.compile(rb"<(?:\w+:)?(row|c)(\s[^<>]*)?>")
+_TAG = re.compile(rb"<(?:\w+:)?(row|c|v(?=>#))(\s[^<>]*(?:></|(?=>))|>#[^<>]*|(?=>))")
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 _STYLE = re.compile(rb"""\ss\s*=\s*["'](\d+)""")
+_XLS_DIMENSIONS = re.compile(rb"\x00\x02\x0e\x00(.{12})\x00\x00", re.DOTALL)
+
+
+def check_xls(data: bytes, name: str) -> None:
+    """By each sheet's DIMENSIONS record, since calamine loads them all on opening."""
+    room = limits.SHEET_CELLS
+    for record in _XLS_DIMENSIONS.findall(data):
+        top, bottom, left, right = struct.unpack("<IIHH", record)
+        if top < bottom <= 65_536 and left < right <= 256:
+            limits.check_extent(name, bottom, right, room)
+            room -= bottom * right
 
 
 def check_packing(archive: ZipFile, name: str) -> None:
@@ -38,11 +51,14 @@ def check_packing(archive: ZipFile, name: str) -> None:
         raise InputError(f"{name} is damaged. Copy or save it again.")
 
 
-def scan_xlsx(archive: ZipFile, sheet: str, name: str) -> PercentCells:
+def scan_xlsx(archive: ZipFile, sheet: str, name: str) -> Marks:
     styles = _percent_styles(archive)
-    percent: PercentCells = defaultdict(list)
+    marks: Marks = defaultdict(dict)
     row = column = height = width = 0
     for tag, attributes in _tags(archive, _sheet_part(archive, sheet)):
+        if tag == b"v":
+            marks[row][column] = attributes[1:].decode()
+            continue
         place = _PLACE.search(attributes)
         if tag == b"row":
             row, column = int(place[2]) if place else row + 1, 0
@@ -50,14 +66,14 @@ def scan_xlsx(archive: ZipFile, sheet: str, name: str) -> PercentCells:
         column += 1
         if place:
             row, column = int(place[2]), column_index_from_string(place[1].decode())
-        if attributes.endswith(b"/"):
+        if attributes.endswith(b"/"):  # formatted, but empty
             continue
         if row > height or column > width:
             height, width = max(row, height), max(column, width)
             limits.check_extent(name, height, width, limits.SHEET_CELLS)
         if styles and (style := _STYLE.search(attributes)) and int(style[1]) in styles:
-            percent[row].append(column)
-    return percent
+            marks[row][column] = "%"
+    return marks
 
 
 def _tags(archive: ZipFile, part: str) -> Iterator[tuple[bytes, bytes]]:
@@ -101,7 +117,7 @@ class OdsScan:
     """Every sheet of an OpenDocument file, since calamine loads them all on opening."""
 
     def __init__(self, archive: ZipFile, name: str) -> None:
-        self.percent: dict[str, PercentCells] = {}
+        self.marks: dict[str, Marks] = {}
         self._name, self._sheet = name, ""
         self._rows, self._column = range(1), 0
         self._height = self._width = self._earlier_cells = 0
@@ -113,7 +129,7 @@ class OdsScan:
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
             self._sheet = attributes.get("table:name", "")
-            self.percent[self._sheet] = defaultdict(list)
+            self.marks[self._sheet] = defaultdict(dict)
             self._earlier_cells += self._height * self._width
             self._rows, self._height, self._width = range(1), 0, 0
         elif tag == "table:table-row":
@@ -127,5 +143,6 @@ class OdsScan:
                 room = limits.SHEET_CELLS - self._earlier_cells
                 limits.check_extent(self._name, self._height, self._width, room)
             if attributes.get("office:value-type") == "percentage":
+                percent = dict.fromkeys(range(first, self._column + 1), "%")
                 for row in self._rows:
-                    self.percent[self._sheet][row].extend(range(first, self._column + 1))
+                    self.marks[self._sheet][row] |= percent

@@ -13,7 +13,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.tables import limits
 from dustbench.data.tables.grid import Grid, Row
-from dustbench.data.tables.sheet_scan import OdsScan, PercentCells, check_packing, scan_xlsx
+from dustbench.data.tables.sheet_scan import Marks, OdsScan, check_packing, check_xls, scan_xlsx
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -35,6 +35,8 @@ class Workbook:
                     self._ods = OdsScan(self._archive, name)
                 elif "xl/workbook.xml" not in self._archive.namelist():
                     raise ValueError("it holds no workbook")
+            else:
+                check_xls(data, name)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self.sheets = [sheet.name for sheet in sheets]
@@ -50,18 +52,18 @@ class Workbook:
 
     def grid(self, sheet: str) -> Grid:
         name = f"{self._name}, sheet {sheet!r}" if len(self.sheets) > 1 else self._name
-        percent: PercentCells = {}
+        marks: Marks = {}
         with self._reading():
             if self._ods:
-                percent = self._ods.percent[sheet]
+                marks = self._ods.marks[sheet]
             elif self._archive:
-                percent = scan_xlsx(self._archive, sheet, name)
+                marks = scan_xlsx(self._archive, sheet, name)
             loaded = self._book.get_sheet_by_name(sheet)
         limits.check_extent(name, loaded.height, loaded.width, limits.SHEET_CELLS)
-        rows = functools.partial(self._rows, loaded, percent)
+        rows = functools.partial(self._rows, loaded, marks)
         return Grid(name, rows, "sheet" if self._archive else "xls")
 
-    def _rows(self, sheet: CalamineSheet, percent: PercentCells) -> Iterator[Row]:
+    def _rows(self, sheet: CalamineSheet, marks: Marks) -> Iterator[Row]:
         if sheet.start is None:
             return
         with self._reading():
@@ -69,9 +71,13 @@ class Workbook:
             margin = [""] * sheet.start[1]
             for line, values in enumerate(sheet.iter_rows(), 1):
                 cells = margin + [_text(value) for value in values]
-                for column in percent.get(line, ()):
+                for column, mark in marks.get(line, {}).items():
                     at = column - 1 - len(margin)
-                    if 0 <= at < len(values) and type(values[at]) in (int, float):
+                    if not 0 <= at < len(values):
+                        continue
+                    if mark != "%":
+                        cells[column - 1] = cells[column - 1] or mark
+                    elif type(values[at]) in (int, float):
                         cells[column - 1] = f"{_text(float(Decimal(str(values[at])) * 100))}%"
                 yield line, cells
 
