@@ -1,0 +1,1 @@
+from .core.experiments import analyze as analyze

@@ -1,0 +1,13 @@
+from .errors import DustbenchError as DustbenchError
+from .errors import InputError as InputError
+from .model import Column as Column
+from .model import Result as Result
+from .model import Stream as Stream
+from .parameters import Choice as Choice
+from .parameters import Count as Count
+from .parameters import Flag as Flag
+from .parameters import Quantities as Quantities
+from .parameters import Quantity as Quantity
+from .parameters import Text as Text
+from .reading import open_run as open_run
+from .run import Run as Run

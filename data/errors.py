@@ -5,11 +5,15 @@ from collections.abc import Iterable
 
 
 class DustbenchError(Exception):
-    """A run or a check failed. The command exits with 1."""
+    """A run or a check failed."""
+
+    exit_code = 1
 
 
 class InputError(DustbenchError, ValueError):
-    """A value, file or name from the user is wrong. The command exits with 2."""
+    """A value, file or name from the user is wrong."""
+
+    exit_code = 2
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:

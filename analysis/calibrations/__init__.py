@@ -1,0 +1,1 @@
+"""Analyses whose product is a calibration record."""

@@ -1,0 +1,1 @@
+"""What every analysis is built from: results, plot descriptions, imports and figures."""

@@ -1,0 +1,51 @@
+"""Where a run stands, from its events alone. The terminal, `status` and replay all use this."""
+
+from dataclasses import dataclass
+
+from dustbench.data.model import Event
+
+
+@dataclass
+class Progress:
+    step: str = ""
+    cycle: str = ""
+    prompt: str = ""
+    held: str = ""
+    energized: bool = False
+    _since: float = 0.0
+    _remaining: float | None = None
+
+    def update(self, event: Event) -> None:
+        if event.kind == "step":
+            self.step, self._since, self.held = event.text, event.time, ""
+            self._remaining = event.number("remaining") if "remaining" in event.details else None
+            cycle, cycles = event.number("cycle"), event.number("cycles")
+            word = event.details.get("word", "Cycle")
+            self.cycle = f"{word} {cycle:.0f} of {cycles:.0f}" if cycle else ""
+        elif event.kind in ("prompt", "answer"):
+            self.prompt = event.text if event.kind == "prompt" else ""
+        elif event.kind in ("pause", "resume"):
+            self.held = event.text if event.kind == "pause" else ""
+        elif event.kind == "hv":
+            self.energized = bool(event.details.get("on"))
+        elif event.kind == "continued":
+            self.energized, self.prompt, self.held = False, "", ""
+
+    @property
+    def text(self) -> str:
+        return " · ".join(filter(None, (self.cycle, self.held or self.step)))
+
+    def time_left(self, now: float) -> float | None:
+        if self._remaining is None:
+            return None
+        return max(self._remaining - (0 if self.held or self.prompt else now - self._since), 0.0)
+
+
+def duration_text(seconds: float) -> str:
+    """Such as "45 s", "12 min 30 s" or "3 d 4 h"."""
+    whole = round(seconds)
+    for large, small, names in ((86400, 3600, "d h"), (3600, 60, "h min"), (60, 1, "min s")):
+        if whole >= large:
+            parts = zip((whole // large, whole % large // small), names.split(), strict=True)
+            return " ".join(f"{count} {name}" for count, name in parts if count)
+    return f"{whole} s"

@@ -1,0 +1,70 @@
+"""From a reflectometer's signal to reflectance: calibration, then the span correction."""
+
+import numpy as np
+import pandas as pd
+from uncertainties import UFloat, nominal_value
+
+from dustbench.analysis.core.readings import SIGNAL, calibrated, signal_unit, signals
+from dustbench.analysis.core.results import Analysis
+from dustbench.calibration.records import uncertain
+from dustbench.calibration.store import calibration_of
+from dustbench.data.model import Column, Stream
+from dustbench.data.run import Run
+
+SPANS = Stream("span_checks", (*SIGNAL, Column("known", "%", "Reflectance of the span mirror")))
+TRACE = Stream("reflectance", (Column("reflectance", "%"),), log=True)
+RAW_TRACE = Stream("photodiode", SIGNAL[:1], log=True)
+DRIFT_WARNING = 0.02
+
+
+def reflectances(
+    run: Run, stream: Stream, table: pd.DataFrame, analysis: Analysis
+) -> list[UFloat] | None:
+    """The reflectance in % for each row of `table`; None if the signal is not calibrated.
+
+    A brighter LED scales the light, not the detector's offset. So it scales the *calibrated*
+    value, and the span factor is applied there, interpolated in time between the checks.
+    """
+    spans = run.table(SPANS)
+    values: list[UFloat] | None = signals(table) + signals(spans, "span check")
+    if values is not None and signal_unit(run, stream) != "%":
+        values = calibrated(run, "reflectometer", values, analysis)
+    if values is None:
+        return None
+    readings, checks = values[: len(table)], values[len(table) :]
+    if not checks:
+        if run.origin != "imported" and readings and signal_unit(run, stream) != "%":
+            analysis.warn("There was no span check, so any drift of the LED is read as soiling.")
+        return readings
+    calibration = calibration_of(run, "reflectometer")
+    mirror_u = calibration.extra("standard_u") if calibration else 0.0
+    mirror = uncertain(float(spans.known.iloc[0]), mirror_u, "span mirror")
+    gains = [check / mirror for check in checks]
+    # The LED may have been off while a run was interrupted: no drift is traced across that.
+    breaks = [event.time for event in run.events_of("continued")]
+    sittings = np.searchsorted(breaks, spans.time)
+    corrected = []
+    for time, reading in zip(table.time, readings, strict=True):
+        near = np.flatnonzero(sittings == np.searchsorted(breaks, time))
+        near = near if len(near) else np.arange(len(gains))
+        times = spans.time.to_numpy()[near]
+        if time > times[-1] and run.status != "running":
+            analysis.warn("No closing span check follows some readings: their drift is unknown.")
+        corrected.append(reading / _interpolate(time, times.tolist(), [gains[i] for i in near]))
+    if len(gains) > 1:
+        drift = 100 * (gains[-1] / gains[0] - 1)
+        analysis.add("led_drift", drift, "%")
+        if abs(nominal_value(drift)) > 100 * DRIFT_WARNING:
+            analysis.warn(
+                f"The LED drifted by {nominal_value(drift):.1f} % between the span checks. It is "
+                "corrected as if it was steady; let the LED warm up for longer."
+            )
+    return corrected
+
+
+def _interpolate(time: float, times: list[float], values: list[UFloat]) -> UFloat:
+    after = int(np.searchsorted(times, time))
+    if after in (0, len(times)):
+        return values[min(after, len(times) - 1)]
+    share = (time - times[after - 1]) / (times[after] - times[after - 1])
+    return values[after - 1] * (1 - share) + values[after] * share

@@ -1,0 +1,143 @@
+"""Ending a run with its results, and the new runs made from old: recovered and reanalysed."""
+
+import contextlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dustbench.analysis.core.experiments import analyze, analyze_or_explain, experiment_of
+from dustbench.analysis.core.results import Analysis
+from dustbench.calibration.records import Calibration
+from dustbench.data.errors import DustbenchError, InputError, unknown
+from dustbench.data.files import unused
+from dustbench.data.model import Header, Outcome, Status
+from dustbench.data.reading import open_run
+from dustbench.data.recorder import Recorder
+from dustbench.data.recovery import reopen
+from dustbench.data.run import Run
+from dustbench.data.software import versions
+from dustbench.data.units import parse_quantity
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A run that has ended."""
+
+    path: Path
+    header: Header
+    outcome: Outcome
+    analysis: Analysis
+
+    @classmethod
+    def of(cls, run: Run) -> "Saved":
+        """Any run with its results as they work out now. Nothing is written."""
+        analysis = analyze_or_explain(run)
+        ended = run.outcome or Outcome(run.status, "", "", run.duration)
+        outcome = replace(ended, results=analysis.results, warnings=analysis.warnings)
+        return cls(run.path, run.header, outcome, analysis)
+
+
+def conclude(recorder: Recorder, status: Status, reason: str = "", *, live: bool = False) -> Saved:
+    """Analyse what `recorder` holds, store the results with it and close it."""
+    with contextlib.closing(recorder):
+        run = replace(open_run(recorder.path), status=status)
+        analysis = analyze_or_explain(run)
+        if status == "finished" and analysis.failure:
+            status, reason = "failed", analysis.failure
+        since = "" if live else run.header.started
+        outcome = recorder.outcome(status, reason, analysis.results, analysis.warnings, since=since)
+        if not recorder.finish(outcome):
+            outcome.warnings.append(
+                f"{run.path.name} could not be completed: another program holds it, or the disk "
+                "is full. All data is in its journal; `dustbench recover` completes the file."
+            )
+    return Saved(run.path, run.header, outcome, analysis)
+
+
+def save_figure_beside(saved: Saved) -> Path | None:
+    """Draw a run's plots in a PNG of the same name."""
+    from dustbench.analysis.core.figures import save_figure
+
+    if not saved.analysis.plots:
+        return None
+    title = run_title(Run(saved.path, saved.header, saved.outcome.status))
+    path, simulated = unused(saved.path.with_suffix(".png")), saved.header.origin == "simulated"
+    return save_figure(saved.analysis.plots, path, title, simulated=simulated)
+
+
+def run_title(run: Run) -> str:
+    sample = [str(run.header.sample.get(name) or "") for name in ("panel", "dust")]
+    state = "" if run.status == "finished" else run.status
+    return " · ".join(filter(None, (experiment_of(run).title, *sample, state)))
+
+
+def recover(path: Path) -> Saved:
+    """Fold the journal that a killed run left into a finished file, marked `interrupted`."""
+    recorder, run = reopen(path)
+    if run.outcome is not None:
+        return conclude(recorder, run.outcome.status, run.outcome.reason)
+    return conclude(recorder, "interrupted", "The program or the computer stopped in mid-run.")
+
+
+def reanalyze(
+    path: Path,
+    *,
+    calibration: Calibration | None = None,
+    amendments: Mapping[str, str] | None = None,
+    reason: str = "",
+    out: Path | None = None,
+) -> Saved:
+    """Work a run's results out again, into a new file that holds the same raw data."""
+    run = open_run(path)
+    if run.status == "running":
+        raise DustbenchError(f"{path} is still being recorded. `dustbench show` gives it so far.")
+    if amendments and not reason.strip():
+        raise InputError("An amendment is recorded with its reason: add --reason TEXT.")
+    changes = [_amendment(run, cell, value) for cell, value in (amendments or {}).items()]
+    made = {"reanalysis_of": path.name, "reanalysed_with": versions()["dustbench"]}
+    header = replace(run.header, context={**run.header.context, **made})
+    if calibration is not None:
+        _check_fits(run, calibration)
+        chosen = {calibration.role: calibration.stored()}
+        header = replace(header, calibrations=header.calibrations | chosen)
+    analyze(replace(run, header=header))
+    name = re.sub(r"_reanalyzed(_\d+)?$", "", path.stem) + "_reanalyzed"
+    recorder = Recorder.create(out or path.parent, header, name=name)
+    recorder.copy(run)
+    if calibration is not None:
+        former = run.header.calibrations.get(calibration.role)
+        text = f"Reanalysed with calibration {calibration.id}."
+        recorder.event("reanalysis", text, former=former)
+    for stream, column, row, old, new in changes:
+        text = f"{stream}.{column}[{row}] was amended from {old:g} to {new:g}: {reason}"
+        recorder.event("amendment", text, stream=stream, column=column, row=row, value=new)
+    return conclude(recorder, run.status, run.outcome.reason if run.outcome else "")
+
+
+def _check_fits(run: Run, calibration: Calibration) -> None:
+    if calibration.simulated and run.origin != "simulated":
+        raise InputError(f"{calibration.id} is simulated, so it cannot be used on real data.")
+    instrument = run.header.instruments.get(calibration.role)
+    if instrument is None:
+        raise InputError(f"{run.path.name} used no {calibration.role}, so it needs no calibration.")
+    if (unit := instrument.settings.get("unit", calibration.x_unit)) != calibration.x_unit:
+        raise InputError(
+            f"{calibration.id} is for readings in {calibration.x_unit}; this run's are in {unit}."
+        )
+
+
+def _amendment(run: Run, cell: str, value: str) -> tuple[str, str, int, float, float]:
+    match = re.fullmatch(r"(\w+)\.(.+)\[(\d{1,9})\]", cell.strip())
+    if match is None:
+        raise InputError(f"{cell!r} names no reading. Write STREAM.COLUMN[ROW]=VALUE, rows from 0.")
+    stream, name, row = match[1], match[2], int(match[3])
+    if stream not in run.layout:
+        raise unknown("stream", stream, run.layout)
+    units = {column.name: column.unit for column in run.layout[stream].columns if not column.text}
+    if name not in units:
+        raise unknown(f"numeric column of {stream}", name, units)
+    values: Sequence[float] = run.columns[stream][name].tolist()
+    if row >= len(values):
+        raise InputError(f"{stream} has rows 0 to {len(values) - 1}, so there is no row {row}.")
+    return stream, name, row, values[row], parse_quantity(value, units[name])

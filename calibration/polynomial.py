@@ -1,0 +1,97 @@
+"""Least-squares polynomials, with the full covariance of their coefficients."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dustbench.data.errors import InputError
+from dustbench.physics.arrays import Floats, floats
+
+MAX_DEGREE = 6
+
+
+@dataclass(frozen=True)
+class PolynomialFit:
+    """y = c0 + c1 x + c2 x² + …
+
+    `covariance` is NaN when the points leave no freedom and came without uncertainties.
+    """
+
+    coefficients: Floats
+    covariance: Floats
+    residuals: Floats
+    degrees_of_freedom: int
+    reduced_chi_square: float
+
+    @property
+    def uncertainties(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def residual_sd(self) -> float:
+        free = self.degrees_of_freedom
+        return math.sqrt(self.residuals @ self.residuals / free) if free else math.nan
+
+    def predict(self, x: float) -> tuple[float, float]:
+        """The curve's value at `x`, and its standard uncertainty."""
+        powers = x ** np.arange(len(self.coefficients), dtype=float)
+        variance = np.maximum(powers @ self.covariance @ powers, 0.0)
+        return float(powers @ self.coefficients), float(np.sqrt(variance))
+
+
+def evaluate(coefficients: ArrayLike, x: ArrayLike) -> Floats:
+    return floats(np.polyval(floats(coefficients)[::-1], floats(x)))
+
+
+def fit_polynomial(
+    x: ArrayLike, y: ArrayLike, degree: int = 1, u: ArrayLike | None = None
+) -> PolynomialFit:
+    """Fit y against x.
+
+    Without `u`, the covariance comes from the scatter about the curve (JCGM 100:2008, H.3). With
+    the standard uncertainties `u` of y, it comes from those, enlarged if the scatter exceeds them.
+    """
+    xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    weights = np.ones_like(xs) if u is None else 1 / _positive(u, xs)
+    _check(xs, ys, degree)
+    # Solved in a centred, scaled variable: powers of raw x can span twenty orders of magnitude.
+    centre, scale = (xs.max() + xs.min()) / 2, (xs.max() - xs.min()) / 2 or 1.0
+    design = np.vander((xs - centre) / scale, degree + 1, increasing=True)
+    q, r = np.linalg.qr(design * weights[:, None])
+    inverse = np.linalg.inv(r)
+    scaled = inverse @ q.T @ (ys * weights)
+    residuals = ys - design @ scaled
+    back = np.zeros((degree + 1, degree + 1))
+    for k in range(degree + 1):
+        for j in range(k + 1):
+            back[j, k] = math.comb(k, j) * (-centre / scale) ** (k - j) / scale**j
+    free = len(xs) - degree - 1
+    chi_square = float(np.sum((residuals * weights) ** 2) / free) if free else math.nan
+    factor = chi_square if u is None else float(np.fmax(chi_square, 1.0))
+    root = back @ inverse
+    return PolynomialFit(back @ scaled, factor * root @ root.T, residuals, free, chi_square)
+
+
+def _positive(u: ArrayLike, like: Floats) -> Floats:
+    values = np.broadcast_to(np.asarray(u, dtype=float), like.shape)
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise InputError("The uncertainties of a fit's points must be positive numbers.")
+    return values
+
+
+def _check(x: Floats, y: Floats, degree: int) -> None:
+    if not 0 <= degree <= MAX_DEGREE:
+        raise InputError(f"The degree must be 0 to {MAX_DEGREE}, not {degree}.")
+    if x.ndim != 1 or x.shape != y.shape:
+        raise InputError("A fit needs as many x values as y values.")
+    if not ((np.abs(x) < 1e40).all() and (np.abs(y) < 1e100).all()):
+        raise InputError("A fit needs finite numbers, with x under 1e40 and y under 1e100.")
+    if (distinct := len(np.unique(x))) <= degree:
+        raise InputError(
+            f"A polynomial of degree {degree} needs {degree + 1} different x values, and there "
+            f"are {distinct}. Add points, or lower the degree."
+        )
+    if degree and np.ptp(x) < max(1e-25, 1e-12 * np.abs(x).max()):
+        raise InputError("The x values are too close together for a fit.")

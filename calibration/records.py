@@ -1,0 +1,124 @@
+"""A calibration: a dated curve from what an instrument reads to what is true."""
+
+import hashlib
+import json
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AwareDatetime, BaseModel, ConfigDict, JsonValue, ValidationError
+from uncertainties import UFloat, ufloat
+
+from dustbench.calibration.polynomial import evaluate
+from dustbench.data.errors import InputError
+from dustbench.physics.arrays import Floats, floats
+
+FORMAT_VERSION = 1
+RANGE_MARGIN = 0.01
+
+
+class Calibration(BaseModel):
+    """y = c0 + c1 x + …, fitted to the points `x`, `y`, and valid over their range."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    format: int = FORMAT_VERSION
+    role: str
+    created: AwareDatetime
+    expires: AwareDatetime
+    simulated: bool
+    instrument: str
+    operator: str
+    run: str
+    x_unit: str
+    y_unit: str
+    coefficients: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    extras: dict[str, JsonValue] = {}
+
+    @property
+    def id(self) -> str:
+        """The role, the date and a digest of the content: an edited record has another id."""
+        content = json.dumps(self.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+        digest = hashlib.sha256(content.encode()).hexdigest()[:8]
+        return f"{self.role}_{self.created:%Y%m%d-%H%M%S}_{digest}"
+
+    @property
+    def valid_range(self) -> tuple[float, float]:
+        return min(self.x), max(self.x)
+
+    @property
+    def residuals(self) -> Floats:
+        return floats(np.subtract(self.y, self.apply(self.x)))
+
+    def covers(self, x: float) -> bool:
+        """Whether `x` is in range. A margin of 1 % lets noise at the end points pass."""
+        low, high = self.valid_range
+        margin = RANGE_MARGIN * (high - low)
+        return low - margin <= x <= high + margin
+
+    def expired(self, now: datetime) -> bool:
+        return now >= self.expires
+
+    def apply(self, x: ArrayLike) -> Floats:
+        return evaluate(self.coefficients, x)
+
+    def extra(self, name: str, default: float = 0.0) -> float:
+        value = self.extras.get(name)
+        return float(value) if isinstance(value, int | float) else default
+
+    def curve(self) -> "Curve":
+        return Curve(self.coefficients, self.covariance, f"{self.role} calibration")
+
+    def stored(self) -> dict[str, JsonValue]:
+        return {"id": self.id, **self.model_dump(mode="json")}
+
+    @classmethod
+    def from_stored(cls, stored: object) -> Self:
+        if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
+            raise InputError("it is not a calibration record")
+        if stored["format"] > FORMAT_VERSION:
+            raise InputError("it was made by a newer dustbench; upgrade dustbench")
+        try:
+            record = cls.model_validate(stored)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise InputError(f"its {problem['loc'][0]} is damaged ({problem['msg']})") from None
+        if record.id != stored.get("id"):
+            raise InputError("it was changed after it was made; restore it or calibrate again")
+        return record
+
+
+def uncertain(value: float, u: float, source: str) -> UFloat | float:
+    """`value` with an uncertainty that budgets list under `source`; bare if `u` is 0 or NaN."""
+    return ufloat(value, u, source) if u > 0 else value
+
+
+def correlated(values: ArrayLike, covariance: ArrayLike, source: str) -> list[UFloat]:
+    """`values` as uncertain numbers that have this covariance."""
+    matrix = np.asarray(covariance, dtype=float)
+    scale = np.sqrt(np.diag(matrix))
+    scale = np.where(scale > 0, scale, 1.0)
+    variances, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    modes = [uncertain(0.0, float(np.sqrt(max(each, 0.0))), source) for each in variances]
+    return [
+        float(value)
+        + float(size) * sum(float(w) * mode for w, mode in zip(row, modes, strict=True))
+        for value, size, row in zip(np.asarray(values), scale, vectors, strict=True)
+    ]
+
+
+class Curve:
+    """A polynomial whose values share its coefficients' errors, so that these cancel as they do."""
+
+    def __init__(self, coefficients: ArrayLike, covariance: ArrayLike, source: str) -> None:
+        self.coefficients = correlated(coefficients, covariance, source)
+
+    def __call__(self, x: UFloat | float) -> UFloat:
+        value = 0.0
+        for coefficient in reversed(self.coefficients):
+            value = value * x + coefficient
+        return value

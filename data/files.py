@@ -1,0 +1,77 @@
+"""Making folders and files without ever overwriting one."""
+
+import contextlib
+import itertools
+import os
+import re
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from dustbench.data.errors import InputError
+
+
+def slug(text: str) -> str:
+    """A piece of a file name that is safe on every system, from any text."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", text).strip("-")[:40]
+
+
+def numbered(path: Path) -> Iterator[Path]:
+    """`path`, then the same with _2, _3 and so on."""
+    yield path
+    for number in itertools.count(2):
+        yield path.with_stem(f"{path.stem}_{number}")
+
+
+def unused(path: Path) -> Path:
+    return next(candidate for candidate in numbered(path) if not candidate.exists())
+
+
+def writable_folder(folder: Path) -> Path:
+    """Make `folder` if need be, and prove that files can be written in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return folder
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"Cannot write in {folder}: {cause}. Choose another folder.") from None
+
+
+def require_new(path: Path) -> Path:
+    """Check, before slow work, that `path` can be created."""
+    if path.exists():
+        raise InputError(f"{path} exists already, and is never overwritten. Choose another name.")
+    writable_folder(path.parent)
+    return path
+
+
+def write_new(path: Path, content: str | bytes) -> None:
+    try:
+        with require_new(path).open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def write_atomically(path: Path, content: str | bytes, *, durable: bool = False) -> None:
+    """Replace one of our own state files, so that a reader sees the old one or the new one."""
+    handle, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".draft")
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            if durable:
+                file.flush()
+                os.fsync(handle)
+        Path(name).chmod(0o644)
+        for _ in range(20):
+            with contextlib.suppress(PermissionError):  # Windows, while a reader has it open
+                Path(name).replace(path)
+                return
+            time.sleep(0.01)
+        Path(name).replace(path)
+    finally:
+        Path(name).unlink(missing_ok=True)

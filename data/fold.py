@@ -1,0 +1,113 @@
+"""Folding a journal into its HDF5 file: during a run, at its end, and in recovery."""
+
+import os
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from dustbench.data import nexus
+from dustbench.data.journal import Batch, Columns, JournalReader, journal_path
+from dustbench.data.model import Stream
+
+_CHECK_ROWS = 1 << 18
+
+
+def _checksum(values: NDArray[np.generic], start: int) -> int:
+    if values.dtype == object:
+        return zlib.crc32("".join(f"{text}\0" for text in values).encode(), start)
+    return zlib.crc32(values.data, start)
+
+
+class Folder:
+    """Keeps an HDF5 file up with its journal. The file is closed between calls."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._restart()
+
+    def _restart(self) -> None:
+        self._reader = JournalReader(journal_path(self.path))
+        self._checksums: dict[str, int] = {}
+
+    def fold(self) -> bool:
+        """Add what is new. Returns False if the file cannot be written now; nothing is lost."""
+        if not self._reader.offset:
+            return self._rebuild()
+        try:
+            file = h5py.File(self.path, "r+")
+        except OSError:  # a viewer holds it
+            return False
+        try:
+            with file:
+                self._add_new(file)
+        except (OSError, RuntimeError, KeyError):
+            self._restart()
+            return False
+        return True
+
+    def finish(self) -> bool:
+        """Fold the rest, and say whether the file on disk is proven to hold all of the journal."""
+        return (self.fold() and self._verified()) or (self._rebuild() and self._verified())
+
+    def _rebuild(self) -> bool:
+        """Fold from the start into a new file, which takes the old one's place only when whole."""
+        self._restart()
+        draft = self.path.with_suffix(".folding")
+        try:
+            with h5py.File(draft, "w") as file:
+                self._add_new(file)
+            draft.replace(self.path)
+        except (OSError, RuntimeError):
+            self._restart()
+            draft.unlink(missing_ok=True)
+            return False
+        return True
+
+    def _add_new(self, file: h5py.File) -> None:
+        for batch in self._reader.batches():
+            if self._reader.header is not None and "entry" not in file:
+                nexus.write_header(file, self._reader.header)
+            nexus.write_streams(file, self._reader.streams)
+            self._add(file, batch)
+        if self._reader.outcome is not None:
+            nexus.write_outcome(file, self._reader.outcome)
+
+    def _add(self, file: h5py.File, batch: Batch) -> None:
+        for stream in self._reader.streams:
+            if stream.name in batch.rows:
+                self._append(file, stream, batch.rows[stream.name])
+        if batch.events:
+            self._append(file, nexus.EVENTS, nexus.event_columns(batch.events))
+        for name, stored in batch.images.items():
+            images = file.require_group(nexus.IMAGES)
+            images.attrs["NX_class"] = "NXcollection"
+            images.pop(name, None)
+            image = stored.load()
+            self._checksums[images.create_dataset(name, data=image).name] = _checksum(image, 0)
+
+    def _append(self, file: h5py.File, stream: Stream, columns: Columns) -> None:
+        for name, path in nexus.dataset_paths(stream).items():
+            dataset, values = file[path], columns[name]
+            size = len(dataset)
+            dataset.resize((size + len(values),))
+            dataset[size:] = values
+            self._checksums[path] = _checksum(values, self._checksums.get(path, 0))
+
+    def _verified(self) -> bool:
+        try:
+            with self.path.open("r+b") as raw:
+                os.fsync(raw.fileno())
+            with h5py.File(self.path, "r") as file:
+                for path, expected in self._checksums.items():
+                    dataset, found = file[path], 0
+                    source = dataset.asstr() if dataset.dtype == object else dataset
+                    for start in range(0, len(dataset), _CHECK_ROWS):
+                        found = _checksum(source[start : start + _CHECK_ROWS], found)
+                    if found != expected:
+                        return False
+                return "outcome" in file[nexus.RECORD]
+        except (OSError, RuntimeError, KeyError):
+            return False

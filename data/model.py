@@ -1,0 +1,166 @@
+"""What a run is made of. These classes are the stored form too: see docs/file-format.md."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Literal, TypeAlias, TypeVar
+
+from pydantic import JsonValue, TypeAdapter, ValidationError
+
+from dustbench.data.errors import InputError
+
+FORMAT_VERSION = 1
+
+Origin: TypeAlias = Literal["measured", "simulated", "imported"]
+Status: TypeAlias = Literal["running", "finished", "aborted", "failed", "interrupted"]
+Value: TypeAlias = bool | int | float | str | list[float] | list[str] | None
+
+
+@dataclass(frozen=True)
+class Column:
+    """One quantity of a stream. It holds floats, or text if `text` is set."""
+
+    name: str
+    unit: str = ""
+    label: str = ""
+    text: bool = False
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name.replace("_", " ").capitalize()
+
+
+TIME = Column("time", "s")
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A table that grows during a run. Every row also gets `time`, in seconds from the start.
+
+    A `log` is sampled against time, and is drawn as a trace.
+    """
+
+    name: str
+    columns: tuple[Column, ...]
+    log: bool = False
+
+    @property
+    def all_columns(self) -> tuple[Column, ...]:
+        return (TIME, *self.columns)
+
+    @property
+    def has_text(self) -> bool:
+        return any(column.text for column in self.columns)
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened: a step, a prompt, a note, a trip. `utc` is in ISO 8601."""
+
+    time: float
+    utc: str
+    kind: str
+    text: str
+    details: dict[str, JsonValue] = field(default_factory=dict)
+
+    def number(self, name: str, default: float = 0.0) -> float:
+        value = self.details.get(name)
+        return float(value) if isinstance(value, int | float) else default
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A parameter's value, in `unit`."""
+
+    value: Value
+    unit: str = ""
+
+    def __str__(self) -> str:
+        values = self.value if isinstance(self.value, list) else [self.value]
+        if self.value is None or not values:
+            return ""
+        if isinstance(self.value, bool):
+            return "yes" if self.value else "no"
+        words = (f"{each:.15g}" if isinstance(each, float) else str(each) for each in values)
+        return f"{', '.join(words)} {self.unit}".rstrip()
+
+
+@dataclass(frozen=True)
+class InstrumentRecord:
+    """What filled a role, what it called itself, and how it was set."""
+
+    driver: str
+    address: str
+    identity: str
+    settings: dict[str, JsonValue] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Header:
+    """All that is known when a run starts."""
+
+    procedure: str
+    origin: Origin
+    started: str
+    parameters: dict[str, Setting] = field(default_factory=dict)
+    sample: dict[str, JsonValue] = field(default_factory=dict)
+    operator: str = ""
+    bench: str = ""
+    instruments: dict[str, InstrumentRecord] = field(default_factory=dict)
+    calibrations: dict[str, dict[str, JsonValue]] = field(default_factory=dict)
+    software: dict[str, str] = field(default_factory=dict)
+    expected_duration: float | None = None
+    context: dict[str, JsonValue] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A value with its standard uncertainty. Either is None where it is undefined."""
+
+    value: float | None
+    u: float | None
+    unit: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run ended, and its results as worked out then."""
+
+    status: Status
+    reason: str
+    ended: str
+    duration: float
+    results: dict[str, Result] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+Stored = TypeVar("Stored", Stream, Event, Header, Outcome)
+_ADAPTERS: dict[type, TypeAdapter[object]] = {
+    kind: TypeAdapter(kind) for kind in (Stream, Event, Header, Outcome)
+}
+
+
+def storable(text: str) -> str:
+    """`text` without what HDF5 cannot hold: NUL, and bytes that were not valid Unicode."""
+    return text.encode("utf-8", "replace").decode().replace("\0", "\ufffd")
+
+
+def to_json(item: Stream | Event | Header | Outcome) -> str:
+    return storable(json.dumps(asdict(item), ensure_ascii=False).replace("\\u0000", "\\ufffd"))
+
+
+def from_json(kind: type[Stored], text: str | bytes) -> Stored:
+    try:
+        item = _ADAPTERS[kind].validate_json(text)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(f"its {kind.__name__.lower()} is damaged ({problem['msg']})") from None
+    assert isinstance(item, kind)
+    return item
+
+
+def require_known_format(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"it has format {version}, and this dustbench reads up to {FORMAT_VERSION}; "
+            "upgrade dustbench"
+        )

@@ -1,0 +1,313 @@
+"""Recording a run: each row goes at once to the journal, and from there to the HDF5 file."""
+
+import contextlib
+import json
+import re
+import shutil
+import struct
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from filelock import BaseFileLock
+from numpy.typing import ArrayLike
+from pydantic import JsonValue
+
+from dustbench.data import nexus
+from dustbench.data.errors import DustbenchError, InputError, unknown
+from dustbench.data.files import numbered, slug, writable_folder
+from dustbench.data.fold import Folder
+from dustbench.data.journal import MAX_RECORD, TAG, Image, JournalWriter, Kind, journal_path
+from dustbench.data.locks import release_and_remove, try_lock, writer_lock
+from dustbench.data.model import Event, Header, Outcome, Result, Status, Stream, storable, to_json
+from dustbench.data.run import Run
+
+SYNC_PERIOD = 1.0
+SYNCS_PER_FOLD = 5
+MIN_FREE_BYTES = 50_000_000
+_BLOCK_ROWS = 1 << 16
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
+
+
+class Timekeeper(Protocol):
+    def now(self) -> float: ...
+    def utc(self) -> datetime: ...
+
+
+class StoppedClock:
+    """For runs that are written all at once: imported, copied or recovered."""
+
+    def now(self) -> float:
+        return 0.0
+
+    def utc(self) -> datetime:
+        return datetime.now(UTC)
+
+
+def stamp(moment: datetime) -> str:
+    return moment.isoformat(timespec="milliseconds")
+
+
+class StorageError(DustbenchError):
+    """The run can no longer be written."""
+
+
+class Recorder:
+    """Writes one run. Any thread may call it."""
+
+    def __init__(
+        self,
+        path: Path,
+        lock: BaseFileLock,
+        journal: JournalWriter,
+        clock: Timekeeper,
+        *,
+        elapsed: float = 0.0,
+        streams: Sequence[Stream] = (),
+    ) -> None:
+        self.path = path
+        self.on_event: Callable[[Event], None] = lambda event: None
+        self.on_trouble: Callable[[StorageError], None] = lambda error: None
+        self._file_lock, self._journal, self._clock = lock, journal, clock
+        self._zero = clock.now() - elapsed
+        self._numbers = {stream.name: number for number, stream in enumerate(streams)}
+        self._writers: dict[str, Callable[[Sequence[float | str]], None]] = {}
+        self._lock = threading.RLock()
+        self._folder = Folder(path)
+        self._closing = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="recorder", daemon=True)
+
+    @classmethod
+    def create(
+        cls, folder: Path, header: Header, clock: Timekeeper | None = None, name: str = ""
+    ) -> "Recorder":
+        """Start a run in `folder`, under a name that no other run there has."""
+        require_space(writable_folder(folder))
+        started = datetime.fromisoformat(header.started).strftime("%Y%m%d-%H%M%S")
+        mark = "simulated" if header.origin == "simulated" else ""
+        parts = (slug(header.procedure), started, slug(str(header.sample.get("panel", ""))), mark)
+        for path in numbered(folder / f"{name or '_'.join(filter(None, parts))}.h5"):
+            if path.exists() or (lock := try_lock(writer_lock(path), 0.0)) is None:
+                continue
+            if not (path.exists() or journal_path(path).exists()):
+                break
+            lock.release()
+        assert lock is not None
+        recorder = cls(path, lock, JournalWriter(journal_path(path)), clock or StoppedClock())
+        recorder.describe(header)
+        recorder.start()
+        return recorder
+
+    def start(self) -> None:
+        """Make the HDF5 file, and keep it and the disk up to date from now on."""
+        self.sync()
+        self._folder.fold()
+        self._keeper.start()
+
+    def elapsed(self) -> float:
+        return self._clock.now() - self._zero
+
+    def describe(self, header: Header) -> None:
+        self._append(Kind.HEADER, to_json(header).encode())
+
+    def reopened(self) -> None:
+        """Withdraw an earlier outcome, since the run goes on."""
+        self._append(Kind.REOPENED, b"")
+
+    def declare(self, stream: Stream) -> int:
+        """Add `stream` to the run unless it is there, and return its number."""
+        with self._lock:
+            if stream.name not in self._numbers:
+                names = [column.name for column in stream.all_columns]
+                if not _NAME.fullmatch(stream.name) or stream.name in nexus.RESERVED:
+                    raise InputError(f"A stream cannot be named {stream.name!r}.")
+                if len(set(names)) < len(names):
+                    raise InputError(f"Stream {stream.name!r} names a column twice, or `time`.")
+                self._append(Kind.STREAM, to_json(stream).encode())
+                self._numbers[stream.name] = len(self._numbers)
+            return self._numbers[stream.name]
+
+    def row(self, stream: Stream, /, **values: float | str | None) -> None:
+        """Record one row now. A column that is left out is NaN, or empty text."""
+        row = [
+            ("" if column.text else np.nan) if (v := values.pop(column.name, None)) is None else v
+            for column in stream.columns
+        ]
+        for name in values:
+            raise unknown(f"column of {stream.name}", name, (c.name for c in stream.columns))
+        self.writer(stream)(row)
+
+    def writer(self, stream: Stream) -> Callable[[Sequence[float | str]], None]:
+        """The fastest way to record rows one at a time: call it with a value for each column."""
+        if stream.name in self._writers:
+            return self._writers[stream.name]
+        number, kind = self.declare(stream), int(Kind.NUMBERS)
+        pack = struct.Struct(f"{TAG.format}{len(stream.all_columns)}d").pack
+        lock, append, now, zero = self._lock, self._journal.append, self._clock.now, self._zero
+
+        def write_numbers(values: Sequence[float | str]) -> None:
+            with lock:
+                try:
+                    append(pack(kind, number, now() - zero, *values))
+                except OSError as error:
+                    raise self._trouble(error) from None
+
+        def write_text(values: Sequence[float | str]) -> None:
+            with lock:
+                self._append_text(stream, [[now() - zero, *values]])
+
+        self._writers[stream.name] = write_text if stream.has_text else write_numbers
+        return self._writers[stream.name]
+
+    def block(self, stream: Stream, columns: Mapping[str, ArrayLike]) -> None:
+        """Record many rows. Without a `time` column, they all get the present time."""
+        for name in columns.keys() - {column.name for column in stream.all_columns}:
+            raise unknown(f"column of {stream.name}", name, (c.name for c in stream.columns))
+        number = self.declare(stream)
+        given = {name: np.atleast_1d(values) for name, values in columns.items()}
+        sizes = {len(values) for values in given.values()}
+        if len(sizes) > 1:
+            raise DustbenchError(f"The columns recorded in {stream.name} differ in length.")
+        size = max(sizes, default=0)
+        with self._lock:
+            for start in range(0, size, _BLOCK_ROWS):
+                shape = (min(_BLOCK_ROWS, size - start), len(stream.all_columns))
+                table = np.empty(shape, object if stream.has_text else "<f8")
+                for i, column in enumerate(stream.all_columns):
+                    if column.name in given:
+                        table[:, i] = given[column.name][start : start + _BLOCK_ROWS]
+                    else:
+                        table[:, i] = "" if column.text else np.nan if i else self.elapsed()
+                if stream.has_text:
+                    self._append_text(stream, table.tolist())
+                else:
+                    self._append(Kind.NUMBERS, table.tobytes(), number)
+
+    def _append_text(self, stream: Stream, rows: list[list[float | str]]) -> None:
+        clean = [
+            [
+                storable(str(value)) if column.text else float(value)
+                for column, value in zip(stream.all_columns, row, strict=True)
+            ]
+            for row in rows
+        ]
+        self._append(Kind.TEXT_ROWS, json.dumps(clean).encode(), self._numbers[stream.name])
+
+    def image(self, name: str, image: Image) -> None:
+        """Record a picture, or any other array of numbers, without loss."""
+        if not _NAME.fullmatch(name) or image.dtype.kind not in "uif" or not image.ndim:
+            raise InputError(f"{name!r} cannot be recorded as a picture.")
+        if image.nbytes > MAX_RECORD - 2048:
+            raise InputError(f"Picture {name!r} is larger than {MAX_RECORD >> 20} MB.")
+        description = json.dumps([name, image.dtype.str, image.shape]).encode()
+        self._append(Kind.IMAGE, description + b"\n" + image.tobytes())
+
+    def event(self, kind: str, text: str, /, **details: JsonValue) -> None:
+        with self._lock:
+            event = Event(self.elapsed(), stamp(self._clock.utc()), kind, storable(text), details)
+            self._append(Kind.EVENT, to_json(event).encode())
+        self.on_event(event)
+
+    def copy(self, run: Run) -> None:
+        """Record all of another run's rows, events and pictures, with their own times."""
+        for name, stream in run.layout.items():
+            self.block(stream, run.columns[name])
+        for event in run.events:
+            self._append(Kind.EVENT, to_json(event).encode())
+        for name in run.images:
+            self.image(name, run.image(name))
+        self._zero = min(self._zero, self._clock.now() - run.duration)
+        self._writers.clear()
+
+    def _append(self, kind: Kind, body: bytes, stream: int = 0) -> None:
+        with self._lock:
+            try:
+                self._journal.append(TAG.pack(kind, stream) + body)
+            except OSError as error:
+                raise self._trouble(error) from None
+
+    def sync(self) -> None:
+        try:
+            self._journal.sync()
+        except OSError as error:
+            raise self._trouble(error) from None
+
+    def _trouble(self, error: OSError) -> StorageError:
+        return StorageError(
+            f"Cannot write {self.path}: {error.strerror}. The data so far is in its journal: "
+            "make room, then run `dustbench recover`."
+        )
+
+    def _keep(self) -> None:
+        syncs = 0
+        while not self._closing.wait(SYNC_PERIOD):
+            syncs += 1
+            try:
+                self.sync()
+                require_space(self.path.parent)
+            except StorageError as error:
+                self.on_trouble(error)
+            if syncs % SYNCS_PER_FOLD == 0:
+                self._folder.fold()
+
+    def outcome(
+        self,
+        status: Status,
+        reason: str = "",
+        results: Mapping[str, Result] | None = None,
+        warnings: Sequence[str] = (),
+        *,
+        since: str = "",
+    ) -> Outcome:
+        """An outcome that ends now or, given the time of the start, at the last row."""
+        duration = self.elapsed()
+        end = datetime.fromisoformat(since) + timedelta(0, duration) if since else self._clock.utc()
+        return Outcome(status, reason, stamp(end), duration, dict(results or {}), list(warnings))
+
+    def finish(self, outcome: Outcome) -> bool:
+        """End the run. Returns False if its journal had to stay, for `recover` to fold later."""
+        try:
+            self._append(Kind.OUTCOME, to_json(outcome).encode())
+            self.sync()
+            self._stop_writing()
+            return self._folder.finish() and self._remove_journal()
+        except StorageError:
+            return False
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        """Let go of the run. Unless it was finished, it is left as a kill would leave it."""
+        self._stop_writing()
+        if self._file_lock.is_locked:
+            release_and_remove(self._file_lock)
+
+    def _stop_writing(self) -> None:
+        self._closing.set()
+        if self._keeper.is_alive():
+            self._keeper.join()
+        self._journal.close()
+
+    def _remove_journal(self) -> bool:
+        for _ in range(40):
+            with contextlib.suppress(PermissionError):  # Windows, while a viewer reads it
+                journal_path(self.path).unlink()
+                return True
+            time.sleep(0.05)
+        return False
+
+
+def require_space(folder: Path) -> None:
+    try:
+        free = shutil.disk_usage(folder).free
+    except OSError as error:
+        raise StorageError(f"Cannot reach {folder}: {error.strerror}.") from None
+    if free < MIN_FREE_BYTES:
+        raise StorageError(
+            f"The disk of {folder} is nearly full ({free / 1e6:.0f} MB free). "
+            "Make room, or choose another --out."
+        )

@@ -1,0 +1,72 @@
+"""Taking up a run again: to close one that was cut off, or to go on with it."""
+
+import contextlib
+from datetime import datetime
+from pathlib import Path
+
+from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.files import unused, write_new
+from dustbench.data.journal import JournalWriter, journal_path
+from dustbench.data.locks import release_and_remove, try_lock, writer_lock
+from dustbench.data.reading import Follower, read_hdf5
+from dustbench.data.recorder import Recorder, StoppedClock, Timekeeper
+from dustbench.data.run import Run
+
+_TORN_TAIL_BYTES = 4096
+
+
+def reopen(path: Path, clock: Timekeeper | None = None) -> tuple[Recorder, Run]:
+    """A recorder that appends to the run at `path`, and the run as it was found.
+
+    With a clock, the run's time goes on from the present, so the gap shows in it.
+    """
+    lock = try_lock(writer_lock(path))
+    if lock is None:
+        raise DustbenchError(f"{path} is still being recorded. `dustbench stop` ends it.")
+    try:
+        follower = Follower(path)
+        run = follower.poll()
+        journal = journal_path(path)
+        if journal.exists():
+            run = _best_of(run, journal, follower.reader.offset)
+        elapsed = run.duration
+        if clock is not None:
+            since_start = clock.utc() - datetime.fromisoformat(run.header.started)
+            elapsed = max(elapsed, since_start.total_seconds())
+        clock = clock or StoppedClock()
+        if journal.exists() and follower.reader.header is not None:
+            streams = follower.reader.streams
+        else:
+            streams = list(run.layout.values())
+            draft = path.with_suffix(".draft")
+            draft.unlink(missing_ok=True)
+            with contextlib.closing(JournalWriter(draft)) as writer:
+                copier = Recorder(path, lock, writer, StoppedClock())
+                copier.describe(run.header)
+                copier.copy(run)
+                copier.sync()
+            draft.replace(journal)
+        writer = JournalWriter(journal, keep=journal.stat().st_size)
+        recorder = Recorder(path, lock, writer, clock, elapsed=elapsed, streams=streams)
+        recorder.reopened()
+        recorder.start()
+    except BaseException:
+        release_and_remove(lock)
+        raise
+    return recorder, run
+
+
+def _best_of(run: Run, journal: Path, whole: int) -> Run:
+    """Cut the journal after its last whole record, or set it aside if the HDF5 file holds more."""
+    with contextlib.suppress(InputError):
+        folded = read_hdf5(run.path)
+        if folded.row_count > run.row_count:
+            journal.rename(unused(journal.with_suffix(".damaged")))
+            return folded
+    with journal.open("r+b") as file:
+        file.seek(whole)
+        rest = file.read()
+        if len(rest.strip(b"\0")) > _TORN_TAIL_BYTES:
+            write_new(unused(journal.with_suffix(".damaged")), rest)
+        file.truncate(whole)
+    return run

@@ -1,0 +1,133 @@
+"""A run in memory: what analyses, reports and the dashboard all read."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dustbench.data.errors import InputError
+from dustbench.data.journal import Columns, Image
+from dustbench.data.model import Event, Header, Origin, Outcome, Result, Status, Stream
+
+
+class _Frames(Mapping[str, pd.DataFrame]):
+    def __init__(self, columns: Mapping[str, Columns]) -> None:
+        self._columns = columns
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return pd.DataFrame(self._columns[name], copy=False)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A recorded run, or as much of one as there is so far."""
+
+    path: Path
+    header: Header
+    status: Status
+    outcome: Outcome | None = None
+    layout: dict[str, Stream] = field(default_factory=dict, repr=False)
+    columns: dict[str, Columns] = field(default_factory=dict, repr=False)
+    events: list[Event] = field(default_factory=list, repr=False)
+    images: dict[str, Callable[[], Image]] = field(default_factory=dict, repr=False)
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Nothing is held open; `with` is allowed for those who expect a file."""
+
+    @property
+    def procedure(self) -> str:
+        return self.header.procedure
+
+    @property
+    def origin(self) -> Origin:
+        return self.header.origin
+
+    @property
+    def results(self) -> dict[str, Result]:
+        """The results stored when the run ended."""
+        return self.outcome.results if self.outcome else {}
+
+    @property
+    def streams(self) -> Mapping[str, pd.DataFrame]:
+        """Each stream as a DataFrame of raw values. `layout` gives the units."""
+        return _Frames(self.columns)
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the start to the last thing recorded."""
+        ends = [float(self.times(name)[-1]) for name in self.columns if len(self.times(name))]
+        ends += [event.time for event in self.events[-1:]]
+        return max([self.outcome.duration if self.outcome else 0.0, *ends])
+
+    @property
+    def row_count(self) -> int:
+        return sum(len(self.times(name)) for name in self.columns)
+
+    def times(self, stream: str) -> NDArray[np.float64]:
+        return np.asarray(self.columns[stream]["time"], dtype=float)
+
+    def table(self, stream: Stream) -> pd.DataFrame:
+        """A stream as analyses see it: amended, and without the rows of abandoned cycles.
+
+        It is empty if nothing was recorded. Its index keeps the raw stream's row numbers.
+        """
+        found = self.columns.get(stream.name, {})
+        size = len(found.get("time", ()))
+        frame = pd.DataFrame(
+            {
+                column.name: found.get(column.name, np.full(size, "" if column.text else np.nan))
+                for column in stream.all_columns
+            }
+        )
+        for event in self.events_of("amendment"):
+            row, column = int(event.number("row")), str(event.details.get("column"))
+            if event.details.get("stream") == stream.name and row < size and column in frame:
+                frame.loc[row, column] = event.number("value")
+        for event in self.events_of("abandoned"):
+            frame = frame[~frame["time"].between(event.number("since"), event.time, "right")]
+        return frame
+
+    def events_of(self, *kinds: str) -> list[Event]:
+        return [event for event in self.events if event.kind in kinds]
+
+    def number(self, parameter: str) -> float | None:
+        """A numeric parameter, or None if it was not set."""
+        setting = self.header.parameters.get(parameter)
+        return float(setting.value) if setting and isinstance(setting.value, int | float) else None
+
+    def text(self, parameter: str) -> str:
+        """A parameter as text, with its unit; empty if it was not set."""
+        return str(self.header.parameters.get(parameter, ""))
+
+    def image(self, name: str) -> Image:
+        if name not in self.images:
+            raise InputError(f"{self.path.name} holds no picture named {name!r}.")
+        return self.images[name]()
+
+    def until(self, time: float) -> "Run":
+        """The run as it stood `time` seconds after its start. No data is copied."""
+        if time >= self.duration:
+            return self
+        ends = {name: np.searchsorted(self.times(name), time, "right") for name in self.columns}
+        return replace(
+            self,
+            status="running",
+            outcome=None,
+            columns={
+                name: {column: values[: ends[name]] for column, values in columns.items()}
+                for name, columns in self.columns.items()
+            },
+            events=[event for event in self.events if event.time <= time],
+        )
