@@ -1,0 +1,239 @@
+"""A bench: the roles of a bench file, each joined to its instrument when it is first wanted."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar, overload
+
+from pydantic import JsonValue
+from pymeasure.adapters import Adapter
+
+from dustbench.data.errors import DustbenchError, InputError, describe
+from dustbench.data.model import Column, InstrumentRecord, Stream
+from dustbench.data.userfiles import validate
+from dustbench.instruments.bench.config import (
+    MANUAL,
+    BenchConfig,
+    InstrumentConfig,
+    driver_class,
+    is_foreign,
+)
+from dustbench.instruments.bench.foreign import (
+    Foreign,
+    ForeignInstrument,
+    ForeignOptions,
+    load_class,
+)
+from dustbench.instruments.bench.manual import Manual
+from dustbench.instruments.clock import Clock, RealClock
+from dustbench.instruments.devices import Device
+from dustbench.instruments.drivers.core.base import Driver
+from dustbench.instruments.errors import CommunicationError, TripError
+from dustbench.instruments.roles import actuators, meters, supplies
+from dustbench.instruments.roles.base import Context, Role
+from dustbench.instruments.roles.safety import Safety
+from dustbench.instruments.roles.table import ROLES
+
+if TYPE_CHECKING:
+    from dustbench.instruments.drivers.cameras import Camera, Capture
+
+R = TypeVar("R", bound=Role)
+Connector = Callable[[InstrumentConfig], "str | Adapter | Callable[[], Capture]"]
+TRAFFIC = Stream("traffic", tuple(Column(n, text=True) for n in ("address", "direction", "bytes")))
+SIMULATED_MARK = "SIMULATED"
+"""Emulators put this in their identity, so that no bench file can pass them off as real."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What `bench check` found of one role."""
+
+    role: str
+    driver: str
+    address: str
+    ok: bool
+    identity: str
+    message: str
+
+
+class Bench:
+    """`connector` stands something else in for an instrument's address."""
+
+    def __init__(
+        self, config: BenchConfig, clock: Clock | None = None, connector: Connector | None = None
+    ) -> None:
+        self.config, self.clock = config, clock or RealClock()
+        self.safety = Safety(self.clock, config.safety)
+        self.context = Context(self.clock, self.safety)
+        self.roles: dict[str, Role] = {}
+        self.record_traffic = config.record_traffic
+        self.pretend = connector is not None or config.simulation is not None
+        self._connector = connector
+        self._instruments: dict[str, Driver | Camera | ForeignInstrument] = {}
+        self._opened: set[str] = set()
+
+    @property
+    def simulated(self) -> bool:
+        marked = any(SIMULATED_MARK in each.identity for each in self._instruments.values())
+        return marked or self.pretend
+
+    @overload
+    def role(self, name: str) -> Role: ...
+    @overload
+    def role(self, name: str, kind: type[R]) -> R: ...
+    def role(self, name: str, kind: type[Role] = Role) -> Role:
+        """The role, without talking to its instrument."""
+        if name not in self.roles:
+            if name not in self.config.roles:
+                raise InputError(
+                    f"This needs {ROLES[name].purpose}, and the bench has none. Add "
+                    f'[roles.{name}] to {self.config.path}; driver = "manual" will do.'
+                )
+            config = self.config.roles[name]
+            role = ROLES[name].role(
+                name, config.instrument, self._device(name), config.settings, self.context
+            )
+            self.roles[name] = role
+            if isinstance(role, supplies.Hv) and "hv_enable" in self.config.roles:
+                role.enable = self.role("hv_enable", actuators.Switch)
+        found = self.roles[name]
+        assert isinstance(found, kind)
+        return found
+
+    def names_of(self, *kinds: type[Role]) -> list[str]:
+        return [name for name in self.config.roles if issubclass(ROLES[name].role, kinds)]
+
+    def _device(self, name: str) -> Device:
+        config, filler = self.config.roles[name], self.config.filler(name)
+        if filler.driver == MANUAL:
+            kind, settings, unit = ROLES[name].role, config.settings, ""
+            if issubclass(kind, meters.Meter) and isinstance(settings, meters.MeterSettings):
+                unit = settings.unit or kind.default_unit(by_hand=True)
+            return Manual(name, unit, self.context)
+        if config.instrument not in self._instruments:
+            self._instruments[config.instrument] = self._instrument(filler)
+        instrument = self._instruments[config.instrument]
+        if isinstance(instrument, ForeignInstrument):
+            return Foreign(instrument, config.properties)
+        return instrument.device(name, config.settings.channel)
+
+    def _instrument(self, filler: InstrumentConfig) -> "Driver | Camera | ForeignInstrument":
+        if is_foreign(filler.driver):
+            options = validate(ForeignOptions, filler.options, filler.driver)
+            return ForeignInstrument(load_class(filler.driver), filler.address, options)
+        source = self._connector(filler) if self._connector else filler.address
+        make: Callable[..., Driver | Camera] = driver_class(filler.driver)
+        instrument = make(source, clock=self.clock, **filler.options)
+        if isinstance(instrument, Driver):
+            instrument.name = f"{instrument.model} at {filler.address}"
+            instrument.on_reconnect = functools.partial(self._reconnected, instrument.name)
+            instrument.adapter.on_traffic = functools.partial(self._traffic, filler.address)
+        else:
+            instrument.on_wait = self.safety.check
+        return instrument
+
+    def _reconnected(self, name: str, seconds: float) -> None:
+        text = f"{name} was out of reach for {seconds:.1f} s, then identified and set up again."
+        with contextlib.suppress(DustbenchError):
+            self.context.event("gap", text, seconds=seconds)
+
+    def _traffic(self, address: str, direction: str, content: bytes) -> None:
+        if self.record_traffic:
+            with contextlib.suppress(DustbenchError):  # never in the way of an off command
+                self.context.row(
+                    TRAFFIC, address=address, direction=direction, bytes=repr(content)[2:-1]
+                )
+
+    def connect(self, name: str) -> str:
+        """Open and identify a role's instrument, and return its identity."""
+        instrument = self._instruments.get(self.role(name).instrument)
+        return instrument.connect().identity if instrument else "the operator"
+
+    def open(self, names: Iterable[str]) -> list[str]:
+        """Make these roles ready, with every supply off. Returns warnings.
+
+        Supplies that are not wanted are turned off too, if they answer.
+        """
+        wanted, warnings = list(names), []
+        supply_names = self.names_of(supplies.Supply)
+        if set(wanted) & set(supply_names):
+            wanted += self.names_of(meters.Door, meters.Hygrometer)
+        if "hv" in wanted and "hv_enable" in self.config.roles:
+            wanted.append("hv_enable")
+        for name in [name for name in supply_names if name not in {*wanted, *self._opened}]:
+            supply = self.role(name, supplies.Supply)
+            try:
+                if supply.device.reads_back:
+                    self._open(name)
+                    continue
+            except CommunicationError as error:
+                warnings.append(
+                    f"The {supply.title} is not used, and could not be checked. {error}"
+                )
+            self._forget(name)
+        for name in sorted(wanted, key=lambda name: name not in supply_names):
+            try:
+                self._open(name)
+            except TripError:
+                raise
+            except DustbenchError as error:
+                self._forget(name)
+                raise type(error)(f"The {name.replace('_', ' ')} is not ready. {error}") from None
+        return warnings
+
+    def _open(self, name: str) -> None:
+        if name not in self._opened:
+            self.connect(name)
+            self.role(name).prepare()
+            self._opened.add(name)
+
+    def _forget(self, name: str) -> None:
+        """Keep a role that never answered out of the shutdown, where it could only time out."""
+        safety = self.safety
+        self.roles.pop(name, None)
+        safety.supplies[:] = [each for each in safety.supplies if each.name != name]
+        safety.others[:] = [each for each in safety.others if each.name != name]
+        safety.interlocks[:] = [each for each in safety.interlocks if each.name != name]
+
+    def records(self, names: Iterable[str]) -> dict[str, InstrumentRecord]:
+        """What a run keeps of these roles."""
+        records = {}
+        for name in names:
+            role, filler = self.role(name), self.config.filler(name)
+            instrument = self._instruments.get(role.instrument)
+            settings: dict[str, JsonValue] = role.settings.model_dump(mode="json")
+            settings |= instrument.config.model_dump(mode="json") if instrument else {}
+            settings |= {"unit": role.unit} if isinstance(role, meters.Meter) else {}
+            identity = instrument.identity if instrument else "the operator"
+            records[name] = InstrumentRecord(filler.driver, filler.address, identity, settings)
+        return records
+
+    def inspect_all(self) -> list[Finding]:
+        """Identify and read each role. Nothing is energized or moved."""
+        findings: dict[str, Finding] = {}
+        for filler in self.config.instruments.values():
+            first = findings[filler.roles[0]] = self.inspect(filler.roles[0])
+            for name in filler.roles[1:]:  # a silent instrument is waited for only once
+                findings[name] = self.inspect(name) if first.identity else replace(first, role=name)
+        return [findings[name] for name in self.config.roles]
+
+    def inspect(self, name: str) -> Finding:
+        filler, identity = self.config.filler(name), ""
+        try:
+            identity = self.connect(name)
+            ok, message = True, "by hand" if self.role(name).by_hand else self.role(name).inspect()
+        except DustbenchError as error:
+            ok, message = False, describe(error)
+        return Finding(name, filler.driver, filler.address, ok, identity, message)
+
+    def include_actuators(self) -> None:
+        """Have `safety.make_safe` cover all that the bench file names, opened or not."""
+        for name in self.names_of(supplies.Supply, actuators.Switch, actuators.Stage):
+            self.role(name)
+
+    def close(self) -> None:
+        """Let go of every instrument. It does not replace `safety.make_safe`."""
+        for instrument in self._instruments.values():
+            with contextlib.suppress(DustbenchError):
+                instrument.close()

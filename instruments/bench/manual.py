@@ -1,0 +1,95 @@
+"""Roles filled by `manual`: the operator is prompted, and types the reading or flips the switch."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dustbench.data.errors import InputError
+from dustbench.data.images import read_image
+from dustbench.instruments import devices
+from dustbench.instruments.devices import Drive, Output
+from dustbench.instruments.operator import Prompt
+from dustbench.instruments.roles.base import Context
+
+_RANGES = {"%": (0.0, 105.0), "": (0.0, 1.0)}
+
+
+class Manual(
+    devices.ZeroingSensor, devices.TimedSwitch, devices.Supply, devices.Mover, devices.Imager
+):
+    """A person can stand in for any device."""
+
+    by_hand = True
+    reads_back = False
+
+    def __init__(self, role: str, unit: str, context: Context) -> None:
+        self.role, self.unit, self._context = role, unit, context
+        self._label = {"eds": "EDS supply", "hv": "HV supply"}.get(role, role.replace("_", " "))
+        self._position = (0.0, 0.0)
+
+    def _do(self, text: str, action: str, value: float = 0.0, *, off: bool = False) -> None:
+        # While high voltage is on, this is refused unless it is done at the supply's own panel.
+        touch = action != "supply" and not off
+        self._context.ask(Prompt(text, f"{action}:{self.role}", value, touch=touch, urgent=off))
+
+    def measure(self) -> float:
+        if self.role == "door":
+            self._context.ask(Prompt("Close the enclosure, and stand clear.", "door", touch=False))
+            return 0.0
+        low, high = _RANGES.get(self.unit, (-np.inf, np.inf))
+        text, action = f"Read the {self._label}, in {self.unit}.", f"read:{self.role}"
+        prompt = Prompt(text, action, unit=self.unit, minimum=low, maximum=high, touch=False)
+        return prompt.number(self._context.ask(prompt))
+
+    def zero(self) -> None:
+        self._do(f"Zero the {self._label}.", "zero")
+
+    def switch(self, on: bool) -> None:
+        self._do(f"Switch the {self._label} {'on' if on else 'off'}.", "switch", on, off=not on)
+
+    def run_for(self, seconds: float) -> None:
+        self._do(f"Run the {self._label} for {seconds:g} s, then switch it off.", "run", seconds)
+
+    def turn_on(self, drive: Drive) -> None:
+        extra = f" and {drive.frequency:g} Hz, {drive.wave}" if drive.frequency else ""
+        text = f"Set the {self._label} to {drive.volts:g} V{extra}, and switch it on."
+        self._do(text, "supply", drive.volts)
+
+    def adjust(self, drive: Drive) -> None:
+        self._do(f"Set the {self._label} to {drive.volts:g} V.", "supply", drive.volts)
+
+    def turn_off(self) -> None:
+        """The role asks for this itself, since it needs the operator's word."""
+
+    def output(self) -> Output:
+        return Output(False, ())
+
+    def home(self) -> None:
+        self.start_move(0, 0, 0)
+
+    def start_move(self, x: float, y: float, speed: float) -> None:
+        self._do(f"Move the stage to x = {x:g} mm, y = {y:g} mm.", "move")
+        self._position = x, y
+
+    def moving(self) -> bool:
+        return False
+
+    def position(self) -> tuple[float, float]:
+        return self._position
+
+    def spin(self, rpm: float) -> None:
+        self._do(f"Set the rotation to {rpm:g} rpm.", "spin", rpm, off=not rpm)
+
+    def halt(self) -> None:
+        """Nothing moves but by hand."""
+
+    def picture(self) -> NDArray[np.generic]:
+        text = "Take a picture, save it, and type the path of its file."
+        problem = ""
+        while True:
+            answer = self._context.ask(Prompt(problem + text, "picture", words=True, touch=False))
+            try:
+                return read_image(Path(answer.strip().strip('"')))
+            except InputError as error:
+                problem = f"{error} "

@@ -1,0 +1,159 @@
+"""The one clock through which all waiting, timing and periodic work goes."""
+
+import heapq
+import itertools
+import math
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+
+Work = Callable[[], object]
+_SLICE = 0.05  # Windows delivers Ctrl+C only between waits
+
+
+class Job:
+    """Periodic work. Its function must not raise."""
+
+    def __init__(self) -> None:
+        self.cancelled = threading.Event()
+        self.thread: threading.Thread | None = None
+
+    def cancel(self, *, wait: bool = True) -> None:
+        self.cancelled.set()
+        if wait and self.thread is not None and self.thread is not threading.current_thread():
+            self.thread.join(10)
+
+
+class Clock(ABC):
+    @abstractmethod
+    def now(self) -> float:
+        """Seconds, for intervals. A change of the system's time does not move it."""
+
+    @abstractmethod
+    def utc(self) -> datetime:
+        """The date and time, for stamps only."""
+
+    @abstractmethod
+    def sleep(self, seconds: float, unless: threading.Event | None = None) -> None:
+        """Wait, and return early once `unless` is set."""
+
+    @abstractmethod
+    def every(self, period: float, work: Work) -> Job:
+        """Call `work` once per `period`, from one period on, until the job is cancelled."""
+
+    @abstractmethod
+    def together(self, tasks: Sequence[Work]) -> None:
+        """Do all `tasks`, none waiting for another. They must not raise."""
+
+    def ticks(
+        self, period: float, count: int | None = None, unless: threading.Event | None = None
+    ) -> Iterator[float]:
+        """Wake on a fixed grid, so that timing never drifts, and give how late each waking was."""
+        start = self.now()
+        for number in itertools.count() if count is None else range(count):
+            due = start + number * period
+            self.sleep(due - self.now(), unless)
+            yield self.now() - due
+
+
+class RealClock(Clock):
+    def now(self) -> float:
+        return time.perf_counter()  # time.monotonic ticks only every 16 ms on Windows
+
+    def utc(self) -> datetime:
+        return datetime.now(UTC)
+
+    def sleep(self, seconds: float, unless: threading.Event | None = None) -> None:
+        end = self.now() + seconds
+        while (left := end - self.now()) > 0 and not (unless and unless.is_set()):
+            time.sleep(min(left, _SLICE))
+
+    def every(self, period: float, work: Work) -> Job:
+        job, start = Job(), self.now()
+
+        def repeat() -> None:
+            number = 1
+            while not job.cancelled.wait(start + number * period - self.now()):
+                work()
+                number = max(number + 1, math.ceil((self.now() - start) / period))
+
+        job.thread = threading.Thread(target=repeat, name="periodic", daemon=True)
+        job.thread.start()
+        return job
+
+    def together(self, tasks: Sequence[Work]) -> None:
+        threads = [threading.Thread(target=task, daemon=True) for task in tasks]
+        for thread in threads:
+            thread.start()
+        end = self.now() + 10
+        for thread in threads:
+            thread.join(max(end - self.now(), 0))
+
+
+class VirtualClock(Clock):
+    """Jumps ahead, running periodic work in the order it falls due.
+
+    With a `speed`, it holds back to that many virtual seconds per real one. Only the thread that
+    made it moves it.
+    """
+
+    def __init__(self, speed: float | None = None, start: datetime | None = None) -> None:
+        self.speed = speed
+        self._time = 0.0
+        self._start = start or datetime.now(UTC)
+        self._queue: list[tuple[float, int, float, Work, Job]] = []
+        self._order = itertools.count()
+        self._owner = threading.get_ident()
+        self._working = False
+        self._paced_until = 0.0
+
+    def now(self) -> float:
+        return self._time
+
+    def utc(self) -> datetime:
+        return self._start + timedelta(seconds=self._time)
+
+    def sleep(self, seconds: float, unless: threading.Event | None = None) -> None:
+        if threading.get_ident() != self._owner:
+            time.sleep(0.001)
+            return
+        end = self._time + max(seconds, 0.0)
+        while not self._working and self._queue and self._queue[0][0] <= end:
+            due, order, period, work, job = self._queue[0]
+            if job.cancelled.is_set():
+                heapq.heappop(self._queue)
+                continue
+            if not self._advance(due, unless):
+                return
+            heapq.heapreplace(
+                self._queue, (max(due, self._time) + period, order, period, work, job)
+            )
+            self._working = True
+            try:
+                work()
+            finally:
+                self._working = False
+        self._advance(end, unless)
+
+    def _advance(self, target: float, unless: threading.Event | None) -> bool:
+        while not (unless and unless.is_set()):
+            if self.speed is None or self._time >= target:
+                self._time = max(self._time, target)
+                return True
+            step = min(target - self._time, _SLICE * self.speed)
+            wall = time.perf_counter()
+            self._paced_until = max(self._paced_until, wall - 0.2) + step / self.speed
+            time.sleep(max(self._paced_until - wall, 0.0))
+            self._time = min(self._time + step, target) if step < target - self._time else target
+        return False
+
+    def every(self, period: float, work: Work) -> Job:
+        job = Job()
+        heapq.heappush(self._queue, (self._time + period, next(self._order), period, work, job))
+        return job
+
+    def together(self, tasks: Sequence[Work]) -> None:
+        for task in tasks:
+            task()

@@ -1,0 +1,140 @@
+"""What a role needs from whatever fills it: one of our drivers, another class, or a person."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dustbench.physics.arrays import Floats
+
+Wave = Literal["forward", "reverse", "single"]
+
+
+class Device:
+    by_hand = False
+    """A person does the work, so it is never polled in the background."""
+
+
+class Sensor(Device, ABC):
+    unit = ""
+
+    @abstractmethod
+    def measure(self) -> float:
+        """One fresh, finite reading in `unit`."""
+
+
+class BufferedSensor(Sensor):
+    @abstractmethod
+    def burst(self, count: int, interval: float) -> tuple[Floats, Floats]:
+        """Readings that the instrument times itself: the clock's times, and values (NaN if over)."""
+
+
+class ZeroingSensor(Sensor):
+    """A balance or an electrometer."""
+
+    @abstractmethod
+    def zero(self) -> None: ...
+
+
+class Switch(Device, ABC):
+    @abstractmethod
+    def switch(self, on: bool) -> None: ...
+
+    def dropped(self) -> bool:
+        """Whether it has gone off by itself since it was switched on."""
+        return False
+
+
+class TimedSwitch(Switch):
+    @abstractmethod
+    def run_for(self, seconds: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Drive:
+    """What a supply is asked for. `volts` is a magnitude; the rest applies to some supplies."""
+
+    volts: float
+    amps: float = 0.0
+    frequency: float = 0.0
+    wave: Wave = "forward"
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """The bench file's limits, for a supply that can enforce them itself."""
+
+    volts: tuple[float, float]
+    amps: float = 0.0
+    frequency: tuple[float, float] = (0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a supply says of itself. `volts` has a magnitude per phase, or none if not yet known."""
+
+    on: bool
+    volts: tuple[float, ...]
+    amps: float | None = None
+    fault: str = ""
+
+
+class Supply(Device, ABC):
+    reads_back = True
+
+    def limit(self, ratings: Ratings) -> None:
+        """Refuse limits that the supply cannot meet, and pass on those it can enforce."""
+
+    @abstractmethod
+    def turn_on(self, drive: Drive) -> None:
+        """Energize. Never sent twice for one call, and never waits."""
+
+    @abstractmethod
+    def adjust(self, drive: Drive) -> None:
+        """Change the set point. This never turns on an output that has tripped."""
+
+    @abstractmethod
+    def turn_off(self) -> None:
+        """Send the off command at once, whatever state the link is in."""
+
+    @abstractmethod
+    def output(self) -> Output: ...
+
+
+class CapturingSupply(Supply):
+    @abstractmethod
+    def capture(self, count: int, interval: float) -> Floats:
+        """Rows of seconds and the volts on phases A, B and C."""
+
+
+class Mover(Device, ABC):
+    """An XY stage, in millimetres from its home corner."""
+
+    @abstractmethod
+    def home(self) -> None: ...
+
+    @abstractmethod
+    def start_move(self, x: float, y: float, speed: float) -> None:
+        """Begin a straight move at `speed` mm/s."""
+
+    @abstractmethod
+    def moving(self) -> bool:
+        """False once the move has truly ended at its target."""
+
+    @abstractmethod
+    def position(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def spin(self, rpm: float) -> None: ...
+
+    @abstractmethod
+    def halt(self) -> None:
+        """Stop motion and the spindle."""
+
+
+class Imager(Device, ABC):
+    @abstractmethod
+    def picture(self) -> NDArray[np.generic]:
+        """A picture taken after this call began: grey, or RGB."""

@@ -1,0 +1,14 @@
+from .balances import MettlerToledo as MettlerToledo
+from .balances import Sartorius as Sartorius
+from .cameras import FolderCamera as FolderCamera
+from .cameras import OpenCVCamera as OpenCVCamera
+from .controller import Controller as Controller
+from .electrometers import Keithley6514 as Keithley6514
+from .electrometers import Keithley6517B as Keithley6517B
+from .glassman import Glassman as Glassman
+from .grbl import Grbl as Grbl
+from .pm100 import PM100 as PM100
+from .ps300 import PS300 as PS300
+from .sr05 import SR05 as SR05
+from .voltmeters import HP34401A as HP34401A
+from .voltmeters import Keithley2000 as Keithley2000

@@ -1,0 +1,205 @@
+"""Cameras: a USB microscope through OpenCV, or a folder that other software saves pictures in."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import ClassVar, Literal, Protocol, Self
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from dustbench.data.errors import InputError
+from dustbench.data.images import SUFFIXES, read_image
+from dustbench.data.userfiles import Seconds, Section, validate
+from dustbench.instruments.clock import Clock, RealClock
+from dustbench.instruments.devices import Imager
+from dustbench.instruments.errors import CommunicationError, InstrumentError
+
+Frame = NDArray[np.generic]
+_BACKENDS = {
+    "any": cv2.CAP_ANY,
+    "v4l2": cv2.CAP_V4L2,
+    "dshow": cv2.CAP_DSHOW,
+    "msmf": cv2.CAP_MSMF,
+}
+_WARM_UP_FRAMES = 10
+
+
+class Capture(Protocol):
+    """The part of `cv2.VideoCapture` that is used."""
+
+    def isOpened(self) -> bool: ...
+    def getBackendName(self) -> str: ...
+    def grab(self) -> bool: ...
+    def read(self) -> tuple[bool, Frame | None]: ...
+    def get(self, key: int, /) -> float: ...
+    def set(self, key: int, value: float, /) -> bool: ...
+    def release(self) -> None: ...
+
+
+class Camera(Imager):
+    """Cameras have no byte protocol, so they share only the drivers' outward shape."""
+
+    Options: ClassVar[type[Section]]
+    model: ClassVar[str]
+    roles: ClassVar[tuple[str, ...]] = ("camera",)
+
+    def __init__(self, *, clock: Clock | None = None, **options: object) -> None:
+        self.config = validate(self.Options, options, self.model)
+        self.clock = clock or RealClock()
+        self.lock = threading.RLock()
+        self.identity = ""
+        self.on_wait: Callable[[], None] = lambda: None
+
+    def device(self, role: str, channel: int) -> Imager:
+        return self
+
+    def connect(self) -> Self:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Let go of the camera."""
+
+
+class OpenCVOptions(Section):
+    """`exposure` is in the backend's own unit. "none" is for a camera with no such control."""
+
+    exposure: float | Literal["none"]
+    backend: Literal["any", "v4l2", "dshow", "msmf"] = "any"
+    width: int = Field(1280, gt=0)
+    height: int = Field(960, gt=0)
+    stale_frames: int = Field(5, ge=1, le=100)
+
+
+class OpenCVCamera(Camera):
+    """`address` is the camera's number, or its device file."""
+
+    Options = OpenCVOptions
+    model = "OpenCV camera"
+    config: OpenCVOptions
+
+    def __init__(
+        self, address: str | Callable[[], Capture], *, clock: Clock | None = None, **options: object
+    ) -> None:
+        super().__init__(clock=clock, **options)
+        self._address = address
+        self._name = f"The camera at {address}" if isinstance(address, str) else "The camera"
+        self._capture: Capture | None = None
+
+    def connect(self) -> Self:
+        self.picture()
+        return self
+
+    def _open(self) -> Capture:
+        address, options = self._address, self.config
+        capture: Capture
+        if isinstance(address, str):
+            source = int(address) if address.isdigit() else address
+            capture = cv2.VideoCapture(source, _BACKENDS[options.backend])
+        else:
+            capture = address()
+        self._capture = capture
+        if not capture.isOpened():
+            raise CommunicationError(f"{self._name} is missing, or another program is using it.")
+        capture.set(cv2.CAP_PROP_FRAME_WIDTH, options.width)
+        capture.set(cv2.CAP_PROP_FRAME_HEIGHT, options.height)
+        capture.set(cv2.CAP_PROP_AUTO_WB, 0)
+        capture.set(cv2.CAP_PROP_AUTOFOCUS, 0)
+        if options.exposure != "none":
+            self._fix_exposure(capture, options.exposure)
+        for _ in range(_WARM_UP_FRAMES):
+            capture.grab()
+        self.identity = f"OpenCV {capture.getBackendName()}, {options.width} × {options.height}"
+        return capture
+
+    def _fix_exposure(self, capture: Capture, exposure: float) -> None:
+        v4l2 = capture.getBackendName().startswith("V4L")
+        for mode in (3, 1) if v4l2 else (0,):  # some cameras need automatic first, then manual
+            capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, mode)
+        accepted = capture.set(cv2.CAP_PROP_EXPOSURE, exposure)
+        held = capture.get(cv2.CAP_PROP_EXPOSURE)
+        manual = not v4l2 or capture.get(cv2.CAP_PROP_AUTO_EXPOSURE) == 1
+        if not (accepted and manual and abs(held - exposure) <= 0.01 * abs(exposure)):
+            raise InstrumentError(
+                f"{self._name} did not take a fixed exposure of {exposure:g} (it reports "
+                f'{held:g}). Choose another, or set exposure = "none" if it has no such control.'
+            )
+
+    def picture(self) -> Frame:
+        with self.lock:
+            try:
+                return self._fresh_frame()
+            except CommunicationError:
+                return self._fresh_frame()
+
+    def _fresh_frame(self) -> Frame:
+        try:
+            capture = self._capture or self._open()
+            drained = all(capture.grab() for _ in range(self.config.stale_frames))
+            good, frame = capture.read()
+            if not (drained and good) or frame is None:
+                raise CommunicationError(f"{self._name} gave no picture. Check its cable.")
+            if frame.shape[:2] != (self.config.height, self.config.width):
+                raise InstrumentError(
+                    f"{self._name} gives {frame.shape[1]} × {frame.shape[0]} pixels, not the size "
+                    "asked for. Set width and height to a size that it has."
+                )
+        except InstrumentError:
+            self.close()
+            raise
+        if frame.ndim == 3 and (frame[..., 0] == frame[..., 2]).all():
+            return np.ascontiguousarray(frame[..., 1])
+        return np.ascontiguousarray(frame[..., ::-1]) if frame.ndim == 3 else frame
+
+    def close(self) -> None:
+        with self.lock:
+            if self._capture is not None:
+                self._capture.release()
+                self._capture = None
+
+
+class FolderOptions(Section):
+    timeout: Seconds = 120.0
+
+
+class FolderCamera(Camera):
+    """Waits for the next picture to be saved in the folder `address`."""
+
+    Options = FolderOptions
+    model = "watched folder"
+    config: FolderOptions
+    by_hand = True
+
+    def __init__(self, address: str, *, clock: Clock | None = None, **options: object) -> None:
+        super().__init__(clock=clock, **options)
+        self.folder = Path(address)
+
+    def connect(self) -> Self:
+        self._pictures()
+        self.identity = f"Pictures saved in {self.folder.name}"
+        return self
+
+    def _pictures(self) -> dict[Path, tuple[int, int]]:
+        try:
+            paths = [path for path in self.folder.iterdir() if path.suffix.lower() in SUFFIXES]
+            return {path: (path.stat().st_mtime_ns, path.stat().st_size) for path in paths}
+        except OSError as error:
+            raise CommunicationError(f"Cannot watch {self.folder}: {error.strerror}.") from None
+
+    def picture(self) -> Frame:
+        old = last = self._pictures()
+        cause = "No picture was saved"
+        for _ in self.clock.ticks(0.25, round(self.config.timeout / 0.25) + 1):
+            self.on_wait()
+            now = self._pictures()
+            # A file counts once it has stopped growing.
+            for path in sorted(now, key=now.__getitem__, reverse=True):
+                if old.get(path) != now[path] == last.get(path):
+                    try:
+                        return read_image(path)
+                    except InputError:
+                        cause = f"{path.name} is not a whole picture, and no other was saved"
+            last = now
+        raise InstrumentError(f"{cause} in {self.folder} within {self.config.timeout:g} s.")

@@ -1,0 +1,1 @@
+"""What the drivers share: the link, the base class and typed properties."""

@@ -1,0 +1,110 @@
+"""Keithley 6514 and 6517B electrometers, measuring charge."""
+
+import re
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from dustbench.data.userfiles import in_unit
+from dustbench.instruments.devices import ZeroingSensor
+from dustbench.instruments.drivers.core.base import OVERFLOW, number
+from dustbench.instruments.drivers.core.link import Port
+from dustbench.instruments.drivers.core.properties import control
+from dustbench.instruments.drivers.core.scpi import ScpiDriver
+from dustbench.instruments.errors import NotZeroedError
+
+Coulombs = Annotated[float, in_unit("C")]
+
+
+class Keithley6514Options(Port):
+    range: Coulombs = Field(2e-6, gt=0, le=20e-6)
+
+
+class Keithley6517BOptions(Port):
+    baud: int = Field(19200, gt=0)
+    range: Coulombs = Field(2e-6, gt=0, le=2e-6)
+
+
+class Electrometer(ScpiDriver, ZeroingSensor):
+    """The range is fixed and auto discharge is off: either would change the charge unseen."""
+
+    roles = ("electrometer",)
+    unit = "C"
+    command_end = "\r\n"
+    elements: ClassVar[str]
+    config: Keithley6514Options | Keithley6517BOptions
+
+    charge_range = control("CHAR:RANG", "Control the fixed range, in C.", (0, 21e-6))
+
+    def configure(self) -> None:
+        self.write("*CLS")
+        self.command(f"FORM:ELEM {self.elements}")
+
+    def zero(self) -> None:
+        """Empty the integrator. Releasing zero check makes it hop: subtract the next reading."""
+        with self.exchange():
+            self.command("SYST:ZCH ON")
+            self.command("FUNC 'CHAR'")
+            self.command("CHAR:RANG:AUTO OFF")
+            self.charge_range = self.config.range
+            self.command("CHAR:ADIS OFF")
+            self.command("SYST:ZCH OFF")
+
+    @property
+    def charge(self) -> float:
+        """Measure the charge since `zero`, in C."""
+        value, counting = self.query("READ?", self.parse)
+        if not counting:
+            raise NotZeroedError(
+                f"{self.name} is under zero check or not measuring charge. Zero it first."
+            )
+        return self.in_range(value)
+
+    def measure(self) -> float:
+        return self.charge
+
+    @staticmethod
+    def parse(reply: str) -> tuple[float, bool]:
+        """The reading, and whether it is one of charge with zero check off."""
+        raise NotImplementedError
+
+    def make_safe(self) -> None:
+        if self.identity:
+            self.command("SYST:ZCH ON")  # protects the input while cables are changed
+
+
+class Keithley6514(Electrometer):
+    """Keithley 6514."""
+
+    Options = Keithley6514Options
+    model = "Keithley 6514"
+    identity_pattern = re.compile(r"KEITHLEY[^,]*,\s*MODEL 6514", re.IGNORECASE)
+    elements = "READ,TIME,STAT"
+
+    @staticmethod
+    def parse(reply: str) -> tuple[float, bool]:
+        value, _, word = (number(part) for part in reply.split(","))
+        status = int(word)
+        overflow, coulombs, zero_check = status & 1, status >> 7 & 3 == 3, status & 512
+        return OVERFLOW if overflow else value, coulombs and not zero_check
+
+
+class Keithley6517B(Electrometer):
+    """Keithley 6517B. Its own voltage source is never touched."""
+
+    Options = Keithley6517BOptions
+    model = "Keithley 6517B"
+    identity_pattern = re.compile(r"KEITHLEY[^,]*,\s*MODEL 6517", re.IGNORECASE)
+    elements = "READ,STAT,UNIT"
+
+    def configure(self) -> None:
+        super().configure()
+        self.command("INIT:CONT OFF")
+
+    @staticmethod
+    def parse(reply: str) -> tuple[float, bool]:
+        match = re.match(r"\s*([-+]?[\d.]+E[-+]?\d+)([NZOURL])(VDC|ADC|OHM|COUL)\s*(,|$)", reply)
+        if match is None:
+            raise ValueError(reply)
+        value = OVERFLOW if match[2] in "OL" else number(match[1])
+        return value, match[3] == "COUL" and match[2] != "Z"

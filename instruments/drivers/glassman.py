@@ -1,0 +1,136 @@
+"""XP Glassman EJ, ET, EY, FJ and FR high-voltage supplies."""
+
+import enum
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from dustbench.data.errors import InputError
+from dustbench.data.userfiles import Amps, Volts
+from dustbench.instruments.devices import Drive, Output, Ratings, Supply
+from dustbench.instruments.drivers.core.base import Driver
+from dustbench.instruments.drivers.core.link import Port
+from dustbench.instruments.drivers.core.properties import within
+from dustbench.instruments.errors import CommunicationError, InstrumentError
+
+KEEP_ALIVE = 0.4
+_SET_COUNTS, _READ_COUNTS = 0xFFF, 0x3FF
+_KEEP, _ON, _RESET = 0, 2, 4
+_ERRORS = {
+    "1": "unknown command",
+    "2": "wrong checksum",
+    "3": "extra bytes",
+    "4": "contradictory control bits",
+    "5": "a fault is active",
+    "6": "the command failed",
+}
+
+
+class Status(enum.IntFlag):
+    CURRENT_MODE = 1
+    FAULT = 2
+    ON = 4
+
+
+@dataclass(frozen=True)
+class Monitors:
+    volts: float
+    amps: float
+    status: Status
+
+
+def checksum(text: str) -> str:
+    return f"{sum(text.encode('latin-1')) % 256:02X}"
+
+
+class GlassmanOptions(Port):
+    """The protocol reports no rating: a wrong one here scales every voltage."""
+
+    rated_voltage: Volts = Field(gt=0)
+    rated_current: Amps
+    polarity: Literal["positive", "negative"]
+
+
+class Glassman(Driver, Supply):
+    """While it is on, it is kept alive from a thread: 1.5 s of silence turns it off."""
+
+    Options = GlassmanOptions
+    model = "XP Glassman"
+    roles = ("hv",)
+    identity_query = "V"
+    identity_pattern = re.compile(r"B\d\d[0-9A-F]{2}$")
+    command_end = reply_end = "\r"
+    config: GlassmanOptions
+
+    def write(self, command: str, **_: object) -> None:
+        super().write(f"\x01{command}{checksum(command)}")
+
+    def read(self, timeout: float | None = None, **_: object) -> str:
+        reply = super().read(timeout)
+        if reply == "A":
+            return reply
+        if len(reply) < 4 or checksum(reply[1:-2]) != reply[-2:]:
+            raise CommunicationError(f"its reply {reply[:40]!r} has a wrong checksum")
+        if reply[0] == "E":
+            kind = CommunicationError if reply[1] in "123" else InstrumentError
+            raise kind(f"{self.name} refused a command: {_ERRORS.get(reply[1], reply)}")
+        return reply[:-2]
+
+    def check_errors(self, command: str = "a command") -> list[str]:
+        self.expect("A", command)
+        return []
+
+    def configure(self) -> None:
+        self.command("C0")  # the watchdog, which another program may have left off
+
+    @property
+    def monitors(self) -> Monitors:
+        """Measure the voltage and current, as magnitudes, and get the status."""
+
+        def parse(reply: str) -> Monitors:
+            if not re.fullmatch(r"R[0-3][0-9A-F]{2}[0-3][0-9A-F]{8}", reply):
+                raise ValueError(reply)
+            return Monitors(
+                int(reply[1:4], 16) / _READ_COUNTS * self.config.rated_voltage,
+                int(reply[4:7], 16) / _READ_COUNTS * self.config.rated_current,
+                Status(int(reply[10], 16) & 7),
+            )
+
+        return self.query("Q", parse)
+
+    def _set_command(self, drive: Drive, control: int) -> str:
+        volts, amps = self.config.rated_voltage, self.config.rated_current
+        # Rounded down, so that neither ever exceeds what was asked.
+        v = int(within(drive.volts, (0, volts), "The voltage") / volts * _SET_COUNTS + 1e-9)
+        i = int(within(drive.amps, (0, amps), "The current") / amps * _SET_COUNTS + 1e-9)
+        return f"S{v:03X}{i:03X}000000{control}"
+
+    def limit(self, ratings: Ratings) -> None:
+        if ratings.volts[1] > self.config.rated_voltage or ratings.amps > self.config.rated_current:
+            raise InputError("max_voltage and max_current must not exceed the supply's ratings.")
+
+    def turn_on(self, drive: Drive) -> None:
+        command = self._set_command(drive, _ON)
+        with self.exchange():
+            self.keep_alive(KEEP_ALIVE, lambda: self.monitors)
+            self.command(command)
+
+    def adjust(self, drive: Drive) -> None:
+        self.command(self._set_command(drive, _KEEP))
+
+    def turn_off(self) -> None:
+        with self.lock:
+            self.stop_keep_alive()
+            self.off_command(self._set_command(Drive(0), _RESET))  # "off" is refused in a fault
+
+    make_safe = turn_off
+
+    def output(self) -> Output:
+        now = self.monitors
+        on = bool(now.status & Status.ON)
+        fault = "it reports a fault" if now.status & Status.FAULT else ""
+        if on and now.status & Status.CURRENT_MODE:
+            fault = "it reached its current limit"
+        return Output(on, (now.volts,), now.amps, fault)

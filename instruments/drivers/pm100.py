@@ -1,0 +1,51 @@
+"""Thorlabs PM100D, PM100A and PM100USB optical power meters."""
+
+import re
+from typing import Annotated
+
+from pydantic import Field
+
+from dustbench.data.userfiles import in_unit
+from dustbench.instruments.devices import Sensor
+from dustbench.instruments.drivers.core.link import Port
+from dustbench.instruments.drivers.core.properties import control, measurement
+from dustbench.instruments.drivers.core.scpi import ScpiDriver
+from dustbench.instruments.errors import InstrumentError
+
+_MEASURES_POWER, _WAVELENGTH_SETTABLE = 1, 32
+
+
+class PM100Options(Port):
+    wavelength: Annotated[float, in_unit("nm")] = Field(655.0, gt=0)
+    averages: int = Field(10, ge=1, le=200)
+
+
+class PM100(ScpiDriver, Sensor):
+    """Always reads watts, whatever its display was left at."""
+
+    Options = PM100Options
+    model = "Thorlabs PM100"
+    roles = ("reflectometer", "light_sensor")
+    identity_pattern = re.compile(r"Thorlabs,\s*PM100", re.IGNORECASE)
+    reply_end = "\n"
+    unit = "W"
+    config: PM100Options
+
+    power = measurement("MEAS:POW?", "Measure the power, in W.")
+    wavelength = control("SENS:CORR:WAV", "Control the wavelength, in nm.", (100, 30_000))
+    averages = control("SENS:AVER:COUN", "Control the samples in a reading.", (1, 10_000))
+
+    def configure(self) -> None:
+        self.write("*CLS")
+        flags = self.once("SYST:SENSOR:IDN?", lambda reply: int(reply.split(",")[5]))
+        if not flags & _MEASURES_POWER:
+            raise InstrumentError(f"{self.name} has no power sensor plugged in.")
+        self.command("SENS:POW:UNIT W")
+        self.averages = self.config.averages
+        if flags & _WAVELENGTH_SETTABLE:
+            self.wavelength = wanted = self.config.wavelength
+            if abs(self.wavelength - wanted) > 1:  # one out of range is ignored without a word
+                raise InstrumentError(f"The sensor of {self.name} does not cover {wanted:g} nm.")
+
+    def measure(self) -> float:
+        return self.power

@@ -1,0 +1,119 @@
+"""HP/Agilent 34401A and Keithley 2000 multimeters, reading DC volts."""
+
+import re
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from dustbench.data.userfiles import Volts
+from dustbench.instruments.devices import BufferedSensor
+from dustbench.instruments.drivers.core.base import OVERFLOW, number
+from dustbench.instruments.drivers.core.link import Port
+from dustbench.instruments.drivers.core.properties import control, measurement, within
+from dustbench.instruments.drivers.core.scpi import ScpiDriver
+from dustbench.physics.arrays import Floats
+
+_CHARACTERS_PER_READING = 17
+_BURST_CYCLES = 0.2
+
+
+class MeterOptions(Port):
+    range: Volts = Field(10.0, gt=0, le=1000)
+    nplc: float = Field(1.0, ge=0.01, le=10)
+    line_frequency: Literal[50, 60] = 50
+
+
+class Voltmeter(ScpiDriver, BufferedSensor):
+    roles = ("reflectometer", "probe", "light_sensor")
+    unit = "V"
+    buffer_size: ClassVar[int]
+    config: MeterOptions
+
+    voltage = measurement("READ?", "Measure the voltage, in V.")
+    voltage_range = control("VOLT:DC:RANG", "Control the fixed range, in V.", (0, 1000))
+    nplc = control("VOLT:DC:NPLC", "Control the integration time, in line cycles.", (0.01, 100))
+    trigger_delay = control("TRIG:DEL", "Control the wait before each reading, in s.", (0, 3600))
+
+    def measure(self) -> float:
+        return self.in_range(self.query("READ?", number))
+
+    def burst(self, count: int, interval: float) -> tuple[Floats, Floats]:
+        """The meters stamp no reading, so the burst is timed as a whole and divided evenly."""
+        within(count, (2, self.buffer_size), "The number of buffered readings")
+        integration = _BURST_CYCLES / self.config.line_frequency
+        within(interval, (integration, 60), "The interval in seconds")
+        with self.exchange():
+            self.nplc = _BURST_CYCLES
+            self.trigger_delay = interval - integration
+            self.arm_buffer(count)
+            start = self.clock.now()
+            self.once("INIT;*OPC?", number, self.config.timeout + 2 * count * interval)
+            end = self.clock.now()
+            transfer = count * _CHARACTERS_PER_READING * 11 / self.config.baud
+
+            def readings(reply: str) -> Floats:
+                return np.array([number(part) for part in reply.split(",")]).reshape(count)
+
+            values = self.once(self.fetch_query, readings, self.config.timeout + 1.5 * transfer)
+            self.configure()
+        times = np.linspace(start, end, count + 1)[1:] - integration / 2
+        return times, np.where(np.abs(values) < OVERFLOW, values, np.nan)
+
+    fetch_query: ClassVar[str]
+
+    def arm_buffer(self, count: int) -> None:
+        raise NotImplementedError
+
+
+class HP34401AOptions(MeterOptions):
+    stop_bits: Literal[1, 2] = 2
+    handshake: Literal["none", "xonxoff", "rtscts", "dsrdtr"] = "dsrdtr"
+
+
+class HP34401A(Voltmeter):
+    """HP or Agilent 34401A, on RS-232 or GPIB."""
+
+    Options = HP34401AOptions
+    model = "34401A"
+    identity_pattern = re.compile(r"(HEWLETT|Agilent|Keysight)[^,]*,\s*34401A", re.IGNORECASE)
+    reply_end = "\n"
+    buffer_size = 512
+    fetch_query = "FETC?"
+
+    def configure(self) -> None:
+        if not self.adapter.is_bus:
+            self.write("SYST:REM")
+        self.write("*CLS")
+        self.command(f"CONF:VOLT:DC {self.config.range:G}")
+        self.command("INP:IMP:AUTO ON")  # after CONF, which resets it
+        self.nplc = self.config.nplc
+
+    def arm_buffer(self, count: int) -> None:
+        self.command(f"ZERO:AUTO OFF;:SAMP:COUN {count}")
+
+
+class Keithley2000Options(MeterOptions):
+    baud: int = Field(4800, gt=0)
+
+
+class Keithley2000(Voltmeter):
+    """Keithley 2000, on RS-232 or GPIB."""
+
+    Options = Keithley2000Options
+    model = "Keithley 2000"
+    identity_pattern = re.compile(r"KEITHLEY[^,]*,\s*MODEL 2000", re.IGNORECASE)
+    command_end = "\r\n"
+    buffer_size = 1024
+    fetch_query = "TRAC:DATA?"
+
+    def configure(self) -> None:
+        self.write("*CLS")
+        self.command("CONF:VOLT:DC;:INIT:CONT OFF;:TRIG:COUN 1;:TRAC:FEED:CONT NEV")
+        self.command("FORM:DATA ASCII;:FORM:ELEM READ;:SYST:AZER:STAT ON")
+        self.voltage_range = self.config.range
+        self.nplc = self.config.nplc
+
+    def arm_buffer(self, count: int) -> None:
+        self.command(f"SYST:AZER:STAT OFF;:TRIG:COUN {count};:TRAC:CLE;:TRAC:POIN {count}")
+        self.command("TRAC:FEED SENS;:TRAC:FEED:CONT NEXT")

@@ -1,0 +1,52 @@
+"""Asking the person at the bench."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from dustbench.data.errors import InputError
+from dustbench.data.units import parse_quantity, with_unit
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """A request to do something, or with a `unit` to type a reading, or with `words` some text.
+
+    `action` and `value` say the same as `text` for programs that stand in for a person.
+    `touch` means that hands go near the apparatus, so the voltage must first be read back as off.
+    An `urgent` prompt is put even after the run was told to stop.
+    """
+
+    text: str
+    action: str = ""
+    value: float = 0.0
+    unit: str | None = None
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    words: bool = False
+    touch: bool = True
+    urgent: bool = False
+
+    @property
+    def needs_answer(self) -> bool:
+        return self.unit is not None or self.words
+
+    def number(self, answer: str) -> float:
+        unit = self.unit or ""
+        value = parse_quantity(answer, unit)
+        if not self.minimum <= value <= self.maximum:
+            allowed = f"{self.minimum:g} to {with_unit(self.maximum, unit)}"
+            raise InputError(f"{with_unit(value, unit)} is outside {allowed}")
+        return value
+
+    def check(self, answer: str) -> None:
+        if self.unit is not None:
+            self.number(answer)
+        elif self.words and not answer.strip():
+            raise InputError("an answer is needed")
+
+
+class Operator(ABC):
+    @abstractmethod
+    def answer(self, prompt: Prompt) -> str:
+        """Wait until it is done, and return an answer that passes `prompt.check`."""

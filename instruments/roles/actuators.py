@@ -1,0 +1,169 @@
+"""Roles that switch, move or take pictures."""
+
+import contextlib
+import math
+import threading
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from dustbench.data.errors import DustbenchError
+from dustbench.data.userfiles import Millimetres, in_unit
+from dustbench.instruments import devices
+from dustbench.instruments.drivers.core.properties import within
+from dustbench.instruments.errors import InstrumentError
+from dustbench.instruments.roles.base import Role, RoleSettings
+
+
+class Switch(Role):
+    needs = devices.Switch
+    device: devices.Switch
+
+    def join(self) -> None:
+        self.is_on = False
+        self._lock = threading.Lock()
+        self.context.safety.others.append(self)
+
+    def set(self, on: bool) -> None:
+        with self._lock:
+            if on:
+                self.context.safety.check()
+            self.is_on |= on
+            self.device.switch(on)
+            self.is_on = on
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """On for the length of the block. It is an error if it drops out meanwhile."""
+        try:
+            self.set(True)
+            yield
+            self.context.safety.check()
+            if self.device.dropped():
+                raise InstrumentError(f"The {self.label} went off early. Was the door opened?")
+        except BaseException:
+            with contextlib.suppress(DustbenchError):  # the first error says more
+                self.confirm_off()
+            raise
+        self.set(False)
+
+    def run_for(self, seconds: float) -> None:
+        if isinstance(self.device, devices.TimedSwitch):
+            self.device.run_for(seconds)
+            return
+        with self.running():
+            self.context.wait(seconds)
+
+    def cut(self) -> None:
+        if not self.by_hand:
+            self.set(False)
+
+    def confirm_off(self) -> None:
+        if self.is_on:
+            self.set(False)
+
+
+class StageSettings(RoleSettings):
+    x_travel: Millimetres
+    y_travel: Millimetres
+    speed: Annotated[float, in_unit("mm/s"), Field(gt=0)] = 8.0
+    max_rpm: float = Field(300.0, ge=0)
+
+
+class Stage(Role):
+    """Millimetres from the home corner. `speed` in the bench file is also the highest allowed."""
+
+    Settings = StageSettings
+    needs = devices.Mover
+    device: devices.Mover
+    settings: StageSettings
+
+    def join(self) -> None:
+        self._spinning = False
+        self.context.safety.others.append(self)
+
+    def check(self, x: float, y: float, speed: float | None = None, rpm: float = 0.0) -> None:
+        settings = self.settings
+        within(x, (0, settings.x_travel), "On this bench, the stage's x in mm")
+        within(y, (0, settings.y_travel), "On this bench, the stage's y in mm")
+        if speed is not None:
+            within(speed, (0.001, settings.speed), "On this bench, the stage's speed in mm/s")
+        within(rpm, (0, settings.max_rpm), "On this bench, the rotation in rpm")
+
+    def home(self) -> None:
+        self.context.safety.check()
+        self.device.home()
+
+    def position(self) -> tuple[float, float]:
+        x, y = self.device.position()
+        self.context.readouts |= {"stage_x": (x, "mm"), "stage_y": (y, "mm")}
+        return x, y
+
+    @contextlib.contextmanager
+    def moving_to(self, x: float, y: float, speed: float | None = None) -> Iterator[None]:
+        """The block runs while the stage moves, and ends once it has arrived."""
+        self.check(x, y, speed)
+        context, speed = self.context, speed or self.settings.speed
+        context.safety.check()
+        duration = math.dist(self.position(), (x, y)) / speed
+        self.device.start_move(x, y, speed)
+        start = context.clock.now()
+        yield
+        if not self.by_hand:
+            context.wait(start + duration - context.clock.now())
+        while self.device.moving():
+            if context.clock.now() > start + 3 * duration + 30:
+                raise InstrumentError(f"The stage did not reach {x:g}, {y:g} mm in time.")
+            context.wait(0.2)
+        context.safety.check()
+
+    def move_to(self, x: float, y: float, speed: float | None = None) -> None:
+        with self.moving_to(x, y, speed):
+            pass
+
+    @contextlib.contextmanager
+    def spinning(self, rpm: float) -> Iterator[None]:
+        self.check(0, 0, rpm=rpm)
+        self.context.safety.check()
+        self._spinning = rpm > 0
+        try:
+            if rpm:
+                self.device.spin(rpm)
+            yield
+        except BaseException:
+            with contextlib.suppress(DustbenchError):
+                self.cut()
+            raise
+        self.confirm_off()
+
+    def cut(self) -> None:
+        if not self.by_hand:
+            self.device.halt()
+            self._spinning = False
+
+    def confirm_off(self) -> None:
+        if self._spinning:
+            self.device.spin(0)
+            self._spinning = False
+
+    def inspect(self) -> str:
+        return "at {:g}, {:g} mm".format(*self.position())
+
+
+class Camera(Role):
+    needs = devices.Imager
+    device: devices.Imager
+
+    @property
+    def needs_calibration(self) -> bool:
+        return self.settings.calibrated is not False
+
+    def picture(self) -> NDArray[np.generic]:
+        self.context.safety.check()
+        return self.device.picture()
+
+    def inspect(self) -> str:
+        return "{1} × {0} pixels".format(*self.picture().shape)

@@ -1,0 +1,225 @@
+"""Roles that read a number."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from dustbench.data.errors import InputError
+from dustbench.data.units import conversion, with_unit
+from dustbench.data.userfiles import Percent, Seconds
+from dustbench.instruments.devices import BufferedSensor, Sensor, ZeroingSensor
+from dustbench.instruments.errors import NotZeroedError
+from dustbench.instruments.roles.base import Role, RoleSettings
+from dustbench.physics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A mean with its standard uncertainty (NaN if unknown), and the samples behind it.
+
+    `lateness` is how long after its due time each sample was begun.
+    """
+
+    value: float
+    u: float
+    times: Floats
+    samples: Floats
+    lateness: Floats
+
+
+class MeterSettings(RoleSettings):
+    """`unit`, `scale` and `offset` say what the instrument's number means: scale × it + offset."""
+
+    unit: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    uncertainty: float | None = Field(None, gt=0)
+    samples: int = Field(5, ge=1, le=10_000)
+    sample_time: Seconds = 1.0
+
+
+class Meter(Role):
+    """Reads in `unit`: the role's own where it has one, else the instrument's."""
+
+    Settings = MeterSettings
+    needs = Sensor
+    device: Sensor
+    settings: MeterSettings
+    fixed_unit: ClassVar[str | None] = None
+    typed_unit: ClassVar[str] = ""
+    """What a person reads off a display, where `fixed_unit` does not settle it."""
+    usually_calibrated: ClassVar[bool] = False
+
+    def join(self) -> None:
+        given = self.settings.unit
+        if given is None:
+            given = self.device.unit or self.default_unit(by_hand=self.by_hand)
+        self.unit = given if self.fixed_unit is None else self.fixed_unit
+        try:
+            factor, offset = conversion(given, self.unit)
+        except InputError:
+            raise InputError(
+                f"The {self.label} must read in {self.unit}, and gives {given}. "
+                "Set its unit, scale and offset in the bench file."
+            ) from None
+        self._factor = factor * self.settings.scale
+        self._offset = factor * self.settings.offset + offset
+        self._u = (
+            math.nan if self.settings.uncertainty is None else factor * self.settings.uncertainty
+        )
+
+    @classmethod
+    def default_unit(cls, *, by_hand: bool) -> str:
+        return cls.fixed_unit if cls.fixed_unit is not None else cls.typed_unit if by_hand else "V"
+
+    @property
+    def needs_calibration(self) -> bool:
+        if self.settings.calibrated is not None:
+            return self.settings.calibrated
+        direct = self.unit == "%" or (self.by_hand and self.unit == self.default_unit(by_hand=True))
+        return self.usually_calibrated and not direct
+
+    def read(self) -> float:
+        """One raw reading."""
+        value = self.device.measure() * self._factor + self._offset
+        self.context.readouts[self.name] = (value, self.unit)
+        return value
+
+    def corrected(self, raw: float) -> float:
+        """`raw` through the calibration, if there is one."""
+        return float(self.calibration.apply(raw)) if self.calibration else raw
+
+    def average(self) -> Reading:
+        """The mean of the bench file's number of samples, evenly timed. A person gives one."""
+        context = self.context
+        count = 1 if self.by_hand else self.settings.samples
+        times, values, lateness = [], [], []
+        for late in context.clock.ticks(
+            self.settings.sample_time / count, count, context.safety.halted
+        ):
+            context.safety.check()
+            times.append(context.clock.now())
+            values.append(self.read())
+            lateness.append(late)
+        if count > 1:
+            context.wait(times[0] + self.settings.sample_time - context.clock.now())
+        samples = np.array(values)
+        scatter = samples.std(ddof=1) / math.sqrt(count) if count > 1 else math.nan
+        u = float(np.fmax(scatter, self._u))
+        return Reading(float(samples.mean()), u, np.array(times), samples, np.array(lateness))
+
+    @property
+    def averaging_time(self) -> float:
+        return 0.0 if self.by_hand or self.settings.samples == 1 else self.settings.sample_time
+
+    def burst(self, count: int, interval: float) -> tuple[Floats, Floats]:
+        """The clock's times and the readings, timed by the instrument if it can."""
+        if isinstance(self.device, BufferedSensor):
+            times, raw = self.device.burst(count, interval)
+            return times, raw * self._factor + self._offset
+        clock, safety, rows = self.context.clock, self.context.safety, []
+        for _ in clock.ticks(interval, count, safety.halted):
+            safety.check()
+            start, value = clock.now(), self.read()
+            rows.append(((start + clock.now()) / 2, value))
+        return np.array(rows)[:, 0], np.array(rows)[:, 1]
+
+    def inspect(self) -> str:
+        try:
+            return with_unit(self.read(), self.unit)
+        except NotZeroedError:
+            return "answers; it is zeroed when a run needs it"
+
+
+def meter_in(unit: str) -> type[Meter]:
+    class Fixed(Meter):
+        fixed_unit = unit
+
+    return Fixed
+
+
+class ReflectometerSettings(MeterSettings):
+    samples: int = Field(30, ge=1, le=10_000)
+    sample_time: Seconds = 5.0
+
+
+class Reflectometer(Meter):
+    Settings = ReflectometerSettings
+    typed_unit = "%"
+    usually_calibrated = True
+
+
+class LightSensor(Meter):
+    typed_unit = "lx"
+    usually_calibrated = True
+
+
+class Probe(Meter):
+    fixed_unit = "V"
+    usually_calibrated = True
+
+
+class ZeroingMeter(Meter):
+    needs = ZeroingSensor
+    device: ZeroingSensor
+    usually_calibrated = True
+
+    def zero(self) -> None:
+        self.device.zero()
+        self.context.event("zero", f"The {self.label} was zeroed.")
+
+
+class Balance(ZeroingMeter):
+    fixed_unit = "g"
+
+
+class Electrometer(ZeroingMeter):
+    fixed_unit = "nC"
+
+
+class HygrometerSettings(MeterSettings):
+    max_humidity: Percent = 80.0
+
+
+class Hygrometer(Meter):
+    """Also an interlock, unless a person reads it."""
+
+    Settings = HygrometerSettings
+    settings: HygrometerSettings
+    fixed_unit = "%"
+    period = 1.0
+
+    def join(self) -> None:
+        super().join()
+        if not self.by_hand:
+            self.context.safety.interlocks.append(self)
+
+    def objection(self, *, fresh: bool = False) -> str:
+        humidity, limit = self.read(), self.settings.max_humidity
+        return f"the humidity is {humidity:.0f} %, over the limit of {limit:g} %" * (
+            humidity > limit
+        )
+
+
+class Door(Meter):
+    """An interlock that reads 1 while the enclosure is open."""
+
+    fixed_unit = ""
+    period = 0.25
+
+    def join(self) -> None:
+        super().join()
+        self.context.safety.interlocks.append(self)
+
+    def objection(self, *, fresh: bool = False) -> str:
+        if self.by_hand and not fresh:
+            return ""
+        if fresh and not self.by_hand:
+            self.read()  # an opening while the voltage was off is no trip
+        return "the door is open" if self.read() else ""
+
+    def inspect(self) -> str:
+        return "open" if self.objection(fresh=True) else "closed"

@@ -1,0 +1,1 @@
+"""The virtual bench: emulators of the real bytes, in front of one simulated world."""

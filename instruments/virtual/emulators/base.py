@@ -1,0 +1,86 @@
+"""What all emulators share, with the faults of a cable."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal
+
+from dustbench.instruments.virtual.world.world import World
+
+SERIAL = "SIMULATED"
+Trouble = Literal["lost", "garbage", "partial", "late"]
+
+
+class Emulator:
+    """Takes the host's bytes and gives the instrument's. `options` are the bench file's."""
+
+    line_ends: ClassVar[bytes] = b"\r\n"
+
+    def __init__(
+        self, world: World, roles: Sequence[str], options: Mapping[str, object] | None = None
+    ) -> None:
+        self.world, self.roles, self.options = world, roles, dict(options or {})
+        self.reply_end = "\r\n"
+        self.silent = False
+        self.next_reply: Trouble | None = None
+        """Spoils the next reply. A late one is held back until the host sends something more."""
+        self._input = b""
+        self._held = b""
+        self._ends = re.compile(b"[" + self.line_ends + b"]")
+        self.power_on()
+
+    def power_on(self) -> None:
+        """Take the state that the instrument has when it is switched on."""
+
+    def connected(self) -> None:
+        """A host has opened the port."""
+        self._input = b""
+
+    def feed(self, content: bytes) -> bytes:
+        *lines, rest = self._ends.split(self._input + content)
+        self._input = rest[-4096:]
+        replies = (self.answer(line.decode("latin-1")) for line in lines if line.strip())
+        return "".join(r + self.reply_end for r in replies if r is not None).encode("latin-1")
+
+    def answer(self, line: str) -> str | None:
+        raise NotImplementedError
+
+    def poll(self) -> bytes:
+        """Let time act, and return what the instrument sends by itself."""
+        return b""
+
+    def due(self) -> float | None:
+        """When, by the world's time, a reply that is being worked on will come."""
+        return None
+
+    def _has(self, kind: str, lasting: float = float("inf")) -> bool:
+        state = self.world.state
+        return bool(state.faults) and any(state.has(f"{kind}-{r}", lasting) for r in self.roles)
+
+    @property
+    def unplugged(self) -> bool:
+        with self.world.lock:
+            self.world.advance()
+            return self._has("unplug", 5.0)
+
+    def exchange(self, content: bytes = b"") -> bytes:
+        """What reaches the host after it sends `content`, faults included."""
+        with self.world.lock:
+            self.world.advance()
+            reply = self.poll()
+            if self.silent or self._has("silent"):
+                return b""
+            if content:
+                reply, self._held = self._held + reply + self.feed(content), b""
+            if reply and self._has("garbage"):
+                self.next_reply = "garbage"
+                for role in self.roles:
+                    self.world.state.faults.pop(f"garbage-{role}", None)
+            return self._spoil(reply) if reply and self.next_reply else reply
+
+    def _spoil(self, reply: bytes) -> bytes:
+        trouble, self.next_reply = self.next_reply, None
+        if trouble == "garbage":
+            return reply[:2] + b"\xfe#?" + reply[3:]
+        if trouble == "late":
+            self._held = reply
+        return reply[: len(reply) // 2] if trouble == "partial" else b""

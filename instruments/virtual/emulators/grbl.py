@@ -1,0 +1,215 @@
+"""GRBL 1.1h, driving the world's carriage at constant speed."""
+
+import math
+import re
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
+
+BANNER = "\r\nGrbl 1.1h ['$' for help]\r\n"
+LOCKED = "[MSG:'$H'|'$X' to unlock]\r\n"
+_SETTINGS = {10: 1, 13: 0, 20: 1, 21: 0, 22: 1, 23: 0, 27: 1.0, 30: 1000, 31: 0, 32: 0}
+_SETTINGS |= {100: 250.0, 101: 250.0, 110: 12000.0, 111: 12000.0, 130: 1702.0, 131: 1002.0}
+_START_DELAY = 0.02  # a report just after "ok" still says Idle
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class _Move:
+    start: Point
+    end: Point
+    begins: float
+    ends: float
+
+
+class GrblEmulator(Emulator):
+    def power_on(self) -> None:
+        self.settings: dict[int, float] = dict(_SETTINGS)
+        self.position: Point = (-30.0, -20.0)
+        self.work_offset: Point = (0.0, 0.0)
+        self.homing_fails = False
+        self._moves: deque[_Move] = deque()
+        self._alarm = True
+        self._output = ""
+        self._reset()
+
+    def _reset(self) -> None:
+        self._lines: deque[str] = deque()
+        self._blocked: tuple[float, Callable[[], str]] | None = None
+        self._moves.clear()
+        self._held_at: float | None = None
+        self._homing = self._locked_up = self._relative = False
+        self._feed, self._rapid, self._reports = 0.0, True, 0
+        self._spin(0)
+        self.world.switch("fan", False)
+        self._output += BANNER + LOCKED * self._alarm
+
+    def _spin(self, rpm: float) -> None:
+        self.world.carriage.rpm = min(rpm, self.settings[30])
+        self.world.switch("brush", rpm > 0)
+
+    def feed(self, content: bytes) -> bytes:
+        for byte in content:
+            if byte == 0x18:
+                self._soft_reset()
+            elif self._locked_up:
+                continue
+            elif byte == ord("?"):
+                self._output += "" if self._homing else self._report()
+            elif byte == ord("!"):
+                self._held_at = self.world.state.time if self._moves else self._held_at
+            elif byte in b"\r\n":
+                line = re.sub(r"\(.*?\)|;.*|\s", "", self._input.decode("latin-1")).upper()
+                self._lines.append(line)
+                self._input = b""
+                self._work()
+            elif byte < 0x80 and byte != ord("~"):
+                self._input = self._input[:127] + bytes([byte])
+        return self.poll()
+
+    def _soft_reset(self) -> None:
+        if self._homing or (self._moves and self._held_at is None):
+            self._output += f"ALARM:{6 if self._homing else 3}\r\n"
+            self._alarm = True
+        if self._locked_up or self._blocked:
+            self._output += "ok\r\n"
+        self._input = b""
+        self._reset()
+
+    def poll(self) -> bytes:
+        now = self.world.state.time if self._held_at is None else self._held_at
+        while self._moves:
+            move = self._moves[0]
+            share = min(max((now - move.begins) / (move.ends - move.begins), 0.0), 1.0)
+            x, y = (a + (b - a) * share for a, b in zip(move.start, move.end, strict=True))
+            self._arrive((x, y))
+            if share < 1:
+                break
+            self._moves.popleft()
+        self._work()
+        output, self._output = self._output, ""
+        return output.encode()
+
+    def _arrive(self, position: Point) -> None:
+        self.position, settings = position, self.settings
+        corner = [settings[27] - settings[key] if settings[22] else 0.0 for key in (130, 131)]
+        self.world.carriage.move_to(position[0] - corner[0], position[1] - corner[1])
+
+    def _work(self) -> None:
+        while not self._locked_up:
+            if self._blocked is not None:
+                if self._held_at is not None or self.world.state.time < self._blocked[0] - 1e-9:
+                    return
+                finish, self._blocked = self._blocked[1], None
+                self._output += finish()
+            if not self._lines:
+                return
+            self._output += self._execute(self._lines.popleft())
+
+    def due(self) -> float | None:
+        return self._blocked[0] if self._blocked and self._held_at is None else None
+
+    def _idle_at(self) -> float:
+        return self._moves[-1].ends if self._moves else self.world.state.time
+
+    def _report(self) -> str:
+        running = bool(self._moves) and self.world.state.time >= self._moves[0].begins
+        state = "Hold:0" if self._held_at is not None else "Run" if running else "Idle"
+        machine = int(self.settings[10]) & 1
+        x, y = (p - o * (not machine) for p, o in zip(self.position, self.work_offset, strict=True))
+        offset = "|WCO:{:.3f},{:.3f},0.000".format(*self.work_offset) * (self._reports % 10 == 0)
+        self._reports += 1
+        return (
+            f"<{'Alarm' if self._alarm else state}|{'M' if machine else 'W'}Pos:{x:.3f},{y:.3f},"
+            f"0.000|FS:{self._feed * running:.0f},{self.world.carriage.rpm:.0f}{offset}>\r\n"
+        )
+
+    def _execute(self, line: str) -> str:
+        if len(line) > 79:
+            return "error:11\r\n"
+        if line.startswith("$"):
+            return self._system(line)
+        return "error:9\r\n" if line and self._alarm else self._gcode(line)
+
+    def _system(self, line: str) -> str:
+        if self._moves and line != "$G":
+            return "error:8\r\n"
+        if line == "$$":
+            shown = (
+                f"${k}={v:.3f}" if isinstance(v, float) else f"${k}={v}"
+                for k, v in self.settings.items()
+            )
+            return "\r\n".join(shown) + "\r\nok\r\n"
+        if line == "$I":
+            return f"[VER:1.1h.20190825:{SERIAL}]\r\n[OPT:V,15,128]\r\nok\r\n"
+        if line in ("$G", "$#"):
+            return "[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F0 S0]\r\n" * (line == "$G") + "ok\r\n"
+        if line == "$X":
+            unlocked, self._alarm = self._alarm, False
+            return "[MSG:Caution: Unlocked]\r\n" * unlocked + "ok\r\n"
+        if line == "$H" and self.settings[22]:
+            self._homing, self._blocked = True, (self.world.state.time + 0.3, self._homed)
+            return ""
+        if match := re.fullmatch(r"\$(\d+)=([\d.]+)", line):
+            self.settings[int(match[1])] = float(match[2])
+            return "ok\r\n"
+        return f"error:{5 if line == '$H' else 3}\r\n"
+
+    def _homed(self) -> str:
+        self._homing, self._alarm = False, self.homing_fails
+        if self.homing_fails:
+            return f"ALARM:9\r\nok\r\n{BANNER}{LOCKED}"
+        self._arrive(
+            (self.settings[27] - self.settings[130], self.settings[27] - self.settings[131])
+        )
+        return "ok\r\n"
+
+    def _gcode(self, line: str) -> str:
+        if not re.fullmatch(r"([A-Z][-+]?(\d+\.?\d*|\.\d+))*", line):
+            return f"error:{2 if line[0].isalpha() else 1}\r\n"
+        words = [(letter, float(text)) for letter, text in re.findall(r"([A-Z])([^A-Z]+)", line)]
+        codes = {f"{letter}{value:g}" for letter, value in words if letter in "GM"}
+        values = {letter: value for letter, value in words if letter not in "GM"}
+        known = {"G0", "G1", "G4", "G21", "G53", "G90", "G91", "M3", "M5", "M8", "M9"}
+        if codes - known or values.keys() - set("XYZFSP"):
+            return "error:20\r\n"
+        if "G4" in codes and "P" not in values:
+            return "error:28\r\n"
+        self._feed = values.get("F", self._feed)
+        self._relative = "G91" in codes or (self._relative and "G90" not in codes)
+        self._rapid = "G0" in codes or (self._rapid and "G1" not in codes)
+        if codes & {"G4", "M3", "M5", "M8", "M9"}:
+            self._blocked = (
+                self._idle_at() + values.get("P", 0),
+                lambda: self._switch(codes, values),
+            )
+            return ""
+        return (
+            self._move(values, machine="G53" in codes) if values.keys() & {"X", "Y"} else "ok\r\n"
+        )
+
+    def _switch(self, codes: set[str], values: dict[str, float]) -> str:
+        if codes & {"M3", "M5"}:
+            self._spin(values.get("S", 0) * ("M3" in codes))
+        if codes & {"M8", "M9"}:
+            self.world.switch("fan", "M8" in codes)
+        return "ok\r\n"
+
+    def _move(self, values: dict[str, float], *, machine: bool) -> str:
+        if not (self._rapid or self._feed):
+            return "error:22\r\n"
+        start = self._moves[-1].end if self._moves else self.position
+        origin = start if self._relative else (0.0, 0.0) if machine else self.work_offset
+        x, y = (origin[n] + values[a] if a in values else start[n] for n, a in enumerate("XY"))
+        if self.settings[20] and not (
+            -self.settings[130] <= x <= 0 and -self.settings[131] <= y <= 0
+        ):
+            self._alarm = self._locked_up = True
+            return "ALARM:2\r\n[MSG:Reset to continue]\r\n"
+        speed = (self.settings[110] if self._rapid else min(self._feed, self.settings[110])) / 60
+        if distance := math.dist(start, (x, y)):
+            begins = self._idle_at() + _START_DELAY * (not self._moves)
+            self._moves.append(_Move(start, (x, y), begins, begins + distance / speed))
+        return "ok\r\n"

@@ -1,0 +1,108 @@
+"""The SCPI grammar: long and short forms, compound lines, and the error queue."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import ClassVar
+
+from dustbench.instruments.virtual.emulators.base import Emulator
+
+Handler = Callable[[str], str | None]
+
+
+class ScpiError(Exception):
+    """Its arguments are the error's number and text."""
+
+
+@functools.lru_cache(maxsize=1024)
+def _short(node: str) -> str:
+    word = node.rstrip("0123456789")
+    if len(word) > 4:
+        return word[: 3 if word[3] in "AEIOU" else 4] + node[len(word) :]
+    return node
+
+
+def number(text: str, low: float, high: float) -> float:
+    try:
+        value = {"MIN": low, "MAX": high}.get(text.upper()) or float(text)
+    except ValueError:
+        raise ScpiError(-104, "Data type error") from None
+    if not low <= value <= high:
+        raise ScpiError(-222, "Data out of range")
+    return value
+
+
+def boolean(text: str) -> bool:
+    if text.upper() not in ("ON", "OFF", "1", "0"):
+        raise ScpiError(-224, "Illegal parameter value")
+    return text.upper() in ("ON", "1")
+
+
+class ScpiEmulator(Emulator):
+    """A subclass fills `commands`, keyed by short headers without their optional nodes."""
+
+    identity: ClassVar[str]
+    optional_nodes: ClassVar[frozenset[str]] = frozenset({"SENS", "UPP", "SEQ", "IMM", "DC"})
+    no_error: ClassVar[str] = '0,"No error"'
+
+    def power_on(self) -> None:
+        self.errors: list[str] = []
+        self.numbers: dict[str, float] = {}
+        self.flags: dict[str, bool] = {}
+        self.commands: dict[str, Handler] = {
+            "*IDN?": lambda _: self.identity,
+            "*CLS": lambda _: self.errors.clear(),
+            "*RST": lambda _: self.reset(),
+            "*OPC?": lambda _: "1",
+            "SYST:ERR?": lambda _: self.errors.pop(0) if self.errors else self.no_error,
+        }
+        self.declare()
+        self._defaults = dict(self.numbers), dict(self.flags)
+
+    def declare(self) -> None:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self.numbers |= self._defaults[0]
+        self.flags |= self._defaults[1]
+
+    def setting(self, header: str, default: float, low: float, high: float) -> None:
+        self.numbers[header] = default
+        self.commands[header] = lambda text: self.numbers.update({header: number(text, low, high)})
+        self.commands[f"{header}?"] = lambda _: f"{self.numbers[header]:+.8E}"
+
+    def flag(self, header: str, *, default: bool) -> None:
+        self.flags[header] = default
+        self.commands[header] = lambda text: self.flags.update({header: boolean(text)})
+        self.commands[f"{header}?"] = lambda _: str(int(self.flags[header]))
+
+    def accept(self, *headers: str) -> None:
+        """Commands that are valid, and change nothing that is emulated."""
+        self.commands |= {header: lambda _: None for header in headers}
+
+    def answer(self, line: str) -> str | None:
+        replies: list[str] = []
+        path: list[str] = []
+        try:
+            for part in filter(str.strip, line.split(";")):
+                header, argument = (*re.split(r"\s+", part.strip(), maxsplit=1), "")[:2]
+                key = header.upper()
+                if not key.startswith("*"):
+                    nodes = key.strip(":?").split(":")
+                    nodes = nodes if key.startswith(":") else path + nodes
+                    path = nodes[:-1]
+                    key = self._key(nodes) + "?" * key.endswith("?")
+                if key not in self.commands:
+                    raise ScpiError(-113, "Undefined header")
+                if (reply := self.commands[key](argument)) is not None:
+                    replies.append(reply)
+        except ScpiError as error:  # the rest of the line is dropped
+            self.errors[19:] = []
+            self.errors.append('{:+d},"{}"'.format(*error.args))
+        return ";".join(replies) if replies else None
+
+    def _key(self, nodes: list[str]) -> str:
+        short = [_short(node) for node in nodes]
+        if len(short) > 1 and short[-1] == "STAT":
+            short.pop()
+        return ":".join(node for node in short if node not in self.optional_nodes)

@@ -1,0 +1,104 @@
+"""The whole simulated bench."""
+
+import functools
+import threading
+from collections.abc import Callable
+
+from dustbench.instruments.clock import Clock
+from dustbench.instruments.roles.actuators import Switch
+from dustbench.instruments.roles.table import ROLES
+from dustbench.instruments.virtual.world.air import Air
+from dustbench.instruments.virtual.world.charge import Cup, Dish, Pan
+from dustbench.instruments.virtual.world.optics import Reflectometer
+from dustbench.instruments.virtual.world.panel import Panel
+from dustbench.instruments.virtual.world.stage import Carriage, Light
+from dustbench.instruments.virtual.world.state import Fault, Part, State
+from dustbench.instruments.virtual.world.supplies import HighVoltage, Phases
+
+VOLTS_PER_LUX = 1e-4
+
+
+class World:
+    """Emulators hold `lock`, call `advance`, and then read or switch its parts."""
+
+    def __init__(self, clock: Clock, seed: int = 0) -> None:
+        self.clock, self.lock = clock, threading.RLock()
+        self._start = clock.now()
+        self.state = state = State(seed)
+        self.air = Air(state)
+        self.phases = Phases(state)
+        self.supply = HighVoltage(state)
+        self.panel = Panel(state, self.air)
+        self.reflectometer = Reflectometer(state, self.panel)
+        self.cup = Cup(state, self.panel)
+        self.pan = Pan(state, self.cup, self.panel)
+        self.dish = Dish(state, self.air, self.supply)
+        self.carriage = Carriage(state)
+        self.light = Light(state, self.panel)
+        parts = [part for part in vars(self).values() if isinstance(part, Part)]
+        self._moving = [part.advance for part in parts if type(part).advance is not Part.advance]
+        self.signals: dict[str, Callable[[], float]] = {
+            "reflectometer": self.reflectometer.volts,
+            "probe": self.dish.probe_volts,
+            "light_sensor": lambda: self.light.lux() * VOLTS_PER_LUX,
+        }
+        """The volts at each role's analogue output."""
+        self.displays: dict[str, Callable[[], float]] = {
+            "reflectometer": lambda: self.reflectometer.reflectance + self.air.noise(0.1),
+            "probe": lambda: self.dish.probe_volts() * 1e3,
+            "light_sensor": self.light.lux,
+            "humidity": self.air.read_humidity,
+            "temperature": self.air.read_temperature,
+            "hv": lambda: 1e3 * self.supply.read_amps(),
+            "balance": self.pan.read,
+            "electrometer": self.cup.read,
+            "pyranometer": lambda: self.light.lux() / 120,
+        }
+        """What a person would read for each role."""
+        for name, kind in ROLES.items():
+            if kind.role is Switch:
+                state.actions[f"switch:{name}"] = functools.partial(self.switch, name)
+                state.actions[f"run:{name}"] = functools.partial(self._run_by_hand, name)
+
+    def advance(self) -> None:
+        seconds = self.clock.now() - self._start - self.state.time
+        if seconds > 0:
+            self.state.time += seconds
+            for advance in self._moving:
+                advance(seconds)
+
+    def switch(self, name: str, on: float) -> None:
+        (self.state.on.add if on else self.state.on.discard)(name)
+
+    def _run_by_hand(self, name: str, seconds: float) -> None:
+        self.switch(name, True)
+        self.panel.advance(seconds)
+        self.switch(name, False)
+        self.panel.advance(0)
+
+    def inject(self, *faults: Fault) -> None:
+        """Each fault's time counts from now."""
+        with self.lock:
+            self.advance()
+            self.state.inject(faults, self.state.time)
+
+    def act(self, action: str, value: float = 0.0) -> str | None:
+        """Do what a prompt asks. Returns what the operator would type; None if it is not known."""
+        with self.lock:
+            self.advance()
+            kind, _, name = action.partition(":")
+            if kind == "read" and name in self.displays:
+                return f"{self.displays[name]():.7g}"
+            if kind == "fault":
+                self.inject(Fault.parse(name))
+            elif kind == "mend":
+                self.state.faults.pop(name, None)
+            elif action in self.state.actions:
+                self.state.actions[action](value)
+            else:
+                return None
+            return ""
+
+    @property
+    def energized(self) -> bool:
+        return self.supply.enabled or self.state.wave is not None
