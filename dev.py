@@ -62,13 +62,13 @@ def check(arguments: list[str]) -> int:
     layout, settings = installed_layout(), ROOT / "pyproject.toml"
     mypy = ("mypy", "--config-file", settings, "dustbench")
     return max(
-        module("ruff", "check", "."),
+        module("ruff", "check", "--output-format", "concise", "."),
         module("ruff", "format", "--check", "."),
         *(
             module(*mypy, "--platform", system, "--cache-dir", f"cache-{system}", cwd=layout)
             for system in arguments or ("linux", "win32")
         ),
-        call(SCRIPTS / "lint-imports", "--no-cache", "--config", settings, cwd=layout),
+        call(SCRIPTS / "lint-imports", "--no-cache", "--no-logo", settings, cwd=layout),
     )
 
 

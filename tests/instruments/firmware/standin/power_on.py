@@ -9,7 +9,7 @@ sys.modules["time"] = rp2040.Time()
 sys.modules["select"] = rp2040.Select()
 
 try:
-    with open("main.py") as script:  # noqa: PTH123
+    with open("main.py") as script:
         code = compile(script.read(), "main.py", "exec")
     exec(code, {"__name__": "__main__"})
 finally:

@@ -18,7 +18,7 @@ now_us = 0
 timers = []
 watchdog_due_us = None
 inputs = []
-_log = open("events.log", "a")  # noqa: SIM115, PTH123
+_log = open("events.log", "a")
 _real_us = real_time.ticks_us()
 _in_interrupt = False
 
@@ -57,7 +57,7 @@ def _catch_up(at_least_us):
     global now_us, inputs, _real_us
     before, _real_us = _real_us, real_time.ticks_us()
     target = now_us + max(at_least_us, min(real_time.ticks_diff(_real_us, before), LONGEST_LAG_US))
-    inputs = os.listdir("inputs")  # noqa: PTH208
+    inputs = os.listdir("inputs")
     while timers:
         timer = min(timers, key=lambda timer: timer.due_us)
         if timer.due_us > target:

@@ -1,0 +1,4 @@
+from dustbench.cli import main
+
+if __name__ == "__main__":
+    main()

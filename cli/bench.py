@@ -1,0 +1,124 @@
+"""`bench init`, `check`, `off` and `serve`."""
+
+import contextlib
+import signal
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dustbench.cli import options
+from dustbench.cli.options import DEFAULT_BENCH
+
+app = typer.Typer(help="Make, check, turn off or simulate a bench.", no_args_is_help=True)
+
+
+@app.command()
+def init(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+    """Write a commented bench file, listing this computer's ports."""
+    from dustbench.cli.output import print_json, say
+    from dustbench.data.errors import InputError
+    from dustbench.data.files import write_new
+    from dustbench.instruments.bench.template import available_addresses, template
+
+    if bench == "virtual":
+        raise InputError("The virtual bench needs no file. Give --bench a file's name.")
+    addresses = available_addresses()
+    write_new(Path(bench), template(addresses))
+    if as_json:
+        print_json({"path": str(Path(bench).resolve()), "addresses": addresses})
+        return
+    for address, what in addresses.items():
+        say(f"Found {address}: {what}")
+    say(f"Wrote {bench}, with every role manual. Edit it, then run `dustbench bench check`.")
+
+
+@app.command()
+def check(
+    bench: options.Bench = DEFAULT_BENCH,
+    out: options.Out = options.DEFAULT_OUT,
+    as_json: options.Json = False,
+) -> None:
+    """Identify and read each role. Nothing is energized or moved."""
+    from dustbench.cli.output import SIMULATED, print_json, print_table, say
+    from dustbench.procedures.runner.opening import Setup, open_station
+
+    with open_station(Setup(bench, out)) as held:
+        findings = held.station.bench.inspect_all()
+        simulated = held.station.bench.simulated
+        warnings = held.station.calibration_warnings([each.role for each in findings if each.ok])
+    failed = [each for each in findings if not each.ok]
+    if as_json:
+        roles = {each.role: asdict(each) for each in findings}
+        print_json({"ok": not failed, "simulated": simulated, "roles": roles, "warnings": warnings})
+    else:
+        rows = (
+            (
+                f.role,
+                "ok" if f.ok else "FAILED",
+                f.identity or f.driver,
+                f.message if f.ok else "see below",
+            )
+            for f in findings
+        )
+        print_table(("Role", "State", "Instrument", "Reading"), rows)
+        for message in dict.fromkeys(each.message for each in failed):
+            say(f"{', '.join(f.role for f in failed if f.message == message)}: {message}", "red")
+        for warning in warnings:
+            say(f"Warning: {warning}", "yellow")
+        if simulated:
+            say(SIMULATED, "bold magenta")
+    raise typer.Exit(1 if failed else 0)
+
+
+@app.command()
+def off(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+    """Turn every supply and output off, whoever holds the bench."""
+    from dustbench.procedures.guardian.off import bench_off, dismiss_runner
+
+    problems: list[str] = []
+    if bench == "virtual":
+        dismiss_runner(bench)
+    else:
+        problems = bench_off(bench)
+    from dustbench.cli.output import print_json, say
+
+    for problem in problems:
+        say(problem, "bold white on red", errors=True)
+    if as_json:
+        print_json({"ok": not problems, "warnings": problems})
+    elif not problems:
+        say("The bench is off.", "green")
+    raise typer.Exit(1 if problems else 0)
+
+
+@app.command()
+def serve(
+    write: Annotated[Path, typer.Option(metavar="BENCH.toml", help="The bench file to write.")],
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="Keep the true state here.")
+    ] = None,
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", metavar="ROLE=DRIVER", help="Another model, as hv=glassman."),
+    ] = None,
+    faults: options.Faults = None,
+    seed: Annotated[int, typer.Option(min=0, help="The world's seed.")] = 0,
+) -> None:
+    """Run the virtual instruments in real time, on loopback sockets."""
+    from dustbench.cli.output import say
+    from dustbench.instruments.virtual.serve import ServedBench, require_replaceable
+    from dustbench.instruments.virtual.world.state import Fault
+
+    parsed = [Fault.parse(fault) for fault in faults or ()]
+    require_replaceable(write, state)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.closing(ServedBench(options.pairs(models, "--model"), seed)) as served:
+        served.start(write, state, parsed)
+        say(f"Serving SIMULATED instruments. Use --bench {write}; Ctrl+C ends it.", errors=True)
+        with contextlib.suppress(KeyboardInterrupt):
+            while True:
+                served.write_state(state)
+                time.sleep(0.01)

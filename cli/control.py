@@ -1,0 +1,142 @@
+"""`status`, `pause`, `resume`, `stop`, `answer` and `note`: reaching a run from another terminal."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dustbench.cli import options
+from dustbench.cli.options import DEFAULT_BENCH
+from dustbench.data.errors import DustbenchError, InputError
+
+if TYPE_CHECKING:
+    from dustbench.procedures.runner.channel import Remote, RunnerStatus
+
+app = typer.Typer()
+_PATIENCE = 10.0
+
+
+def _find(bench: str) -> "Remote | None":
+    from dustbench.procedures.runner.channel import VIRTUAL, Remote
+
+    if (remote := Remote.find(bench)) is None and bench != VIRTUAL and not Path(bench).is_file():
+        raise InputError(f"There is no bench file at {bench}. Name the run's bench with --bench.")
+    return remote
+
+
+def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
+    from dustbench.analysis.core.progress import duration_text
+    from dustbench.cli.output import print_json, say
+    from dustbench.procedures.runner.channel import RunnerStatus, read_alarm
+
+    now = remote.status() if remote and remote.alive else RunnerStatus(state="free")
+    now.alarm = now.alarm or read_alarm(bench)
+    active = now.state not in ("free", "idle")
+    if as_json:
+        shown = (
+            "state",
+            "procedure",
+            "path",
+            "step",
+            "time_left",
+            "energized",
+            "plan",
+            "plan_step",
+            "pid",
+        )
+        print_json(
+            {name: value for name, value in asdict(now).items() if name in shown}
+            | {
+                "status": "running" if active else "idle",
+                "prompt": now.question and now.question.text,
+            }
+            | {"origin": ("simulated" if now.simulated else "measured") if active else None}
+            | {"warnings": [now.alarm] if now.alarm else []}
+        )
+    elif active:
+        say(f"{now.procedure or now.plan}: {now.state}{' (SIMULATED)' * now.simulated}", "bold")
+        left = f"{duration_text(now.time_left)} left" if now.time_left else ""
+        for line in filter(None, (now.plan_step, now.step, left, now.path)):
+            say(line)
+        if now.question:
+            say(f"> {now.question.text} Reply with `dustbench answer`.", "bold cyan")
+    else:
+        say("Nothing is running." + " The dashboard holds the bench." * (now.state == "idle"))
+    if not as_json and now.energized:
+        say("High voltage is ON.", "bold red")
+    if now.alarm:
+        say(now.alarm, "bold white on red", errors=True)
+        raise typer.Exit(1)
+
+
+def _tell(
+    bench: str,
+    command: str,
+    done: "Callable[[RunnerStatus], bool]",
+    *,
+    as_json: bool,
+    text: str = "",
+) -> None:
+    from dustbench.procedures.runner.channel import Message
+
+    if (remote := _find(bench)) is None:
+        hint = " `dustbench bench off` turns the supplies off." * (command == "stop")
+        raise DustbenchError(f"Nothing is running on this bench.{hint}")
+    question = remote.status().question if command == "answer" else None
+    if command == "answer" and question is None:
+        raise DustbenchError("No prompt is waiting.")
+    remote.send(Message(command, text, question.id if question else 0))
+    end = time.monotonic() + _PATIENCE
+    while remote.alive:
+        now, unread = remote.status(), any((remote.folder / "inbox").glob("[0-9]*"))
+        if not unread and done(now) and (question is None or now.question != question):
+            if question and now.question and now.question.refusal:
+                raise InputError(now.question.refusal)
+            break
+        if time.monotonic() > end:
+            raise DustbenchError("The runner does not respond. `dustbench bench off` ends it.")
+        time.sleep(0.05)
+    _report(bench, remote, as_json=as_json)
+
+
+@app.command()
+def status(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+    """Say what the bench is doing."""
+    _report(bench, _find(bench), as_json=as_json)
+
+
+@app.command()
+def pause(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+    """Hold the run, with high voltage off."""
+    _tell(bench, "pause", lambda now: now.state != "running", as_json=as_json)
+
+
+@app.command()
+def resume(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+    """Let a paused run go on."""
+    _tell(bench, "resume", lambda now: "Paused" not in now.step, as_json=as_json)
+
+
+@app.command()
+def stop(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+    """Turn high voltage off and end the run, keeping its data."""
+    _tell(bench, "stop", lambda now: now.state == "waiting" or not now.energized, as_json=as_json)
+
+
+@app.command(context_settings={"ignore_unknown_options": True})
+def answer(
+    text: Annotated[str, typer.Argument(help="The reading, if one is asked for.")] = "",
+    bench: options.Bench = DEFAULT_BENCH,
+    as_json: options.Json = False,
+) -> None:
+    """Answer the prompt that is waiting."""
+    _tell(bench, "answer", lambda now: True, as_json=as_json, text=text)
+
+
+@app.command()
+def note(text: str, bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+    """Add a timestamped note to the run."""
+    _tell(bench, "note", lambda now: True, as_json=as_json, text=text)

@@ -1,0 +1,131 @@
+"""What commands print: tables for people, or one JSON object."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from dustbench.analysis.core.results import Analysis
+    from dustbench.analysis.core.saving import Saved
+    from dustbench.data.model import Result
+
+SIMULATED = "SIMULATED data: no evidence about real dust."
+STATUS_STYLES = {"finished": "green", "running": "cyan", "failed": "bold red"}
+
+
+def printable(text: object) -> str:
+    """Text from a file must not be able to drive the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", str(text))
+
+
+def console(*, errors: bool = False) -> Console:
+    made = Console(stderr=errors, markup=False, emoji=False, highlight=False)
+    if not made.is_terminal:
+        made.width = 160
+    return made
+
+
+def say(text: object, style: str = "", *, errors: bool = False) -> None:
+    console(errors=errors).print(printable(text), style=style, soft_wrap=True)
+
+
+def print_json(value: Mapping[str, object]) -> None:
+    print(json.dumps(value, allow_nan=False, default=str))
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[int] = ()
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for number, heading in enumerate(headings):
+        table.add_column(
+            printable(heading), justify="right" if number in right else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(printable, row))
+    console().print(table)
+
+
+def results_json(results: "Mapping[str, Result]") -> dict[str, object]:
+    return {name: asdict(result) for name, result in results.items()}
+
+
+def print_results(results: "Mapping[str, Result]", warnings: Sequence[str]) -> None:
+    from dustbench.analysis.core.results import rounded
+
+    if results:
+        rows = ((name, rounded(result), result.unit) for name, result in results.items())
+        print_table(("Result", "Value ± standard uncertainty", "Unit"), rows, right=[1])
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")
+
+
+def print_analysis(analysis: "Analysis", *, as_json: bool) -> None:
+    if as_json:
+        print_json({"results": results_json(analysis.results), "warnings": analysis.warnings})
+    else:
+        print_results(analysis.results, analysis.warnings)
+
+
+def run_json(saved: "Saved", figure: Path | None = None) -> dict[str, object]:
+    outcome = saved.outcome
+    # A program that reads only `warnings` must still learn why a run did not finish.
+    reasons = [outcome.reason] if outcome.reason and outcome.reason not in outcome.warnings else []
+    return {
+        "path": str(saved.path.resolve()),
+        "procedure": saved.header.procedure,
+        "origin": saved.header.origin,
+        "status": outcome.status,
+        "reason": outcome.reason,
+        "warnings": reasons + outcome.warnings,
+        "results": results_json(outcome.results),
+        **({"figure": str(figure.resolve())} if figure else {}),
+    }
+
+
+def print_run(saved: "Saved", figure: Path | None = None) -> None:
+    outcome = saved.outcome
+    say(f"{saved.header.procedure}: {outcome.status}", STATUS_STYLES.get(outcome.status, "yellow"))
+    if saved.header.origin == "simulated":
+        say(SIMULATED, "bold magenta")
+    print_results(
+        outcome.results, [text for text in outcome.warnings if text not in outcome.reason]
+    )
+    if outcome.reason:
+        say(outcome.reason, STATUS_STYLES.get(outcome.status, "yellow"))
+    say(f"Run file: {saved.path}")
+    if figure is not None:
+        say(f"Figure:   {figure}")
+
+
+def report_runs(runs: "Sequence[Saved]", *, as_json: bool, draw: bool = True) -> None:
+    """One run prints as the standard object; several, as a list of them under `runs`."""
+    from dustbench.analysis.core.saving import save_figure_beside
+
+    figures = [save_figure_beside(saved) if draw else None for saved in runs]
+    if as_json:
+        objects = list(map(run_json, runs, figures))
+        print_json(objects[0] if len(objects) == 1 else {"runs": objects})
+        return
+    for saved, figure in zip(runs, figures, strict=True):
+        print_run(saved, figure)
+
+
+def print_parameters(title: str, owner: type) -> None:
+    from dustbench.data.model import Setting
+    from dustbench.data.parameters import Strict, declared, unit_of
+
+    rows = []
+    for name, parameter in declared(owner).items():
+        default = str(Setting(parameter.default, unit_of(parameter)))
+        allowed = parameter.allowed if isinstance(parameter, Strict) else unit_of(parameter)
+        rows.append((name, default, allowed, parameter.description or parameter.name))
+    say(f"{title}\n", "bold")
+    print_table(("--set", "Default", "Allowed", "Meaning"), rows)

@@ -1,0 +1,88 @@
+"""`run` and `demo`."""
+
+import contextlib
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dustbench.cli import options
+from dustbench.cli.options import DEFAULT_BENCH, DEFAULT_OUT
+from dustbench.data.catalog import PROCEDURES
+
+if TYPE_CHECKING:
+    from dustbench.procedures.runner.opening import Setup
+
+app = typer.Typer()
+EXIT_CODES = {"finished": 0, "aborted": 130}
+
+
+@app.command()
+def demo(
+    no_gui: Annotated[bool, typer.Option("--no-gui", help="Stay in the terminal.")] = False,
+    out: options.Out = DEFAULT_OUT,
+    as_json: options.Json = False,
+) -> None:
+    """Calibrate, and run a ten-cycle trial on the virtual bench."""
+    from dustbench.procedures.runner.opening import Setup
+
+    settings = {"panel": "Demo panel", "dust": "Dubai"}
+    _run("soil-clean", settings, Setup("virtual", out), as_json=as_json)
+
+
+@app.command(add_help_option=False, epilog=options.listing("Procedures", PROCEDURES))
+def run(
+    context: typer.Context,
+    procedure: Annotated[
+        str, typer.Argument(metavar="PROCEDURE|FILE.py:Class", show_default=False)
+    ] = "",
+    bench: options.Bench = DEFAULT_BENCH,
+    settings: options.Settings = None,
+    out: options.Out = DEFAULT_OUT,
+    seed: options.Seed = None,
+    speed: options.Speed = None,
+    faults: options.Faults = None,
+    yes: options.Yes = False,
+    traffic: Annotated[
+        bool, typer.Option("--traffic", help="Record all instrument traffic.")
+    ] = False,
+    as_json: options.Json = False,
+    wants_help: options.Help = False,
+) -> None:
+    """Run a procedure, and record it."""
+    if not procedure:
+        options.show_help(context, asked=wants_help)
+    from dustbench.cli.output import print_parameters
+    from dustbench.procedures.core.loading import procedure_class
+    from dustbench.procedures.runner.opening import Setup
+
+    if wants_help:
+        entry = PROCEDURES.entries().get(procedure)
+        title = f"{procedure}: {entry.summary}" if entry else procedure
+        print_parameters(title, procedure_class(procedure))
+        return
+    setup = Setup(bench, out, seed, speed, faults or (), yes)
+    _run(procedure, options.pairs(settings), setup, as_json=as_json, traffic=traffic)
+
+
+def _run(
+    name: str, settings: dict[str, str], setup: "Setup", *, as_json: bool, traffic: bool = False
+) -> None:
+    from dustbench.cli.output import report_runs, say
+    from dustbench.cli.terminal import Terminal
+    from dustbench.procedures.core.base import BenchProcedure
+    from dustbench.procedures.core.loading import make_procedure, procedure_class
+    from dustbench.procedures.runner.opening import open_station
+
+    # A user's procedure may print, and stdout is for the one JSON object.
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        procedure = make_procedure(procedure_class(name), settings)
+        with open_station(
+            setup, Terminal(), bare=not isinstance(procedure, BenchProcedure)
+        ) as held:
+            held.station.bench.record_traffic |= traffic
+            saved = held.station.run(procedure)
+            for problem in held.station.problems:
+                say(problem, "bold white on red", errors=True)
+    report_runs([saved], as_json=as_json)
+    raise typer.Exit(EXIT_CODES.get(saved.outcome.status, 1))

@@ -1,0 +1,225 @@
+"""The commands that work on recorded runs."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dustbench.cli import options
+from dustbench.cli.options import DEFAULT_BENCH, DEFAULT_OUT
+from dustbench.data.catalog import IMPORTERS
+from dustbench.data.errors import DustbenchError, InputError
+
+app = typer.Typer()
+Folder = Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Default: runs, or here.")]
+
+
+def _folder(given: Path | None) -> Path:
+    return given or (DEFAULT_OUT if DEFAULT_OUT.is_dir() else Path())
+
+
+@app.command("import", add_help_option=False, epilog=options.listing("Kinds", IMPORTERS))
+def import_(
+    context: typer.Context,
+    kind: Annotated[str, typer.Argument(metavar="KIND", show_default=False)] = "",
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...")] = None,
+    settings: options.Settings = None,
+    out: options.Out = DEFAULT_OUT,
+    as_json: options.Json = False,
+    wants_help: options.Help = False,
+) -> None:
+    """Analyse files recorded elsewhere, and keep them as runs."""
+    if not kind:
+        options.show_help(context, asked=wants_help)
+    from dustbench.analysis.core.importing import import_files
+    from dustbench.cli.output import print_parameters, print_table, report_runs, say
+    from dustbench.data.tables import OPTION_HELP
+
+    importer = IMPORTERS.module(kind).IMPORTER
+    if wants_help:
+        print_parameters(f"{kind}: {IMPORTERS.entries()[kind].summary}", importer)
+        if not importer.joins_files:
+            say("")
+            print_table(("--set", "How the table is read"), OPTION_HELP.items())
+        return
+    if not files:
+        raise InputError(f"Name the file to import: dustbench import {kind} FILE")
+    report_runs(import_files(kind, files, options.pairs(settings), out), as_json=as_json)
+
+
+@app.command("list")
+def list_(folder: Folder = None, as_json: options.Json = False) -> None:
+    """List the runs in a folder."""
+    from dustbench.cli.output import print_json, print_table, results_json, say
+    from dustbench.data.reading import summaries
+
+    folder = _folder(folder)
+    runs, warnings = summaries(folder)
+    if as_json:
+        objects = [
+            {
+                "path": str(r.path.resolve()),
+                "procedure": r.procedure,
+                "origin": r.origin,
+                "status": r.status,
+            }
+            | {"started": r.header.started, "sample": r.header.sample}
+            | {
+                "warnings": r.outcome.warnings if r.outcome else [],
+                "results": results_json(r.results),
+            }
+            for r in runs
+        ]
+        print_json({"runs": objects, "warnings": warnings})
+        return
+    rows = [
+        (run.path.relative_to(folder), run.status, run.origin, run.header.sample.get("panel", ""))
+        for run in runs
+    ]
+    if rows:
+        print_table(("Run", "Status", "Origin", "Panel"), rows)
+    else:
+        say(f"There are no runs in {folder}.")
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")
+
+
+@app.command()
+def show(
+    run: Path,
+    stream: Annotated[
+        str, typer.Option(metavar="NAME", help="List a stream's rows, or `events`.")
+    ] = "",
+    as_json: options.Json = False,
+) -> None:
+    """Show a run's parameters and results."""
+    from dustbench.analysis.core.progress import duration_text
+    from dustbench.analysis.core.saving import Saved
+    from dustbench.cli.output import print_json, print_run, print_table, run_json, say
+    from dustbench.data.errors import unknown
+    from dustbench.data.reading import open_run
+
+    opened = open_run(run)
+    header = opened.header
+    if stream == "events" and not as_json:
+        print_table(
+            ("Time (s)", "Kind", "Text"), ((f"{e.time:.1f}", e.kind, e.text) for e in opened.events)
+        )
+        return
+    if stream and not as_json:
+        if stream not in opened.streams:
+            raise unknown("stream", stream, (*opened.streams, "events"))
+        say(opened.streams[stream].to_string())
+        return
+    saved = Saved.of(opened)
+    if as_json:
+        details = {name: value for name, value in asdict(header).items() if name != "calibrations"}
+        rows = {name: len(opened.times(name)) for name in opened.layout}
+        used = {role: record.get("id") for role, record in header.calibrations.items()}
+        print_json(details | {"calibrations": used, "rows": rows} | run_json(saved))
+        return
+    facts = {
+        "started": header.started,
+        "duration": duration_text(opened.duration),
+        "bench": header.bench,
+    }
+    facts |= {name: str(setting) for name, setting in header.parameters.items()}
+    facts |= {f"{role} calibration": str(r.get("id")) for role, r in header.calibrations.items()}
+    facts["streams"] = ", ".join(f"{name} ({len(opened.times(name))})" for name in opened.layout)
+    print_table(("Setting", "Value"), ((name, value) for name, value in facts.items() if value))
+    say("")
+    print_run(saved)
+
+
+@app.command()
+def reanalyze(
+    run: Annotated[Path, typer.Argument(metavar="RUN|DIR")],
+    calibration: Annotated[
+        str, typer.Option(metavar="ID|FILE", help="Use this calibration instead of the run's own.")
+    ] = "",
+    amend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STREAM.COLUMN[ROW]=VALUE", help="Correct a mistyped reading."),
+    ] = None,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why it is amended.")] = "",
+    used: Annotated[
+        str,
+        typer.Option(metavar="ID", help="In a folder, only the runs that used this calibration."),
+    ] = "",
+    only_list: Annotated[
+        bool, typer.Option("--list", help="List those runs, and write nothing.")
+    ] = False,
+    bench: options.Bench = DEFAULT_BENCH,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: beside the run.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Work results out again, into a new file. The old one is not changed."""
+    from dustbench.analysis.core import saving
+    from dustbench.analysis.core.batch import reanalyze_all, runs_to_reanalyze
+    from dustbench.cli.calibration import find
+    from dustbench.cli.output import print_json, report_runs, run_json, say
+
+    record = find(calibration, bench, run if run.is_dir() else run.parent) if calibration else None
+    if not run.is_dir():
+        if used or only_list:
+            raise InputError("--used and --list choose among the runs of a folder.")
+        amendments = options.pairs(amend, "--amend")
+        saved = saving.reanalyze(
+            run, calibration=record, amendments=amendments, reason=reason, out=out
+        )
+        report_runs([saved], as_json=as_json)
+        return
+    if amend:
+        raise InputError("--amend corrects one run, not a folder.")
+    paths, problems = runs_to_reanalyze(run, used, record)
+    done = [] if only_list else reanalyze_all(paths, record, out, problems)
+    if as_json:
+        found = (
+            [{"path": str(path.resolve())} for path in paths] if only_list else map(run_json, done)
+        )
+        print_json({"runs": list(found), "warnings": problems})
+    else:
+        for path in paths if only_list else [saved.path for saved in done]:
+            say(path)
+        say(f"{len(paths)} runs found." if only_list else f"{len(done)} runs reanalysed.")
+        for problem in problems:
+            say(f"Warning: {problem}", "yellow")
+    raise typer.Exit(int(not only_list and len(done) < len(paths)))
+
+
+@app.command()
+def recover(folder: Folder = None, as_json: options.Json = False) -> None:
+    """Complete the files of runs that were killed or lost power."""
+    from dustbench.analysis.core import saving
+    from dustbench.cli.output import print_json, print_run, run_json, say
+    from dustbench.data.journal import journal_path
+    from dustbench.data.locks import is_held, writer_lock
+    from dustbench.data.reading import find_runs
+
+    folder = _folder(folder)
+    paths = [folder.with_suffix(".h5")] if folder.is_file() else find_runs(folder)
+    recovered, warnings, failed = [], [], False
+    for path in paths:
+        if is_held(writer_lock(path)):
+            warnings.append(f"{path} is still being recorded, and was left alone.")
+        elif journal_path(path).exists():
+            try:
+                recovered.append(saving.recover(path))
+            except DustbenchError as error:
+                failed = True
+                warnings.append(str(error))
+    if as_json:
+        objects = [run_json(saved) for saved in recovered]
+        print_json(
+            {"runs": objects, "warnings": warnings}
+            | (objects[0] if len(objects) == 1 and not warnings else {})
+        )
+    else:
+        for saved in recovered:
+            print_run(saved)
+        for line in warnings or ([] if recovered else [f"No run in {folder} needs recovery."]):
+            say(line)
+    raise typer.Exit(int(failed))

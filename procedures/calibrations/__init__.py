@@ -1,0 +1,1 @@
+"""Procedures whose product is a calibration record."""

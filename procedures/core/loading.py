@@ -1,0 +1,73 @@
+"""Finding a procedure by its name, or in a user's own file."""
+
+import importlib.util
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from pymeasure.experiment import Procedure
+
+from dustbench.data.catalog import PROCEDURES
+from dustbench.data.errors import DustbenchError, InputError, describe, unknown
+from dustbench.data.parameters import resolve
+from dustbench.procedures.core.base import BenchProcedure
+
+
+def procedure_class(name: str, folder: Path = Path()) -> type[Procedure]:
+    """`name` is a built-in procedure's, or FILE.py:Class with the file found from `folder`."""
+    file, _, member = name.rpartition(":")
+    if name.endswith(".py"):
+        file, member = name, ""
+    if not file.endswith(".py"):
+        built_in: type[Procedure] = PROCEDURES.module(name).PROCEDURE
+        return built_in
+    classes = _classes_in(folder / file)
+    if not member and len(classes) == 1:
+        return next(iter(classes.values()))
+    if member not in classes:
+        raise unknown(f"Procedure class in {file}", member, classes)
+    return classes[member]
+
+
+def _classes_in(path: Path) -> dict[str, type[Procedure]]:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    spec = importlib.util.spec_from_file_location(f"dustbench_user_{path.stem}", path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    if (beside := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(beside)
+    try:
+        spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} cannot be loaded: {describe(error)}") from None
+    return {
+        name: member
+        for name, member in vars(module).items()
+        if isinstance(member, type)
+        and issubclass(member, Procedure)
+        and not member.__module__.startswith(("pymeasure.", "dustbench."))
+    }
+
+
+def name_of(kind: type[Procedure]) -> str:
+    """The name that a run is stored under, and that chooses its analysis."""
+    for entry in PROCEDURES.entries().values():
+        if entry.module == kind.__module__:
+            return entry.name
+    return kind.__name__
+
+
+def make_procedure(kind: type[Procedure], given: Mapping[str, object]) -> Procedure:
+    """An instance with checked parameters, whether it is one of ours or plain PyMeasure."""
+    if issubclass(kind, BenchProcedure):
+        return kind(**given)
+    values = resolve(kind, given)
+    try:
+        procedure = kind()
+    except DustbenchError:
+        raise
+    except Exception as error:
+        raise InputError(f"{kind.__name__} cannot be made: {describe(error)}") from None
+    procedure.set_parameters(values)
+    return procedure

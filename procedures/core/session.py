@@ -1,0 +1,119 @@
+"""One run as its procedure sees it: the bench, the recorder, and the places where it can hold."""
+
+import contextlib
+import threading
+from collections.abc import Callable
+
+from pydantic import JsonValue
+
+from dustbench.data.errors import describe
+from dustbench.data.model import Stream
+from dustbench.data.recorder import Recorder, StorageError
+from dustbench.data.run import Run
+from dustbench.instruments.bench.bench import Bench
+from dustbench.instruments.clock import Job
+from dustbench.instruments.roles.supplies import Supply
+
+_HOLD_POLL = 0.5
+
+
+class Session:
+    """`earlier` is what a continued run held when it was taken up again."""
+
+    def __init__(
+        self, bench: Bench, recorder: Recorder, expected: float | None, earlier: Run | None = None
+    ) -> None:
+        self.bench, self.recorder, self.earlier = bench, recorder, earlier
+        self.clock, self.context = bench.clock, bench.context
+        self.expected = expected
+        self.place: dict[str, JsonValue] = {}
+        self.attention = threading.Event()
+        """Set when a wait should look up: on a stop, a trip or a hold."""
+        self._holds: dict[str, str] = {}
+        self._jobs: list[Job] = []
+        self._start = self.clock.now()
+        self._time_lost = 0.0
+        self._warned: set[str] = set()
+
+    @property
+    def held(self) -> bool:
+        return bool(self._holds)
+
+    def hold(self, key: str, reason: str | None) -> None:
+        """From any thread: ask the run to wait with high voltage off, or with None to go on."""
+        if reason is None:
+            self._holds.pop(key, None)
+        else:
+            self._holds[key] = reason
+            self.attention.set()
+
+    def lose_time(self, seconds: float) -> None:
+        """Leave time spent waiting for a person out of the estimate."""
+        self._time_lost += seconds
+
+    def step(self, text: str) -> None:
+        self.recorder.sync()
+        self.attend()
+        details = dict(self.place)
+        if self.expected is not None:
+            worked = self.clock.now() - self._start - self._time_lost
+            details["remaining"] = round(max(self.expected - worked, 0.0), 1)
+        self.recorder.event("step", text, **details)
+
+    def wait(self, seconds: float) -> None:
+        """Time on hold does not count, so a pause does not shorten a cleaning."""
+        while True:
+            self.attend()
+            end = self.clock.now() + seconds
+            self.clock.sleep(seconds, self.attention)
+            seconds = end - self.clock.now()
+            if seconds <= 1e-9:
+                self.bench.safety.check()
+                return
+
+    def attend(self) -> None:
+        self.attention.clear()
+        self.bench.safety.check()
+        if not (reasons := list(self._holds.values())):
+            return
+        start = self.clock.now()
+        with contextlib.ExitStack() as stack:
+            for role in list(self.bench.roles.values()):
+                if isinstance(role, Supply):
+                    stack.enter_context(role.interrupted())
+            self.recorder.event("pause", " ".join(reasons))
+            while self._holds:
+                if "operator" in self._holds:  # a person's pause lasts real time on any clock
+                    self.bench.safety.halted.wait(0.05)
+                    self.context.wait(0.05)
+                else:
+                    self.context.wait(_HOLD_POLL)
+            self.recorder.event("resume", "The run goes on.")
+        self.lose_time(self.clock.now() - start)
+
+    def warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.recorder.event("warning", text)
+
+    def log(self, stream: Stream, period: float, read: Callable[[], dict[str, float]]) -> Job:
+        """Record `read()` now and once per period. A failed read is a gap, never a number."""
+
+        def record() -> None:
+            with contextlib.suppress(StorageError):  # a full disk halts the run by itself
+                try:
+                    values = read()
+                except Exception as error:
+                    values = {}
+                    if stream.name not in self._warned and self.bench.safety.cause is None:
+                        self._warned.add(stream.name)
+                        self.warn(f"The {stream.name} log has a gap. {describe(error)}")
+                self.recorder.row(stream, **values)
+
+        record()
+        self._jobs.append(job := self.clock.every(period, record))
+        return job
+
+    def close(self) -> None:
+        for job in self._jobs:
+            job.cancel()

@@ -1,0 +1,54 @@
+"""Step the HV supply through some voltages, and record its current and power."""
+
+from dustbench.analysis.hv_sweep import SAMPLES
+from dustbench.data.parameters import Quantities, Quantity
+from dustbench.instruments.roles.supplies import Hv
+from dustbench.procedures.core.base import BenchProcedure, Needs
+
+SAMPLES_PER_STEP = 5
+
+
+class HvSweep(BenchProcedure):
+    voltages = Quantities(
+        "The voltages, as magnitudes", "V", [2000, 4000, 6000, 8000, 10_000, 12_000], 0, 100_000
+    )
+    dwell = Quantity("Time at each; it is read in the second half", "s", 5, 0, 7000)
+
+    hv = Needs(Hv)
+
+    def check(self) -> None:
+        for voltage in self.voltages:
+            self.hv.check_voltage(voltage)
+
+    def peak_voltage(self) -> float:
+        return max(self.voltages)
+
+    def duration(self) -> float:
+        changes = (b - a for a, b in zip([0, *self.voltages], self.voltages, strict=False))
+        return sum(self.hv.ramp_time(change) + self.dwell + 0.2 for change in changes)
+
+    def execute(self) -> None:
+        with self.hv.energized(0):
+            for number in self.steps(len(self.voltages), "Step"):
+                voltage = self.voltages[number - 1]
+                self.step(f"Going to {voltage:g} V")
+                self.hv.go_to(voltage)
+                self.wait(self.dwell / 2)
+                self.measure_at(number, voltage)
+
+    def measure_at(self, number: int, setpoint: float) -> None:
+        if not self.hv.device.reads_back:
+            self.wait(self.dwell / 2)
+            typed = self.ask_number("Read the supply's current, in mA.", "mA", 0, action="read:hv")
+            self.record(SAMPLES, step=number, setpoint=setpoint, voltage=setpoint, current=typed)
+            return
+        for _ in range(SAMPLES_PER_STEP):
+            self.wait(self.dwell / 2 / SAMPLES_PER_STEP)
+            output = self.hv.read()
+            current = None if output.amps is None else 1e3 * output.amps
+            self.record(
+                SAMPLES, step=number, setpoint=setpoint, voltage=output.volts[0], current=current
+            )
+
+
+PROCEDURE = HvSweep

@@ -1,0 +1,38 @@
+"""Which calibration each role of a run uses, and when a run is refused for want of one."""
+
+from datetime import datetime
+from pathlib import Path
+
+from dustbench.calibration.records import Calibration
+from dustbench.calibration.store import CalibrationStore
+from dustbench.procedures.runner.channel import VIRTUAL
+
+
+def calibration_procedure(role: str) -> str:
+    special = {"eds": "supply-check", "camera": "dda-calibration"}
+    return special.get(role, f"{role.replace('_', '-')}-calibration")
+
+
+def store_of(bench: str, out: Path, seed: int | None = None) -> CalibrationStore:
+    """Each seed is another virtual bench, so that no earlier run changes what a seed gives."""
+    if bench != VIRTUAL:
+        return CalibrationStore(Path(bench).with_suffix(".calibrations"))
+    folder = out / "virtual.calibrations"
+    return CalibrationStore(folder if seed is None else folder / f"seed-{seed}")
+
+
+def unfit(record: Calibration | None, *, identity: str, unit: str, simulated: bool) -> str:
+    """Why `record` cannot be applied to this instrument at all; empty if it can."""
+    if record is None:
+        return "none has been made"
+    if record.simulated and not simulated:
+        return "the latest is simulated, and this bench is real"
+    if unit and record.x_unit != unit:
+        return f"the latest is for readings in {record.x_unit}, not {unit}"
+    if identity and record.instrument != identity:
+        return f"the latest was made with another instrument ({record.instrument})"
+    return ""
+
+
+def lapsed(record: Calibration, now: datetime) -> str:
+    return f"it expired on {record.expires:%Y-%m-%d}" if record.expired(now) else ""

@@ -1,0 +1,186 @@
+"""How viewers reach a runner: a folder with its status, and an inbox of small JSON files.
+
+It opens no port and unpickles nothing. It is quick to import, since `dustbench stop` waits for it.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+
+from dustbench.data.errors import DustbenchError
+from dustbench.data.files import writable_folder, write_atomically
+from dustbench.data.locks import is_held, try_lock
+
+VIRTUAL = "virtual"
+_MAX_MESSAGE = 1_000_000
+
+
+def user_state() -> Path:
+    if chosen := os.environ.get("DUSTBENCH_STATE"):
+        return Path(chosen)
+    import platformdirs
+
+    return platformdirs.user_state_path("dustbench", appauthor=False)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def state_folder(bench: str) -> Path:
+    """Beside a bench file. The virtual bench has one for each working folder."""
+    if bench == VIRTUAL:
+        return user_state() / "virtual" / digest(str(Path.cwd().resolve()))
+    return Path(bench).resolve().with_suffix(".state")
+
+
+@dataclass
+class Question:
+    """A prompt that waits. `unit` is None unless a number is wanted."""
+
+    id: int
+    text: str
+    unit: str | None = None
+    words: bool = False
+    refusal: str = ""
+
+
+@dataclass
+class RunnerStatus:
+    """`state` is starting, idle, running, paused, waiting or stopping."""
+
+    pid: int = 0
+    process_started: float = 0.0
+    bench: str = ""
+    simulated: bool = False
+    state: str = "starting"
+    procedure: str = ""
+    path: str = ""
+    step: str = ""
+    elapsed: float = 0.0
+    time_left: float | None = None
+    energized: bool = False
+    armed: bool = False
+    question: Question | None = None
+    plan: str = ""
+    plan_step: str = ""
+    message: str = ""
+    alarm: str = ""
+    handled: int = 0
+    readouts: dict[str, tuple[float | None, str]] = field(default_factory=dict)
+    instruments: dict[str, tuple[bool, str]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Message:
+    """`command` is stop, quit, pause, resume, note or answer, or one that an idle runner takes."""
+
+    command: str
+    text: str = ""
+    number: float = 0.0
+    values: dict[str, str] = field(default_factory=dict)
+
+
+class Mailbox:
+    """The runner's end."""
+
+    def __init__(self, bench: str) -> None:
+        runners = writable_folder(state_folder(bench) / "runners")
+        for old in runners.iterdir():
+            with contextlib.suppress(OSError):
+                if time.time() - old.stat().st_mtime > 60 and not is_held(old / "lock"):
+                    shutil.rmtree(old)
+        self.folder = runners / f"{time.time_ns()}-{os.getpid()}"
+        (self.folder / "inbox").mkdir(parents=True)
+        self._lock = try_lock(self.folder / "lock", 5)
+        self._published = ""
+
+    def publish(self, status: RunnerStatus) -> None:
+        if (text := json.dumps(asdict(status))) != self._published:
+            with contextlib.suppress(OSError):  # on a full disk the run must still end in order
+                write_atomically(self.folder / "status.json", text)
+                self._published = text
+
+    def messages(self) -> Iterator[Message]:
+        with contextlib.suppress(OSError):
+            for path in sorted((self.folder / "inbox").glob("[0-9]*")):
+                content = path.read_bytes() if path.stat().st_size < _MAX_MESSAGE else b""
+                path.unlink()
+                if path.suffix in (".stop", ".quit"):
+                    yield Message(path.suffix[1:])
+                    continue
+                with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
+                    raw = json.loads(content)
+                    values = {str(key): str(value) for key, value in raw["values"].items()}
+                    message = Message(
+                        str(raw["command"]), str(raw["text"]), float(raw["number"]), values
+                    )
+                    yield message
+
+    def close(self) -> None:
+        if self._lock is not None:
+            self._lock.release()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+class Remote:
+    """A viewer's end."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._last_sent = 0
+
+    @classmethod
+    def find(cls, bench: str) -> "Remote | None":
+        """The newest runner that is alive on `bench`."""
+        runners = map(cls, sorted((state_folder(bench) / "runners").glob("*"), reverse=True))
+        return next((runner for runner in runners if runner.alive), None)
+
+    @property
+    def alive(self) -> bool:
+        return is_held(self.folder / "lock")
+
+    def status(self) -> RunnerStatus:
+        try:
+            raw = json.loads((self.folder / "status.json").read_bytes())
+        except (OSError, ValueError):
+            return RunnerStatus()
+        raw["question"] = raw.get("question") and Question(**raw["question"])
+        return RunnerStatus(**{f.name: raw[f.name] for f in fields(RunnerStatus) if f.name in raw})
+
+    def send(self, message: Message) -> None:
+        self._last_sent = max(time.time_ns(), self._last_sent + 1)
+        path = self.folder / "inbox" / f"{self._last_sent}-{os.getpid()}.json"
+        try:
+            if message.command in ("stop", "quit"):  # an empty file fits on a full disk
+                path.with_suffix(f".{message.command}").touch()
+            else:
+                write_atomically(path, json.dumps(asdict(message)))
+        except OSError as error:
+            raise DustbenchError(f"The runner cannot be reached: {error.strerror}.") from None
+
+
+def alarm_file(bench: str) -> Path:
+    """It exists while the last attempt to turn the bench off could not be confirmed."""
+    return state_folder(bench) / "ALARM.txt"
+
+
+def read_alarm(bench: str) -> str:
+    try:
+        return alarm_file(bench).read_text(encoding="utf-8").strip()
+    except OSError:
+        return ""
+
+
+def write_alarm(bench: str, problems: list[str]) -> None:
+    with contextlib.suppress(OSError):
+        if problems:
+            alarm_file(bench).write_text("\n".join(problems) + "\n", encoding="utf-8")
+        else:
+            alarm_file(bench).unlink()

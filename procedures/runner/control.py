@@ -1,0 +1,160 @@
+"""The runner's ears: signals and the inbox, heard on a thread so that a stop never has to wait."""
+
+import contextlib
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from types import FrameType
+
+import psutil
+
+from dustbench.analysis.core.progress import Progress
+from dustbench.data.errors import DustbenchError
+from dustbench.data.model import Event
+from dustbench.instruments.bench.bench import Bench
+from dustbench.instruments.errors import StopError
+from dustbench.procedures.core.session import Session
+from dustbench.procedures.runner.channel import Mailbox, Message, RunnerStatus
+
+POLL = 0.04
+GRACE = 1.0
+"""Seconds after a stop before a procedure that does not look up is interrupted."""
+_SIGNALS = [
+    each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+]
+
+
+class Control:
+    def __init__(self, bench: Bench, mailbox: Mailbox | None) -> None:
+        self.bench, self.mailbox = bench, mailbox
+        self.status = RunnerStatus(os.getpid(), psutil.Process().create_time(), bench.config.name)
+        self.session: Session | None = None
+        self.progress = Progress()
+        self.paused = self.quitting = False
+        self.answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self.requests: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self.on_tick: Callable[[], None] = lambda: None
+        self._signalled = ""
+        self._interruptible = self._interrupting = False
+        self._stopped_at: float | None = None
+        self._halting: threading.Thread | None = None
+        self._closing = threading.Event()
+
+    @contextlib.contextmanager
+    def listening(self) -> Iterator[None]:
+        """Signals that the shell told us to ignore, as nohup does, stay ignored."""
+        main = threading.current_thread() is threading.main_thread()
+        heard = [s for s in _SIGNALS if main and (s.name != "SIGHUP" or not signal.getsignal(s))]
+        former = {each: signal.signal(each, self._on_signal) for each in heard}
+        thread = threading.Thread(target=self._listen, name="control", daemon=True)
+        self.publish()
+        thread.start()
+        try:
+            yield
+        finally:
+            self._closing.set()
+            thread.join()
+            for each, handler in former.items():
+                signal.signal(each, handler)
+
+    def _on_signal(self, number: int, _frame: FrameType | None) -> None:
+        """Takes no lock: it runs in the middle of whatever the main thread was doing."""
+        if self._interrupting:
+            self._interrupting = False
+            if self._interruptible:
+                raise KeyboardInterrupt
+        else:
+            self._signalled = "Ctrl+C" if number == signal.SIGINT else signal.Signals(number).name
+
+    @contextlib.contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Around a user's code, which may never look at `should_stop`."""
+        self._interruptible = threading.current_thread() is threading.main_thread()
+        try:
+            yield
+        finally:
+            self._interruptible = False
+
+    def _listen(self) -> None:
+        ticks = 0
+        while not self._closing.wait(POLL):
+            self.on_tick()
+            if source := self._signalled:
+                self._signalled, self.quitting = "", True
+                self.stop(f"Stopped by {source}.")
+            for message in self.mailbox.messages() if self.mailbox else ():
+                self.handle(message)
+            self._interrupt_if_deaf()
+            if (ticks := ticks + 1) % 3 == 0:
+                self.publish()
+
+    def handle(self, message: Message) -> None:
+        if message.command in ("stop", "quit"):
+            self.quitting |= message.command == "quit"
+            self.stop("Stopped by the operator.")
+        elif message.command in ("pause", "resume"):
+            self.paused = message.command == "pause"
+            self.attach(self.session)
+        elif message.command == "note":
+            with contextlib.suppress(DustbenchError, ValueError):  # the run may have just ended
+                self.bench.context.event("note", message.text)
+        else:
+            (self.answers if message.command == "answer" else self.requests).put(message)
+
+    def stop(self, reason: str) -> None:
+        # On its own thread: an instrument that is slow to answer must not stop the heartbeat.
+        self._halting = threading.Thread(
+            target=self.bench.safety.halt, args=[StopError(reason)], daemon=True
+        )
+        self._halting.start()
+
+    def settle(self) -> None:
+        """Wait until a stop that is under way has sent its commands."""
+        if self._halting is not None:
+            self._halting.join(15)
+
+    def _interrupt_if_deaf(self) -> None:
+        if not (self._interruptible and self.bench.safety.halted.is_set()):
+            self._stopped_at = None
+        elif self._stopped_at is None:
+            self._stopped_at = time.monotonic()
+        elif time.monotonic() - self._stopped_at > GRACE and not self._interrupting:
+            self._interrupting, self._stopped_at = True, float("inf")
+            if sys.platform == "win32":
+                signal.raise_signal(signal.SIGINT)
+            else:
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+    def attach(self, session: Session | None) -> None:
+        self.session = session
+        if session is not None:
+            session.hold("operator", "Paused by the operator." if self.paused else None)
+
+    def note(self, event: Event) -> None:
+        self.progress.update(event)
+
+    def publish(self) -> None:
+        status, session, safety = self.status, self.session, self.bench.safety
+        status.energized, status.armed = safety.live, safety.armed
+        status.readouts = dict(self.bench.context.readouts)
+        if session is not None:
+            status.elapsed = round(session.recorder.elapsed(), 1)
+            left = self.progress.time_left(status.elapsed)
+            status.step, status.time_left = self.progress.text, left and round(left)
+        if status.state != "starting" or session or status.question:
+            status.state = self._state()
+        if self.mailbox is not None:
+            self.mailbox.publish(status)
+
+    def _state(self) -> str:
+        if self.status.question:
+            return "waiting"
+        if self.session is None and not (self.status.plan or self.status.procedure):
+            return "idle"
+        if self.bench.safety.cause is not None:
+            return "stopping"
+        return "paused" if self.paused or self.progress.held else "running"

@@ -1,0 +1,116 @@
+"""Who answers prompts: a person, at a terminal or the dashboard, or a script."""
+
+import itertools
+import queue
+import time
+from collections.abc import Callable
+
+from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.model import Event, Header
+from dustbench.instruments.clock import Clock
+from dustbench.instruments.operator import Operator, Prompt
+from dustbench.procedures.runner.channel import Question
+from dustbench.procedures.runner.control import Control
+
+Hands = Callable[[str, float], str | None]
+SCRIPTED_SECONDS = 5.0
+
+
+class Console:
+    """The runner's own terminal. This one shows nothing, and has nobody at it."""
+
+    def say(self, text: str) -> None:
+        """Show a line that belongs to no run."""
+
+    def begin(self, header: Header, elapsed: Callable[[], float]) -> None:
+        """A run has started."""
+
+    def event(self, event: Event) -> None:
+        """Any thread may call this."""
+
+    def end(self) -> None:
+        """The run has ended."""
+
+    def ask(self, prompt: Prompt, refusal: str) -> None:
+        """Show a prompt, or show it again with why the last answer was refused."""
+
+    def typed(self) -> str | None:
+        """The next line typed, if there is one yet. Raises EOFError if none can ever come."""
+        raise EOFError
+
+
+class Person(Operator):
+    """Answers come from the terminal or the inbox. A `patient` one outwaits a closed terminal."""
+
+    def __init__(self, control: Control, console: Console, *, patient: bool) -> None:
+        self._control, self._console, self._patient = control, console, patient
+        self._numbers = itertools.count(1)
+        self.on_wait: Callable[[Prompt, float], None] = lambda prompt, seconds: None
+
+    def answer(self, prompt: Prompt) -> str:
+        control, refusal = self._control, ""
+        start = control.bench.clock.now()
+        try:
+            while True:
+                question = Question(
+                    next(self._numbers), prompt.text, prompt.unit, prompt.words, refusal
+                )
+                control.status.question = question
+                self._console.ask(prompt, refusal)
+                answer = self._next_answer(prompt, question).strip()
+                try:
+                    prompt.check(answer)
+                    return answer
+                except InputError as error:
+                    refusal = f"{str(error).rstrip('.')}."
+        finally:
+            control.status.question = None
+            if control.session is not None:
+                control.session.lose_time(control.bench.clock.now() - start)
+
+    def _next_answer(self, prompt: Prompt, question: Question) -> str:
+        control, since = self._control, time.monotonic()
+        while True:
+            if not prompt.urgent:
+                control.bench.safety.check()
+            try:
+                if (line := self._console.typed()) is not None:
+                    return line
+            except EOFError:
+                if not self._patient or control.quitting:
+                    raise NobodyError(
+                        f"Nobody is at the terminal to answer: {prompt.text}"
+                    ) from None
+            try:
+                message = control.answers.get(timeout=0.03)
+            except queue.Empty:
+                self.on_wait(prompt, time.monotonic() - since)
+                continue
+            if message.number == question.id:  # never the answer to an earlier question
+                return message.text
+
+
+class NobodyError(DustbenchError):
+    """A prompt cannot be answered."""
+
+
+class Scripted(Operator):
+    """Acts on a simulated world. `person` is asked what the script cannot do, or everything."""
+
+    def __init__(
+        self, hands: Hands, clock: Clock | None, person: Operator | None, *, watched: bool = False
+    ) -> None:
+        self._hands, self._clock, self._person, self._watched = hands, clock, person, watched
+
+    def answer(self, prompt: Prompt) -> str:
+        typed = self._person.answer(prompt) if self._person and self._watched else None
+        answer = self._hands(prompt.action, prompt.value)
+        if self._clock is not None:
+            self._clock.sleep(SCRIPTED_SECONDS)
+        if typed is not None or answer is not None:
+            return answer or "" if typed is None else typed
+        if self._person is not None and (self._clock is None or prompt.needs_answer):
+            return self._person.answer(prompt)
+        if prompt.needs_answer:
+            raise NobodyError(f"The scripted operator cannot answer: {prompt.text}")
+        return ""

@@ -1,0 +1,317 @@
+"""A bench in a runner's hands, from the checks before a run to its saved file."""
+
+import contextlib
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import JsonValue
+from pymeasure.experiment import Procedure
+
+from dustbench.analysis.core.progress import Progress
+from dustbench.analysis.core.saving import Saved, conclude
+from dustbench.calibration.store import CalibrationStore
+from dustbench.data.errors import DustbenchError, InputError, describe
+from dustbench.data.files import writable_folder
+from dustbench.data.model import Event, Header, Status
+from dustbench.data.parameters import settings_of
+from dustbench.data.recorder import Recorder, StorageError, require_space, stamp
+from dustbench.data.recovery import reopen
+from dustbench.data.run import Run
+from dustbench.data.software import versions
+from dustbench.instruments.bench.bench import Bench
+from dustbench.instruments.errors import StopError, TripError
+from dustbench.instruments.operator import Operator, Prompt
+from dustbench.instruments.roles.actuators import Stage, Switch
+from dustbench.instruments.roles.supplies import Supply
+from dustbench.procedures.core.base import BenchProcedure
+from dustbench.procedures.core.loading import name_of
+from dustbench.procedures.core.session import Session
+from dustbench.procedures.runner.calibrations import calibration_procedure, lapsed, unfit
+from dustbench.procedures.runner.control import Control
+from dustbench.procedures.runner.emitter import Emitter
+from dustbench.procedures.runner.operators import Console, NobodyError
+
+
+@dataclass
+class Station:
+    """Made by `open_station`. `consent` is who is asked before arming; None means `--yes`."""
+
+    bench: Bench
+    control: Control
+    store: CalibrationStore
+    out: Path
+    console: Console
+    consent: Operator | None
+    context: dict[str, JsonValue] = field(default_factory=dict)
+    guard: Callable[[], None] = lambda: None
+    make_calibration: Callable[[str], None] | None = None
+    on_start: Callable[[Header], None] = lambda header: None
+    on_event: Callable[[Event], None] = lambda event: None
+    problems: list[str] = field(default_factory=list)
+    """What could not be confirmed off at the end of the last run."""
+
+    def check(self, procedure: Procedure) -> list[str]:
+        """Check it against the bench file, touching no instrument. Returns the roles it uses."""
+        if not isinstance(procedure, BenchProcedure):
+            return []
+        procedure.bench = self.bench
+        roles = [self.bench.role(name).name for name in procedure.roles()]
+        procedure.check()
+        procedure.sample()
+        return roles
+
+    def confirm(self, text: str, what: str) -> None:
+        if self.consent is None:
+            return
+        try:
+            answer = self.consent.answer(
+                Prompt(f"{text} Type yes to go on.", "consent", words=True, touch=False)
+            )
+        except NobodyError:
+            raise InputError(f"{text} Nobody is at the terminal to agree: pass --yes.") from None
+        if answer.lower() not in ("y", "yes"):
+            raise StopError(f"{what}, so nothing was started.")
+
+    def arm(self, peak: float | None) -> None:
+        if not self.bench.safety.armed:
+            level = "" if peak is None else f" of up to {peak:g} V"
+            self.confirm(f"High voltage{level} will be switched on.", "High voltage was not armed")
+            self.bench.safety.armed = True
+
+    def prepare(self, procedure: Procedure) -> tuple[list[str], list[tuple[str, str]]]:
+        """All that comes before a run's file. Returns its roles, and events to record in it."""
+        roles, bench = self.check(procedure), self.bench
+        require_space(writable_folder(self.out))
+        if not isinstance(procedure, BenchProcedure):
+            self.confirm(
+                f"{type(procedure).__name__} is a plain PyMeasure procedure: it may open "
+                "instruments of its own, outside the bench's limits, interlocks and simulation.",
+                "That was declined",
+            )
+            return roles, []
+        if procedure.calibrates:
+            writable_folder(self.store.folder)
+        notes = [("warning", text) for text in bench.open(roles)]
+        notes += [("override", text) for text in self._calibrate(procedure, roles)]
+        if set(roles) & set(bench.names_of(Supply, Switch, Stage)):
+            self.guard()
+        if set(roles) & set(bench.names_of(Supply)) and procedure.peak_voltage() != 0:
+            self.arm(procedure.peak_voltage())
+        bench.safety.check()
+        return roles, notes
+
+    def _calibrate(self, procedure: BenchProcedure, roles: list[str]) -> list[str]:
+        overrides = []
+        for role in self.bench.roles.values():
+            role.calibration = None
+        for name in roles:
+            if not self.bench.role(name).needs_calibration or name == procedure.calibrates:
+                continue
+            problem = self._use_calibration(name)
+            if problem and self.make_calibration is not None:
+                self.make_calibration(name)
+                problem = self._use_calibration(name)
+            text = f"The {name.replace('_', ' ')} has no valid calibration: {problem}."
+            if problem and not procedure.ignore_calibration:
+                raise InputError(
+                    f"{text} Run `dustbench run {calibration_procedure(name)}`, or go ahead "
+                    "without it by --set ignore_calibration=yes."
+                )
+            if problem:
+                overrides.append(f"{text} The operator chose to run all the same.")
+        return overrides
+
+    def calibration_warnings(self, roles: list[str]) -> list[str]:
+        """For those of `roles` whose calibration a run would refuse."""
+        if self.make_calibration is not None:
+            return []
+        wanting = [name for name in roles if self.bench.role(name).needs_calibration]
+        return [
+            f"The {name.replace('_', ' ')} needs `dustbench run {calibration_procedure(name)}`: {problem}."
+            for name in wanting
+            if (problem := self._use_calibration(name))
+        ]
+
+    def _use_calibration(self, name: str) -> str:
+        bench, record = self.bench, self.store.latest(name)
+        role, identity = bench.role(name), bench.connect(name)
+        problem = unfit(record, identity=identity, unit=role.unit, simulated=bench.simulated)
+        role.calibration = None if problem else record
+        return problem or (lapsed(record, bench.clock.utc()) if record else "")
+
+    def _header(
+        self, procedure: Procedure, roles: list[str], context: Mapping[str, JsonValue]
+    ) -> Header:
+        bench = self.bench
+        ours = procedure if isinstance(procedure, BenchProcedure) else None
+        records = {name: bench.role(name).calibration for name in roles}
+        return Header(
+            procedure=name_of(type(procedure)),
+            origin="simulated" if bench.simulated else "measured",
+            started=stamp(bench.clock.utc()),
+            parameters=settings_of(procedure),
+            sample=ours.sample() if ours else {},
+            operator=ours.operator if ours else "",
+            bench=bench.config.name,
+            instruments=bench.records(roles),
+            calibrations={name: record.stored() for name, record in records.items() if record},
+            software=versions(),
+            expected_duration=ours.expected_duration() if ours else None,
+            context={**self.context, **context},
+        )
+
+    def run(
+        self,
+        procedure: Procedure,
+        *,
+        context: Mapping[str, JsonValue] | None = None,
+        name: str = "",
+        continuing: Path | None = None,
+    ) -> Saved:
+        """Run it, or go on with the run at `continuing`. Raises only before anything is on."""
+        status = self.control.status
+        status.procedure, status.step, status.time_left = (
+            name_of(type(procedure)),
+            "Preparing",
+            None,
+        )
+        try:
+            roles, notes = self.prepare(procedure)
+            header, earlier = self._header(procedure, roles, context or {}), None
+            if continuing is None:
+                recorder = Recorder.create(self.out, header, self.bench.clock, name)
+            else:
+                recorder, earlier = reopen(continuing, self.bench.clock)
+            status.path, status.simulated = str(recorder.path.resolve()), self.bench.simulated
+            ending = self._record(procedure, header, recorder, earlier, notes)
+            saved = conclude(recorder, *ending, live=True)
+        finally:
+            status.procedure = ""
+        if saved.outcome.status == "finished" and saved.analysis.calibration is not None:
+            self.store.add(saved.analysis.calibration)
+        return saved
+
+    def _record(
+        self,
+        procedure: Procedure,
+        header: Header,
+        recorder: Recorder,
+        earlier: Run | None,
+        notes: list[tuple[str, str]],
+    ) -> tuple[Status, str]:
+        bench, control = self.bench, self.control
+        session = Session(bench, recorder, header.expected_duration, earlier)
+
+        def on_event(event: Event) -> None:
+            control.note(event)
+            self.console.event(event)
+            self.on_event(event)
+
+        def on_halt(cause: DustbenchError) -> None:
+            session.attention.set()
+            recorder.event("stop" if isinstance(cause, StopError) else "trip", str(cause))
+
+        recorder.on_event, recorder.on_trouble = on_event, bench.safety.halt
+        control.progress = Progress()
+        bench.context.recorder, bench.safety.on_halt = recorder, on_halt
+        self.on_start(header)
+        self.console.begin(header, recorder.elapsed)
+        control.attach(session)
+        errors: list[BaseException] = []
+        try:
+            self._open_record(session, header, notes)
+            with control.interruptible():
+                _live(procedure, session)
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            session.close()
+            self.problems = bench.safety.make_safe() if header.instruments else []
+            try:
+                procedure.shutdown()
+            except Exception as error:
+                errors.append(error)
+            if isinstance(procedure, BenchProcedure) and bench.safety.live and not self.problems:
+                self.problems = bench.safety.make_safe()
+            control.settle()
+            control.attach(None)
+            bench.context.recorder, bench.safety.on_halt = None, lambda cause: None
+            recorder.on_trouble = lambda error: None
+            self.console.end()
+        return self._ending(procedure, recorder, errors)
+
+    @staticmethod
+    def _open_record(session: Session, header: Header, notes: list[tuple[str, str]]) -> None:
+        recorder, earlier = session.recorder, session.earlier
+        if earlier is not None:
+            _record_continuation(recorder, earlier, header)
+        for kind, text in notes:
+            recorder.event(kind, text)
+        if session.bench.safety.armed:
+            recorder.event("armed", "High voltage is armed.")
+
+    def _ending(
+        self, procedure: Procedure, recorder: Recorder, errors: list[BaseException]
+    ) -> tuple[Status, str]:
+        for error in errors:
+            if not isinstance(error, DustbenchError | KeyboardInterrupt):
+                with contextlib.suppress(StorageError):
+                    recorder.event("error", "".join(traceback.format_exception(error)))
+        cause = self.bench.safety.cause
+        causes = [
+            *filter(None, [cause]),
+            *(e for e in errors if not isinstance(e, KeyboardInterrupt)),
+        ]
+        if self.problems:
+            self.bench.safety.cause = cause or TripError(self.problems[0])
+        reasons = dict.fromkeys((*self.problems, *map(describe, causes)))
+        status: Status = "finished"
+        if self.problems or any(not isinstance(each, StopError) for each in causes):
+            status, procedure.status = "failed", Procedure.FAILED
+        elif causes or errors:
+            status, procedure.status = "aborted", Procedure.ABORTED
+        else:
+            procedure.status = Procedure.FINISHED
+        step, cycle = self.control.progress.step, self.control.progress.cycle
+        where = f" ({', '.join(filter(None, (cycle, step)))})" if reasons and step else ""
+        return status, " ".join(reasons) + where
+
+
+def _live(procedure: Procedure, session: Session) -> None:
+    """PyMeasure's lifecycle up to `shutdown`, as its Worker would call it."""
+    safety = session.bench.safety
+
+    def should_stop() -> bool:
+        if session.attention.is_set() and safety.cause is None:
+            session.attend()
+        return safety.cause is not None
+
+    emit = Emitter(session, procedure.DATA_COLUMNS)
+    vars(procedure).update(emit=emit, should_stop=should_stop, is_last=lambda: True)
+    procedure.status = Procedure.RUNNING
+    if isinstance(procedure, BenchProcedure):
+        procedure.session = session
+        procedure.condition_air()
+    procedure.startup()
+    safety.check()
+    procedure.evaluate_metadata()
+    for metadata in procedure.metadata_objects().values():
+        session.recorder.event("metadata", f"{metadata.name}: {metadata}")
+    procedure.execute()
+
+
+def _record_continuation(recorder: Recorder, earlier: Run, header: Header) -> None:
+    """Mark the gap, and set aside what was recorded after the last finished cycle."""
+    marks = earlier.events_of("checkpoint", "abandoned")
+    done = int(marks[-1].number("cycle")) if marks else 0
+    if not marks or (done < marks[-1].number("cycles") and earlier.duration > marks[-1].time):
+        cycles = marks[-1].number("cycles") if marks else 1
+        since = marks[-1].time if marks else -1.0
+        text = f"Cycle {done + 1} was cut short. Its rows are kept, but left out of the results."
+        recorder.event("abandoned", text, since=since, cycle=done, cycles=cycles)
+    gap = recorder.elapsed() - earlier.duration
+    recorder.event(
+        "continued", f"The run goes on, after a gap of {gap:.0f} s.", since=earlier.duration
+    )

@@ -1,0 +1,95 @@
+"""Cycles of read, soil, read, clean with the EDS, read."""
+
+from dustbench.analysis.soil_clean import READINGS
+from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.parameters import Count, Flag, OptionalQuantity, Quantity
+from dustbench.instruments.roles.actuators import Switch
+from dustbench.instruments.roles.supplies import Eds
+from dustbench.procedures.core.base import Needs
+from dustbench.procedures.core.reflectometry import ChecksSpan
+
+PULSES_PER_DOSE = 5
+MOST_PULSES = 100
+
+
+class SoilClean(ChecksSpan):
+    cycles = Count("Number of soil/clean cycles", 10, 1, 10_000)
+    voltage = Quantity("EDS amplitude; 0 V is the control trial", "V", 1000, 0, 20_000)
+    frequency = Quantity("EDS frequency", "Hz", 5, 0.1, 1000)
+    clean_time = Quantity("How long the EDS runs, once it is at voltage", "s", 60, 0.1, 7000)
+    dust_time = Quantity("How long the sieve runs", "s", 10, 0.1, 3600)
+    target_loss = OptionalQuantity(
+        "Instead, soil until this many points are lost", "%", None, 0.1, 80
+    )
+    boost_voltage = OptionalQuantity(
+        "Add a last cycle at this higher voltage", "V", None, 1, 20_000
+    )
+    wiped = Flag("Wipe the panel first", True)
+
+    eds = Needs(Eds)
+    duster = Needs(Switch)
+    continuable = True
+
+    @property
+    def voltages(self) -> list[float]:
+        return [self.voltage] * self.cycles + ([self.boost_voltage] if self.boost_voltage else [])
+
+    def check(self) -> None:
+        for voltage in set(self.voltages):
+            self.eds.check(voltage, self.frequency)
+        if self.boost_voltage is not None and self.boost_voltage <= self.voltage:
+            raise InputError(f"boost_voltage must be above the voltage of {self.voltage:g} V.")
+
+    def peak_voltage(self) -> float:
+        return max(self.voltages)
+
+    def duration(self) -> float:
+        reading = self.reflectometer.averaging_time
+        soiling = self.dust_time + (PULSES_PER_DOSE * reading if self.target_loss else 0)
+        cycle = 3 * reading + soiling + self.clean_time + 0.4
+        return self.warm_up_time + 3 * reading * self.span_check + len(self.voltages) * cycle
+
+    def execute(self) -> None:
+        if self.target_loss and not self.reads_percent:
+            raise InputError("target_loss needs a calibrated reflectometer.")
+        self.open_span()
+        self.mount_panel()
+        for cycle in self.steps(len(self.voltages)):
+            voltage = self.voltages[cycle - 1]
+            before = self.read(cycle, "before", voltage)
+            self.deposit(before)
+            self.read(cycle, "soiled", voltage)
+            self.step(f"Cleaning at {voltage:g} V")
+            with self.eds.energized(voltage, self.frequency):
+                self.wait(self.clean_time)
+            self.read(cycle, "cleaned", voltage)
+        self.close_span()
+
+    def mount_panel(self) -> None:
+        if self.wiped and not self.finished_steps:
+            self.prompt("Wipe the panel clean, and mount it in the reflectometer.", "wipe-panel")
+        elif self.known_mirror is not None:
+            self.prompt("Mount the panel in the reflectometer, without wiping it.", "mount-panel")
+
+    def read(self, cycle: int, stage: str, voltage: float) -> float:
+        self.step(f"Reading reflectance: {stage}")
+        meter = self.reflectometer
+        reading = self.record_average(READINGS, meter, cycle=cycle, stage=stage, voltage=voltage)
+        return meter.corrected(reading.value)
+
+    def deposit(self, before: float) -> None:
+        self.step("Depositing dust")
+        if self.target_loss is None:
+            self.duster.run_for(self.dust_time)
+            return
+        meter = self.reflectometer
+        for _ in range(MOST_PULSES):
+            self.duster.run_for(self.dust_time / PULSES_PER_DOSE)
+            if before - meter.corrected(meter.average().value) >= self.target_loss:
+                return
+        raise DustbenchError(
+            f"A loss of {self.target_loss:g} points was not reached. Is the sieve empty?"
+        )
+
+
+PROCEDURE = SoilClean

@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("quick", derandomize=True, max_examples=50, deadline=None, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of outside data with known answers, which is not part of the repository."""
+    folder = Path(os.environ.get("DUSTBENCH_REFERENCE", ROOT.parent / "shared" / "reference"))
+    if not folder.is_dir():
+        pytest.skip("the outside reference data is absent (set DUSTBENCH_REFERENCE to its folder)")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def published():
+    return ROOT / "examples" / "published"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_state(tmp_path_factory):
+    """Keep locks and mailboxes out of the user's own state folder."""
+    os.environ["DUSTBENCH_STATE"] = str(tmp_path_factory.mktemp("state"))
