@@ -1,4 +1,4 @@
-"""Work on dustbench from a clone: python dev.py demo | test | check | bench | install.
+"""Work on dustbench from a clone: python dev.py demo | test | slow | check | bench | install.
 
 Needs only the standard library. The environment is made in .venv when it is missing or out of date.
 Further arguments go to the task, as in `python dev.py test -k journal`.
@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+IN_PARALLEL = ("--numprocesses", "3", "--dist", "worksteal")
 
 
 def call(*command: str | Path, cwd: Path = ROOT) -> int:
@@ -73,7 +74,11 @@ def check(arguments: list[str]) -> int:
 
 
 def test(arguments: list[str]) -> int:
-    return module("pytest", *(arguments or ("--numprocesses", "3", "--dist", "worksteal")))
+    return module("pytest", *(arguments or IN_PARALLEL))
+
+
+def slow(arguments: list[str]) -> int:
+    return module("pytest", "-m", "slow", *(arguments or IN_PARALLEL))
 
 
 def bench(arguments: list[str]) -> int:
@@ -85,7 +90,14 @@ def demo(arguments: list[str]) -> int:
     return module("dustbench.cli", "demo", *arguments, cwd=Path.cwd())
 
 
-TASKS = {"demo": demo, "test": test, "check": check, "bench": bench, "install": lambda _: 0}
+TASKS = {
+    "demo": demo,
+    "test": test,
+    "slow": slow,
+    "check": check,
+    "bench": bench,
+    "install": lambda _: 0,
+}
 
 if __name__ == "__main__":
     if sys.version_info < (3, 11):  # noqa: UP036 - this script may be started by any Python

@@ -66,6 +66,13 @@ class Calibration(BaseModel):
     def apply(self, x: ArrayLike) -> Floats:
         return evaluate(self.coefficients, x)
 
+    def at(self, x: float) -> float:
+        """As `apply`, and much quicker for one reading."""
+        value = 0.0
+        for coefficient in reversed(self.coefficients):
+            value = value * x + coefficient
+        return value
+
     def extra(self, name: str, default: float = 0.0) -> float:
         value = self.extras.get(name)
         return float(value) if isinstance(value, int | float) else default

@@ -99,6 +99,7 @@ class Terminal(Console):
         if refusal:
             self.say(refusal, "yellow")
         hint = "" if prompt.needs_answer else " Press Enter when it is done."
+        hint = " Type yes to go on." if prompt.action == "consent" else hint
         self.say(f"> {prompt.text}{hint}", "bold cyan")
         if self._reader is None:
             self._reader = threading.Thread(target=self._read, name="stdin", daemon=True)

@@ -19,7 +19,8 @@ class InputError(DustbenchError, ValueError):
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest spelling."""
     choices = sorted(known)
-    nearest = difflib.get_close_matches(name.lower(), choices, n=1)
+    spellings = {choice.lower(): choice for choice in choices}
+    nearest = [spellings[match] for match in difflib.get_close_matches(name.lower(), spellings, 1)]
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     listing = f"Known: {', '.join(choices)}." if choices else "There are none."
     return InputError(f"Unknown {what} {name!r}.{hint} {listing}")

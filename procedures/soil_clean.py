@@ -52,6 +52,7 @@ class SoilClean(ChecksSpan):
     def execute(self) -> None:
         if self.target_loss and not self.reads_percent:
             raise InputError("target_loss needs a calibrated reflectometer.")
+        self.declare(READINGS, self.reflectometer)
         self.open_span()
         self.mount_panel()
         for cycle in self.steps(len(self.voltages)):

@@ -1,5 +1,8 @@
+import json
 import os
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
@@ -31,3 +34,32 @@ def published():
 def private_state(tmp_path_factory):
     """Keep locks and mailboxes out of the user's own state folder."""
     os.environ["DUSTBENCH_STATE"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, from an empty folder."""
+    from dustbench.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["dustbench", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return Reply(ending.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+class Reply(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def value(self, name):
+        return self.json["results"][name]["value"]

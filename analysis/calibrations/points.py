@@ -1,7 +1,7 @@
 """What the calibrations share: readings of known values, fitted into a record."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -59,6 +59,9 @@ class PointCalibration:
         except InputError as error:
             analysis.failure = f"No calibration was made. {error}"
             return analysis
+        # An error in the standards' common scale is not averaged away by the fit.
+        shared = fit.coefficients * (run.number("scale_uncertainty") or 0.0) / 100
+        fit = replace(fit, covariance=fit.covariance + np.outer(shared, shared))
         extras: dict[str, JsonValue] = {"standard_u": float(known_u[-1])}
         record = make_record(run, self.role, fit, x.tolist(), y.tolist(), x_unit, self.unit, extras)
         describe_record(record, analysis, self.quantity)

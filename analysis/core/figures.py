@@ -22,6 +22,7 @@ from dustbench.analysis.core.plots import (
     Series,
     bar_places,
     colour_number,
+    marker_number,
 )
 from dustbench.data.errors import InputError
 from dustbench.data.files import write_new
@@ -88,7 +89,7 @@ def _draw(axes: Axes, plot: Plot) -> None:
         if series.style == "bars":
             _draw_bars(axes, plot, position)
         else:
-            _draw_series(axes, series, colour_number(series, position))
+            _draw_series(axes, series, position)
     for number, span in enumerate(plot.shaded):
         label = "" if number else "High voltage on"
         axes.axvspan(span.start, span.end, color="#E69F00", alpha=0.18, lw=0, label=label)
@@ -122,16 +123,16 @@ def _mark(ticks: Ticks, axis: Axis) -> None:
         ticks.set_minor_formatter(NullFormatter())
 
 
-def _draw_series(axes: Axes, series: Series, number: int) -> None:
+def _draw_series(axes: Axes, series: Series, position: int) -> None:
     marked = series.style in ("points", "both")
     axes.errorbar(
         series.x,
         series.y,
         series.u,
         label=series.label[:40],
-        color=COLOURS[number % len(COLOURS)],
+        color=COLOURS[colour_number(series, position) % len(COLOURS)],
         linestyle={"points": "none", "dashed": "--"}.get(series.style, "-"),
-        marker=MARKERS[number % len(MARKERS)] if marked else "none",
+        marker=MARKERS[marker_number(series, position)] if marked else "none",
         markersize=4.5 if np.size(series.x) < 100 else 2,
         linewidth=1.3,
         elinewidth=0.9,

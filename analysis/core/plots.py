@@ -1,7 +1,7 @@
 """Plots described once, free of any toolkit. matplotlib and pyqtgraph both draw from these."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -42,6 +42,7 @@ class Series:
     u: ArrayLike | None = None
     style: Style = "both"
     colour: int | None = None
+    marker: int | None = None
 
     @classmethod
     def of(
@@ -101,6 +102,12 @@ def colour_number(series: Series, position: int) -> int:
     return position if series.colour is None else series.colour
 
 
+def marker_number(series: Series, position: int) -> int:
+    return (colour_number(series, position) if series.marker is None else series.marker) % len(
+        MARKERS
+    )
+
+
 def bar_places(plot: Plot, position: int) -> tuple[NDArray[np.float64], float]:
     """The centres and width of one series' bars, which stand beside those of the others."""
     bars = [number for number, series in enumerate(plot.series) if series.style == "bars"]
@@ -108,6 +115,34 @@ def bar_places(plot: Plot, position: int) -> tuple[NDArray[np.float64], float]:
     steps = np.diff(np.unique(x))
     width = 0.8 * float(steps.min() if len(steps) else 1.0) / len(bars)
     return x + (bars.index(position) - (len(bars) - 1) / 2) * width, width
+
+
+def overlay(named: Sequence[tuple[str, Sequence[Plot]]]) -> list[Plot]:
+    """Several runs' plots on shared axes, a colour for each run. Maps stay apart."""
+    merged: dict[tuple[str, Axis, Axis], Plot] = {}
+    for colour, (name, plots) in enumerate(named):
+        for plot in plots:
+            if plot.raster is not None:
+                merged[name + plot.title, plot.x, plot.y] = replace(
+                    plot, title=f"{plot.title}: {name}"
+                )
+                continue
+            key, labels = (plot.title, plot.x, plot.y), [each.label for each in plot.series]
+            series = [
+                replace(
+                    each,
+                    label=f"{name}: {each.label}"
+                    if each.label and len(labels) > 1
+                    else name * (n == 0),
+                    colour=colour,
+                    marker=n,
+                )
+                for n, each in enumerate(plot.series)
+            ]
+            merged[key] = replace(
+                plot, series=[*merged.get(key, Plot("", plot.x, plot.y)).series, *series], shaded=()
+            )
+    return list(merged.values())
 
 
 def time_axis(duration: float) -> tuple[Axis, float]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
-from uncertainties import UFloat
+from uncertainties import UFloat, nominal_value, std_dev
 
 from dustbench.analysis.core.plots import Plot
 from dustbench.calibration.records import Calibration, uncertain
@@ -70,6 +70,17 @@ def mean_of(values: ArrayLike, source: str) -> UFloat | float:
     count = len(readings)
     spread = readings.std(ddof=1) / math.sqrt(count) * student(count - 1) if count > 1 else 0.0
     return uncertain(float(readings.mean()), float(spread), source)
+
+
+def combine(values: Sequence[UFloat | float]) -> UFloat | float | None:
+    """The mean of repeats. Scatter beyond what their own uncertainties explain is added to it."""
+    if len(values) < 2:
+        return values[0] if values else None
+    count = len(values)
+    mean = sum(values) / count
+    explained = sum(std_dev(value - mean) ** 2 for value in values) / (count - 1) / count
+    observed = std_dev(mean_of([nominal_value(value) for value in values], "scatter")) ** 2
+    return mean + uncertain(0.0, math.sqrt(max(observed - explained, 0.0)), "scatter")
 
 
 def rounded(result: Result) -> str:

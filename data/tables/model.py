@@ -14,7 +14,8 @@ class Field:
 
     Numbers are converted to `unit`, or left as they stand if it is None. A name of digits is a
     column number, from 1. With `percent_range`, a column that states no unit holds fractions if
-    all its values are within 0 to 1.5, and percent otherwise.
+    all its values are within 0 to 1.5, and percent otherwise. With `no_usual_unit`, to assume
+    the unit is a warning and not just a note.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Field:
     kind: Literal["number", "text", "time"] = "number"
     required: bool = True
     percent_range: bool = False
+    no_usual_unit: bool = False
 
 
 @dataclass(frozen=True, eq=False)

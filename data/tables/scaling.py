@@ -37,7 +37,8 @@ def scale(
     if field.percent_range and chosen is None and not written:
         stated = _percent_or_fraction(values, column, stated, grid, remarks)
     if not stated and target:
-        remarks.notes.append(f"Column {column.header!r} states no unit and is taken as {target}.")
+        said = remarks.warnings if field.no_usual_unit else remarks.notes
+        said.append(f"Column {column.header!r} states no unit and is taken as {target}.")
     if numbers.units is None:
         return _convert(values, stated or target, target, column), target
     units = np.array([unit or stated for unit in numbers.units])

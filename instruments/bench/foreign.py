@@ -6,6 +6,7 @@ import inspect
 import math
 import re
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
@@ -97,7 +98,8 @@ class ForeignInstrument:
 
     def _open(self) -> None:
         make: Callable[..., Instrument] = self.kind
-        self._instrument = instrument = make(self.address, **self.config.arguments)
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # for its authors
+            self._instrument = instrument = make(self.address, **self.config.arguments)
         check = instrument.check_set_errors
 
         def raise_errors() -> list[object]:

@@ -30,7 +30,7 @@ class Manual(
 
     def _do(self, text: str, action: str, value: float = 0.0, *, off: bool = False) -> None:
         # While high voltage is on, this is refused unless it is done at the supply's own panel.
-        touch = action != "supply" and not off
+        touch = action != "supply" and self.role != "hv_enable" and not off
         self._context.ask(Prompt(text, f"{action}:{self.role}", value, touch=touch, urgent=off))
 
     def measure(self) -> float:

@@ -11,7 +11,7 @@ from dustbench.data.errors import InputError
 from dustbench.data.units import conversion, with_unit
 from dustbench.data.userfiles import Percent, Seconds
 from dustbench.instruments.devices import BufferedSensor, Sensor, ZeroingSensor
-from dustbench.instruments.errors import NotZeroedError
+from dustbench.instruments.errors import NotZeroedError, OverrangeError
 from dustbench.instruments.roles.base import Role, RoleSettings
 from dustbench.physics.arrays import Floats
 
@@ -85,12 +85,21 @@ class Meter(Role):
     def read(self) -> float:
         """One raw reading."""
         value = self.device.measure() * self._factor + self._offset
-        self.context.readouts[self.name] = (value, self.unit)
+        calibration = self.calibration
+        shown = (calibration.at(value), calibration.y_unit) if calibration else (value, self.unit)
+        self.context.readouts[self.name] = shown
         return value
+
+    def read_or_nan(self) -> float:
+        """For a series in which an overflow is flagged, rather than ending the run."""
+        try:
+            return self.read()
+        except OverrangeError:
+            return math.nan
 
     def corrected(self, raw: float) -> float:
         """`raw` through the calibration, if there is one."""
-        return float(self.calibration.apply(raw)) if self.calibration else raw
+        return self.calibration.at(raw) if self.calibration else raw
 
     def average(self) -> Reading:
         """The mean of the bench file's number of samples, evenly timed. A person gives one."""
@@ -123,7 +132,7 @@ class Meter(Role):
         clock, safety, rows = self.context.clock, self.context.safety, []
         for _ in clock.ticks(interval, count, safety.halted):
             safety.check()
-            start, value = clock.now(), self.read()
+            start, value = clock.now(), self.read_or_nan()
             rows.append(((start + clock.now()) / 2, value))
         return np.array(rows)[:, 0], np.array(rows)[:, 1]
 

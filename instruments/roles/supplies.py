@@ -90,10 +90,11 @@ class Supply(Role):
             within(voltage, self.ratings.volts, f"On this bench, the {self.title}'s voltage in V")
 
     def read(self) -> Output:
-        """Read the output back, and record it."""
+        """Read the output back. While it is on, that is recorded."""
         self.latest = output = self.device.output()
         if output.volts:
             self.context.readouts[self.name] = (max(output.volts), "V")
+        if output.volts and self.is_on:
             with contextlib.suppress(DustbenchError):  # a full disk halts the run by itself
                 self._record(output)
         return output
@@ -105,9 +106,9 @@ class Supply(Role):
         context = self.context
         if self.is_on:
             raise DustbenchError(f"The {self.title} is on already.")
+        self.is_on, self._known_off = True, False
         if self.device.reads_back:
             self.read()
-        self.is_on, self._known_off = True, False
         context.safety.permit()
         context.event("hv", text, role=self.name, on=True)
         if self.enable is not None:
@@ -288,7 +289,7 @@ class Eds(Supply):
     def _commanded(self, voltage: float) -> float:
         """The set point that gives `voltage` by the calibration, where the limits allow it."""
         if self.calibration is not None:
-            corrected = round(float(self.calibration.apply(voltage)), 1)
+            corrected = round(self.calibration.at(voltage), 1)
             if self.settings.min_voltage <= corrected <= self.settings.max_voltage:
                 return corrected
         return voltage

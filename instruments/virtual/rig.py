@@ -44,7 +44,8 @@ EMULATORS: dict[str, type[Emulator]] = {
 }
 _ON_CONTROLLER = (
     *("eds", "duster", "humidity", "temperature", "door", "shaker", "humidifier", "dry_air"),
-    *("probe_slide", "light_sensor"),
+    *("probe_slide", "light_sensor", "module_temperature", "module_voltage", "module_current"),
+    *("reference_voltage", "reference_current"),
 )
 MODELS = dict.fromkeys(_ON_CONTROLLER, "controller") | {
     "reflectometer": "hp34401a",
@@ -53,10 +54,13 @@ MODELS = dict.fromkeys(_ON_CONTROLLER, "controller") | {
     "balance": "mt-sics",
     "probe": "keithley2000",
     "stage": "grbl",
+    "brush": "grbl",
+    "fan": "grbl",
     "pyranometer": "sr05",
 }
 _LIMITS: Tables = {
     "hv": {"max_voltage": "12 kV", "max_current": "0.4 mA", "ramp_rate": "2 kV/s"},
+    "module_temperature": {"unit": "degC", "scale": 100},
     "stage": {"x_travel": "1700 mm", "y_travel": "1000 mm", "speed": "100 mm/s"},
 }
 _OPTIONS: Tables = {
@@ -70,7 +74,7 @@ _CHANNELS = {"reflectometer": 0, "probe": 1, "module_temperature": 2}
 def virtual_table(role: str, driver: str) -> dict[str, object]:
     """The bench file's table for `role`, filled by the emulator of `driver`."""
     if driver == MANUAL:
-        return {"driver": driver, **_LIMITS.get(role, {})}
+        return {"driver": driver, **({} if role in _CHANNELS else _LIMITS.get(role, {}))}
     if driver not in (*EMULATORS, "opencv"):
         raise unknown("emulated driver", driver, (*EMULATORS, MANUAL))
     if role not in driver_class(driver).roles:

@@ -142,6 +142,10 @@ class BenchProcedure(Sampled, Procedure):
     def record(self, stream: Stream, /, **values: float | str | None) -> None:
         self.session.recorder.row(stream, **values)
 
+    def declare(self, stream: Stream, meter: Meter) -> None:
+        """Add a stream of `meter`'s readings now. The first table is the file's default plot."""
+        self.session.recorder.declare(in_unit(stream, meter.unit))
+
     def record_average(
         self, stream: Stream, meter: Meter, /, **values: float | str | None
     ) -> Reading:
@@ -151,7 +155,7 @@ class BenchProcedure(Sampled, Procedure):
             samples = Stream(
                 f"{meter.name}_samples", (Column("sample", meter.unit), Column("late", "s"))
             )
-            recorder.declare(in_unit(stream, meter.unit))
+            self.declare(stream, meter)
             times = self.run_time(reading.times)
             recorder.block(
                 samples, {"time": times, "sample": reading.samples, "late": reading.lateness}

@@ -10,6 +10,7 @@ from pymeasure.experiment import Procedure
 from dustbench.data.catalog import PROCEDURES
 from dustbench.data.errors import DustbenchError, InputError, describe, unknown
 from dustbench.data.parameters import resolve
+from dustbench.instruments.bench.bench import Bench
 from dustbench.procedures.core.base import BenchProcedure
 
 
@@ -71,3 +72,14 @@ def make_procedure(kind: type[Procedure], given: Mapping[str, object]) -> Proced
         raise InputError(f"{kind.__name__} cannot be made: {describe(error)}") from None
     procedure.set_parameters(values)
     return procedure
+
+
+def check_procedure(procedure: Procedure, bench: Bench) -> list[str]:
+    """Check it against a bench's roles and limits, touching no instrument. Returns its roles."""
+    if not isinstance(procedure, BenchProcedure):
+        return []
+    procedure.bench = bench
+    roles = [bench.role(name).name for name in procedure.roles()]
+    procedure.check()
+    procedure.sample()
+    return roles

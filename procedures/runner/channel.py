@@ -18,6 +18,7 @@ from dustbench.data.files import writable_folder, write_atomically
 from dustbench.data.locks import is_held, try_lock
 
 VIRTUAL = "virtual"
+FRAME = "frame.png"
 _MAX_MESSAGE = 1_000_000
 
 
@@ -49,6 +50,7 @@ class Question:
     unit: str | None = None
     words: bool = False
     refusal: str = ""
+    consent: bool = False
 
 
 @dataclass
@@ -72,7 +74,7 @@ class RunnerStatus:
     plan_step: str = ""
     message: str = ""
     alarm: str = ""
-    handled: int = 0
+    takes_requests: bool = False
     readouts: dict[str, tuple[float | None, str]] = field(default_factory=dict)
     instruments: dict[str, tuple[bool, str]] = field(default_factory=dict)
 
@@ -85,6 +87,15 @@ class Message:
     text: str = ""
     number: float = 0.0
     values: dict[str, str] = field(default_factory=dict)
+    options: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, content: bytes) -> "Message":
+        raw = json.loads(content)
+        values, options = (
+            {k: str(v) for k, v in raw[name].items()} for name in ("values", "options")
+        )
+        return cls(str(raw["command"]), str(raw["text"]), float(raw["number"]), values, options)
 
 
 class Mailbox:
@@ -116,12 +127,7 @@ class Mailbox:
                     yield Message(path.suffix[1:])
                     continue
                 with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
-                    raw = json.loads(content)
-                    values = {str(key): str(value) for key, value in raw["values"].items()}
-                    message = Message(
-                        str(raw["command"]), str(raw["text"]), float(raw["number"]), values
-                    )
-                    yield message
+                    yield Message.parse(content)
 
     def close(self) -> None:
         if self._lock is not None:
@@ -181,6 +187,7 @@ def read_alarm(bench: str) -> str:
 def write_alarm(bench: str, problems: list[str]) -> None:
     with contextlib.suppress(OSError):
         if problems:
+            state_folder(bench).mkdir(exist_ok=True)
             alarm_file(bench).write_text("\n".join(problems) + "\n", encoding="utf-8")
         else:
             alarm_file(bench).unlink()

@@ -38,6 +38,7 @@ class Control:
         self.answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.requests: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.on_tick: Callable[[], None] = lambda: None
+        self.viewer_seen = time.monotonic()
         self._signalled = ""
         self._interruptible = self._interrupting = False
         self._stopped_at: float | None = None
@@ -95,10 +96,13 @@ class Control:
     def handle(self, message: Message) -> None:
         if message.command in ("stop", "quit"):
             self.quitting |= message.command == "quit"
+            self.paused = False
             self.stop("Stopped by the operator.")
         elif message.command in ("pause", "resume"):
             self.paused = message.command == "pause"
             self.attach(self.session)
+        elif message.command == "hello":
+            self.viewer_seen = time.monotonic()
         elif message.command == "note":
             with contextlib.suppress(DustbenchError, ValueError):  # the run may have just ended
                 self.bench.context.event("note", message.text)

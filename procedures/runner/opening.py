@@ -75,7 +75,11 @@ class Held:
 
 @contextlib.contextmanager
 def open_station(
-    setup: Setup, console: Console | None = None, *, bare: bool = False
+    setup: Setup,
+    console: Console | None = None,
+    *,
+    bare: bool = False,
+    mailbox: Mailbox | None = None,
 ) -> Iterator[Held]:
     """Hold the bench for the length of the block. A `bare` one has no roles, and real time."""
     console = console or Console()
@@ -97,9 +101,8 @@ def open_station(
             rig = VirtualRig(clock, setup.seed or 0, setup.twin or virtual_config())
             bench, world = rig.bench, rig.world
             world.inject(*map(Fault.parse, setup.faults))
-        mailbox = Mailbox(setup.bench) if setup.reachable else None
-        if mailbox is not None:
-            stack.callback(mailbox.close)
+        if mailbox is None and setup.reachable:
+            mailbox = stack.enter_context(contextlib.closing(Mailbox(setup.bench)))
         control = Control(bench, mailbox)
         control.status.simulated = bench.simulated
         person = Person(control, console, patient=setup.patient)

@@ -53,7 +53,12 @@ class Person(Operator):
         try:
             while True:
                 question = Question(
-                    next(self._numbers), prompt.text, prompt.unit, prompt.words, refusal
+                    next(self._numbers),
+                    prompt.text,
+                    prompt.unit,
+                    prompt.words,
+                    refusal,
+                    prompt.action == "consent",
                 )
                 control.status.question = question
                 self._console.ask(prompt, refusal)

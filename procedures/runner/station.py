@@ -26,7 +26,7 @@ from dustbench.instruments.operator import Operator, Prompt
 from dustbench.instruments.roles.actuators import Stage, Switch
 from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.base import BenchProcedure
-from dustbench.procedures.core.loading import name_of
+from dustbench.procedures.core.loading import check_procedure, name_of
 from dustbench.procedures.core.session import Session
 from dustbench.procedures.runner.calibrations import calibration_procedure, lapsed, unfit
 from dustbench.procedures.runner.control import Control
@@ -52,23 +52,11 @@ class Station:
     problems: list[str] = field(default_factory=list)
     """What could not be confirmed off at the end of the last run."""
 
-    def check(self, procedure: Procedure) -> list[str]:
-        """Check it against the bench file, touching no instrument. Returns the roles it uses."""
-        if not isinstance(procedure, BenchProcedure):
-            return []
-        procedure.bench = self.bench
-        roles = [self.bench.role(name).name for name in procedure.roles()]
-        procedure.check()
-        procedure.sample()
-        return roles
-
     def confirm(self, text: str, what: str) -> None:
         if self.consent is None:
             return
         try:
-            answer = self.consent.answer(
-                Prompt(f"{text} Type yes to go on.", "consent", words=True, touch=False)
-            )
+            answer = self.consent.answer(Prompt(text, "consent", words=True, touch=False))
         except NobodyError:
             raise InputError(f"{text} Nobody is at the terminal to agree: pass --yes.") from None
         if answer.lower() not in ("y", "yes"):
@@ -82,7 +70,7 @@ class Station:
 
     def prepare(self, procedure: Procedure) -> tuple[list[str], list[tuple[str, str]]]:
         """All that comes before a run's file. Returns its roles, and events to record in it."""
-        roles, bench = self.check(procedure), self.bench
+        roles, bench = check_procedure(procedure, self.bench), self.bench
         require_space(writable_folder(self.out))
         if not isinstance(procedure, BenchProcedure):
             self.confirm(
@@ -109,10 +97,10 @@ class Station:
         for name in roles:
             if not self.bench.role(name).needs_calibration or name == procedure.calibrates:
                 continue
-            problem = self._use_calibration(name)
+            problem = self.use_calibration(name)
             if problem and self.make_calibration is not None:
                 self.make_calibration(name)
-                problem = self._use_calibration(name)
+                problem = self.use_calibration(name)
             text = f"The {name.replace('_', ' ')} has no valid calibration: {problem}."
             if problem and not procedure.ignore_calibration:
                 raise InputError(
@@ -131,10 +119,11 @@ class Station:
         return [
             f"The {name.replace('_', ' ')} needs `dustbench run {calibration_procedure(name)}`: {problem}."
             for name in wanting
-            if (problem := self._use_calibration(name))
+            if (problem := self.use_calibration(name))
         ]
 
-    def _use_calibration(self, name: str) -> str:
+    def use_calibration(self, name: str) -> str:
+        """Give a role its latest calibration. Returns what is wrong with it, if anything."""
         bench, record = self.bench, self.store.latest(name)
         role, identity = bench.role(name), bench.connect(name)
         problem = unfit(record, identity=identity, unit=role.unit, simulated=bench.simulated)

@@ -59,7 +59,7 @@ class Pan(Part):
         self._cup, self._panel = cup, panel
         self._holds, self._check_mass = "insert", 0.0
         self._settled_at = 0.0
-        self.tare = 0.0
+        self.tare = self._off_centre = 0.0
         state.actions |= {
             "weigh-insert": lambda _: self._place("insert"),
             "weigh-panel": lambda _: self._place("panel"),
@@ -70,6 +70,7 @@ class Pan(Part):
     def _place(self, thing: str, grams: float = 0.0) -> None:
         self._holds, self._check_mass = thing, grams
         self._settled_at = self.state.time + 2.0
+        self._off_centre = self.noise(9e-5)
 
     def put(self, grams: float) -> None:
         self._place("mass", grams)
@@ -88,7 +89,8 @@ class Pan(Part):
         self.tare = BALANCE_GAIN * self.grams
 
     def read(self) -> float:
-        return BALANCE_GAIN * self.grams - self.tare + self.noise(1e-4 if self.stable else 5e-3)
+        error = self._off_centre + self.noise(1e-4 if self.stable else 5e-3)
+        return BALANCE_GAIN * self.grams - self.tare + error
 
 
 class Dish(Part):
@@ -99,6 +101,8 @@ class Dish(Part):
         self._air, self._supply = air, supply
         self._volts = 0.0
         self._standard: float | None = None
+        self._on_plate = False
+        state.actions["test-plate"] = lambda fitted: setattr(self, "_on_plate", bool(fitted))
         state.actions["probe-voltage"] = lambda volts: setattr(self, "_standard", volts)
 
     @property
@@ -118,5 +122,6 @@ class Dish(Part):
     def probe_volts(self, ahead: float = 0.0) -> float:
         """The probe's output, now or that many seconds from now."""
         surface = self._volts * math.exp(-ahead / self.tau) * ("probe_slide" in self.state.on)
+        surface = self._supply.volts if self._on_plate else surface
         seen = surface if self._standard is None else self._standard
         return PROBE_GAIN * seen + PROBE_OFFSET + self.noise(0.002)

@@ -1,9 +1,12 @@
 """Where the stage is, and the light that reaches the sensor under the glass."""
 
+from collections.abc import Callable
+
 from dustbench.instruments.virtual.world.panel import Panel
 from dustbench.instruments.virtual.world.state import Part, State
 
 CLEAN_LUX, DARK_LUX = 18_000.0, 40.0
+Point = tuple[float, float]
 
 
 class Carriage(Part):
@@ -12,8 +15,11 @@ class Carriage(Part):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.x = self.y = self.rpm = 0.0
+        self.on_move: list[Callable[[Point, Point], None]] = []
 
     def move_to(self, x: float, y: float) -> None:
+        for tell in self.on_move:
+            tell((self.x, self.y), (x, y))
         self.x, self.y = x, y
 
 

@@ -21,6 +21,10 @@ FAULTS = {
     "damp": "the humidity is 25 points higher for 20 minutes",
     "led-drift": "the reflectometer's LED fades by 8 % an hour",
     "draught": "the balance never settles",
+    "worn-brush": "the PV cleaner's brush takes nothing off",
+    "shaded-module": "something covers a quarter of the soiled module",
+    "dead-module": "the soiled module's current reads zero",
+    "dead-pyranometer": "the pyranometer reads zero",
     "cup-overflow": "the electrometer is charged beyond its range",
 }
 LINK_FAULTS = {

@@ -9,6 +9,7 @@ from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.table import ROLES
 from dustbench.instruments.virtual.world.air import Air
 from dustbench.instruments.virtual.world.charge import Cup, Dish, Pan
+from dustbench.instruments.virtual.world.field import Field
 from dustbench.instruments.virtual.world.optics import Reflectometer
 from dustbench.instruments.virtual.world.panel import Panel
 from dustbench.instruments.virtual.world.stage import Carriage, Light
@@ -35,12 +36,16 @@ class World:
         self.dish = Dish(state, self.air, self.supply)
         self.carriage = Carriage(state)
         self.light = Light(state, self.panel)
+        self.field = Field(state, self.panel)
+        self.carriage.on_move.append(self.field.brush)
+        state.actions["ready"] = lambda _: None
         parts = [part for part in vars(self).values() if isinstance(part, Part)]
         self._moving = [part.advance for part in parts if type(part).advance is not Part.advance]
         self.signals: dict[str, Callable[[], float]] = {
             "reflectometer": self.reflectometer.volts,
             "probe": self.dish.probe_volts,
             "light_sensor": lambda: self.light.lux() * VOLTS_PER_LUX,
+            "module_temperature": lambda: self.displays["module_temperature"]() / 100,  # an LM35
         }
         """The volts at each role's analogue output."""
         self.displays: dict[str, Callable[[], float]] = {
@@ -52,7 +57,12 @@ class World:
             "hv": lambda: 1e3 * self.supply.read_amps(),
             "balance": self.pan.read,
             "electrometer": self.cup.read,
-            "pyranometer": lambda: self.light.lux() / 120,
+            "pyranometer": self.field.read_irradiance,
+            "module_temperature": lambda: self.field.temperature + self.field.noise(0.1),
+            "module_voltage": lambda: self.field.volts_and_amps(soiled=True)[0],
+            "module_current": lambda: self.field.volts_and_amps(soiled=True)[1],
+            "reference_voltage": lambda: self.field.volts_and_amps(soiled=False)[0],
+            "reference_current": lambda: self.field.volts_and_amps(soiled=False)[1],
         }
         """What a person would read for each role."""
         for name, kind in ROLES.items():

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+
+
+def table(tmp_path, header, *columns):
+    rows = (",".join(map(str, row)) for row in zip(*columns, strict=True))
+    (tmp_path / "t.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
+    return "t.csv"
+
+
+def decay(cli, tmp_path, t, volts, *more):
+    noise = np.random.default_rng(0).normal(0, 0.5, len(t))
+    return cli(
+        "import",
+        "charge-decay",
+        table(tmp_path, "Time (ms),Voltage (kV)", 1e3 * t, (volts + noise) / 1e3),
+        "--json",
+        *more,
+    )
+
+
+def test_one_exponential(cli, tmp_path):
+    t = np.linspace(100, 130, 300)
+    reply = decay(cli, tmp_path, t, 20 - 900 * np.exp(-(t - 100) / 4))
+    assert (reply.value("tau"), reply.value("offset")) == pytest.approx((4, 20), rel=0.01)
+    assert reply.json["warnings"] == []
+
+
+def test_two_are_offered_and_fitted(cli, tmp_path):
+    t = np.linspace(0, 100, 1000)
+    volts = 600 * np.exp(-t / 1.5) + 400 * np.exp(-t / 15)
+    assert "exponentials=2" in decay(cli, tmp_path, t, volts).json["warnings"][0]
+    reply = decay(cli, tmp_path, t, volts, "--set", "exponentials=2")
+    assert [reply.value(n) for n in ("tau_fast", "tau_slow", "slow_share")] == pytest.approx(
+        [1.5, 15, 40], rel=0.01
+    )
+    assert reply.value("half_life") == pytest.approx(np.interp(-500, -volts, t), rel=0.01)
+
+
+@pytest.mark.parametrize(("size", "tau", "word"), [(900, 10, "too short"), (0, 1, "no decay")])
+def test_poor_records_warn_and_still_succeed(cli, tmp_path, size, tau, word):
+    t = np.linspace(0, 10, 200)
+    reply = decay(cli, tmp_path, t, size * np.exp(-t / tau))
+    assert (reply.code, word in " ".join(reply.json["warnings"])) == (0, True)
+    assert (reply.value("tau") is None) == (size == 0)
+
+
+def test_charge_to_mass_with_a_blank_and_a_users_catalogue(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        '[dusts.Mine]\ndensity = "2 g/cm^3"\nsizes = [10, 40]\nfractions = [1, 4]'
+    )
+    header = "Condition,Charge (nC),Mass (mg)"
+    path = table(
+        tmp_path, header, ["EDS", "eds", "Blank", "eds"], [41, 25, 1, 1.2], [50, 40, 0, 0.1]
+    )
+    reply = cli(
+        "import",
+        "charge-to-mass",
+        path,
+        "--set",
+        "catalogue=mine.toml",
+        "--set",
+        "dust=mine",
+        "--json",
+    )
+    assert reply.value("charge_to_mass") == pytest.approx(0.7)
+    assert reply.value("saturation.size_distribution") == pytest.approx(
+        70 / (1.203 * 2 * 2650 / 2000), rel=1e-3
+    )
+    assert "repeat 3" in reply.json["warnings"][0]
+    assert (
+        "Did you mean"
+        in cli(
+            "import", "charge-to-mass", path, "--set", "catalogue=mine.toml", "--set", "dust=mien"
+        ).err
+    )
+
+
+def test_an_assumed_unit_is_said_aloud(cli, tmp_path):
+    reply = cli("import", "charge-to-mass", table(tmp_path, "charge,mass", [40], [0.05]), "--json")
+    assert len(reply.json["warnings"]) == 2
+    assert reply.value("charge_to_mass") == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(
+    ("column", "passes"), [("Reflectance (%)", 2), ("Transmittance (%)", 1), ("Power (W)", 1)]
+)
+def test_dust_loading_counts_the_passes(cli, tmp_path, column, passes):
+    w = np.arange(6.0)
+    path = table(tmp_path, f"Loading (g/m²),{column}", w, 90 * np.exp(-0.02 * passes * w / 0.5))
+    reply = cli("import", "dust-loading", path, "--set", "angle=60", "--json")
+    assert (reply.value("extinction"), reply.value("clean_value")) == pytest.approx((0.02, 90))

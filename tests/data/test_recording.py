@@ -1,0 +1,240 @@
+import contextlib
+import errno
+import shutil
+import subprocess
+from datetime import UTC, datetime
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dustbench.analysis.core.saving import recover
+from dustbench.data import Column, DustbenchError, InputError, Stream, open_run, recorder
+from dustbench.data.fold import Folder
+from dustbench.data.journal import JournalReader, journal_path
+from dustbench.data.model import Header
+from dustbench.data.reading import Follower
+from dustbench.data.recorder import Recorder, StorageError, stamp
+from dustbench.data.recovery import reopen
+from dustbench.instruments.clock import VirtualClock
+
+NUMBERS = Stream("numbers", (Column("n"), Column("Voltage (V)", "V")))
+WORDS = Stream("words", (Column("word", text=True), Column("x")), log=True)
+
+
+def begin(folder, rows=0, clock=None, **header):
+    made = Recorder.create(
+        folder, Header("Mine", "measured", stamp(datetime.now(UTC)), **header), clock
+    )
+    for n in range(rows):
+        made.row(NUMBERS, n=n)
+    return made
+
+
+def finish(made):
+    assert made.finish(made.outcome("finished"))
+    return open_run(made.path)
+
+
+def test_everything_recorded_comes_back(tmp_path):
+    made = begin(tmp_path, 3)
+    made.block(NUMBERS, {"n": [3, 4], "Voltage (V)": [1.5, np.inf]})
+    made.row(WORDS, word="naïve\0 \udcff", x=2)
+    made.event("note", "hello", depth=[1, 2])
+    picture = np.arange(12, dtype=np.uint16).reshape(3, 4)
+    made.image("tile", picture)
+    for run in (open_run(made.path), finish(made)):
+        assert run.streams["numbers"].n.tolist() == [0, 1, 2, 3, 4]
+        np.testing.assert_equal(
+            run.streams["numbers"]["Voltage (V)"].tolist()[2:], [np.nan, 1.5, np.inf]
+        )
+        assert run.streams["words"].word.tolist() == ["naïve\ufffd ?"]
+        assert run.events[0].details == {"depth": [1, 2]}
+        np.testing.assert_array_equal(run.image("tile"), picture)
+    assert [path.name for path in tmp_path.iterdir()] == [made.path.name]
+
+
+def test_status_follows_the_writer(tmp_path):
+    made = begin(tmp_path, 2)
+    assert open_run(made.path).status == "running"
+    with pytest.raises(DustbenchError, match="still being recorded"):
+        recover(made.path)
+    made.close()
+    assert open_run(made.path).status == "interrupted"
+
+
+def test_a_follower_sees_rows_as_they_come_and_the_end(tmp_path):
+    made = begin(tmp_path, 1)
+    follower = Follower(made.path)
+    first = follower.poll()
+    made.block(NUMBERS, {"n": np.arange(1, 1000)})
+    assert (first.row_count, follower.poll().row_count) == (1, 1000)
+    finish(made)
+    assert follower.poll().status == "finished"
+
+
+@pytest.fixture(scope="module")
+def journal(tmp_path_factory):
+    made = begin(tmp_path_factory.mktemp("journal"), 40)
+    made.close()
+    return journal_path(made.path).read_bytes()
+
+
+@given(st.integers(0, 40 * 36), st.binary(max_size=60))
+def test_a_cut_or_spoilt_tail_loses_only_the_rows_in_it(tmp_path_factory, journal, cut, junk):
+    path = tmp_path_factory.getbasetemp() / "cut.journal"
+    kept = len(journal) - cut
+    spoilt = bytes(a ^ (b or 1) for a, b in zip(journal[kept:] + junk, junk, strict=False))
+    path.write_bytes(journal[:kept] + spoilt)
+    rows = [
+        n for batch in JournalReader(path).batches() for c in batch.rows.values() for n in c["n"]
+    ]
+    assert rows == list(range(40 - -(-cut // 36)))  # a record is 12 bytes and three doubles
+
+
+def test_recovery_does_not_trust_the_hdf5_file(tmp_path):
+    made = begin(tmp_path, 25)
+    made.close()
+    made.path.write_bytes(b"half written")
+    assert recover(made.path).outcome.status == "interrupted"
+    with h5py.File(made.path) as file:
+        assert file["entry/numbers/n"][:].tolist() == list(range(25))
+        assert file["entry/dustbench/status"].asstr()[()] == "interrupted"
+    assert not journal_path(made.path).exists()
+
+
+def test_recovery_keeps_the_hdf5_file_if_the_journal_rotted(tmp_path):
+    made = begin(tmp_path, 25)
+    made.close()
+    Folder(made.path).fold()
+    content = bytearray(journal_path(made.path).read_bytes())
+    content[-500] ^= 1
+    journal_path(made.path).write_bytes(content)
+    recover(made.path)
+    assert open_run(made.path).row_count == 25
+    assert made.path.with_suffix(".damaged").read_bytes() == content
+
+
+def test_a_viewer_holding_the_file_delays_nothing(tmp_path):
+    made = begin(tmp_path, 1)
+    folder = Folder(made.path)
+    assert folder.fold()
+    with h5py.File(made.path):
+        made.row(NUMBERS, n=1)
+        assert not folder.fold()
+    assert folder.fold()
+    with h5py.File(made.path) as file:
+        assert len(file["entry/numbers/n"]) == 2
+    made.close()
+
+
+def test_a_file_that_was_tampered_with_in_mid_run_is_rebuilt(tmp_path):
+    made = begin(tmp_path, 3)
+    made._folder.fold()
+    with h5py.File(made.path, "r+") as file:
+        file["entry/numbers/n"][1] = 99
+    assert finish(made).streams["numbers"].n.tolist() == [0, 1, 2]
+
+
+def test_a_finished_run_can_be_taken_up_again(tmp_path):
+    run = finish(begin(tmp_path, 2))
+    again, found = reopen(run.path)
+    again.row(NUMBERS, n=2)
+    assert (found.status, open_run(run.path).status) == ("finished", "running")
+    assert finish(again).streams["numbers"].n.tolist() == [0, 1, 2]
+
+
+def test_until_gives_the_run_as_it_stood(tmp_path):
+    clock = VirtualClock()
+    made = begin(tmp_path, clock=clock)
+    for n in range(10):
+        made.row(NUMBERS, n=n)
+        made.event("note", str(n))
+        clock.sleep(1)
+    past = finish(made).until(3.5)
+    assert (past.status, past.row_count, past.events[-1].text) == ("running", 4, "3")
+
+
+def test_names_are_safe_and_never_reused(tmp_path):
+    header = Header(
+        "../x", "simulated", "2026-01-02T03:04:05+00:00", sample={"panel": "../../CON:*"}
+    )
+    paths = [finish(Recorder.create(tmp_path, header)).path for _ in range(2)]
+    assert [path.relative_to(tmp_path).name for path in paths] == [
+        "x_20260102-030405_CON_simulated.h5",
+        "x_20260102-030405_CON_simulated_2.h5",
+    ]
+
+
+def test_a_write_that_fails_half_way_leaves_the_journal_whole(tmp_path):
+    made = begin(tmp_path, 2)
+    real = made._journal._file
+
+    class Full:
+        truncate, seek, calls = real.truncate, real.seek, 0
+
+        def write(self, content):
+            self.calls += 1
+            if self.calls > 1:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return real.write(content[:7])
+
+    made._journal._file = Full()
+    with pytest.raises(StorageError, match="No space"):
+        made.row(NUMBERS, n=2)
+    made._journal._file = real
+    made.row(NUMBERS, n=3)
+    assert finish(made).streams["numbers"].n.tolist() == [0, 1, 3]
+
+
+def test_a_nearly_full_disk_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "MIN_FREE_BYTES", 1 << 60)
+    with pytest.raises(StorageError, match="nearly full"):
+        begin(tmp_path)
+
+
+def test_a_misspelt_column_is_an_error(tmp_path):
+    with contextlib.closing(begin(tmp_path)) as made, pytest.raises(InputError, match="'m'"):
+        made.row(NUMBERS, m=1)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        ("truncate", "cut short"),
+        ("text", "not an HDF5"),
+        ("foreign", "not a dustbench run"),
+        ("newer", "upgrade dustbench"),
+        ("header", "header is damaged"),
+        ("link", "links to another file"),
+        ("missing", "no run at"),
+    ],
+)
+def test_bad_files_get_a_clear_message(tmp_path, spoil, message):
+    path = finish(begin(tmp_path, 2)).path
+    if spoil in ("truncate", "text"):
+        path.write_bytes(path.read_bytes()[:3000] if spoil == "truncate" else b"a,b\n1,2\n")
+    elif spoil == "missing":
+        path.unlink()
+    else:
+        with h5py.File(path, "w" if spoil == "foreign" else "r+") as file:
+            if spoil == "newer":
+                file.attrs["dustbench_format"] = 99
+            elif spoil == "header":
+                file["entry/dustbench/header"][()] = "{}"
+            elif spoil == "link":
+                del file["entry/numbers"]
+                file["entry/numbers"] = h5py.ExternalLink("other.h5", "/")
+    with pytest.raises(InputError, match=message):
+        open_run(path)
+
+
+@pytest.mark.skipif(not shutil.which("h5dump"), reason="h5dump is not installed")
+def test_h5dump_reads_it(tmp_path):
+    path = finish(begin(tmp_path, 3)).path
+    assert (
+        "0, 1, 2"
+        in subprocess.run(["h5dump", path], capture_output=True, text=True, check=True).stdout
+    )
