@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from dustbench.cli import bench, calibration, control, running, runs
+from dustbench.cli import bench, calibration, control, models, running, runs, windows
 from dustbench.cli.options import listing
 from dustbench.data import catalog
 from dustbench.data.errors import DustbenchError
@@ -45,7 +45,7 @@ def build() -> typer.Typer:
         ),
     ) -> None: ...
 
-    for module in (running, control, runs):
+    for module in (running, windows, control, runs, models):
         app.add_typer(module.app)
     app.add_typer(bench.app, name="bench")
     app.add_typer(calibration.app, name="calibration")

@@ -14,9 +14,6 @@ if TYPE_CHECKING:
     from dustbench.calibration.store import CalibrationStore
 
 app = typer.Typer(help="A bench's calibrations, and fits to any table.", no_args_is_help=True)
-Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
-]
 
 
 def store(bench: str, out: Path) -> "CalibrationStore":
@@ -65,7 +62,7 @@ def show(
     ] = "reflectometer",
     bench: options.Bench = DEFAULT_BENCH,
     out: options.Out = DEFAULT_OUT,
-    plot: Plot = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Show one calibration."""
@@ -103,7 +100,7 @@ def fit(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="How to read it, as decimal=comma."),
     ] = None,
-    plot: Plot = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit y = c0 + c1 x + … to two columns of a table."""

@@ -21,6 +21,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="A parameter, as voltage='1 kV'."),
 ]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
+]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Virtual bench: its seed.")]
 Speed = Annotated[
     float | None,

@@ -9,6 +9,7 @@ import typer
 from dustbench.cli import options
 from dustbench.cli.options import DEFAULT_BENCH, DEFAULT_OUT
 from dustbench.data.catalog import PROCEDURES
+from dustbench.data.errors import DustbenchError
 
 if TYPE_CHECKING:
     from dustbench.procedures.runner.opening import Setup
@@ -24,9 +25,21 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Calibrate, and run a ten-cycle trial on the virtual bench."""
-    from dustbench.procedures.runner.opening import Setup
+    from dustbench.gui.display import has_display, require_qt
 
     settings = {"panel": "Demo panel", "dust": "Dubai"}
+    if has_display() and not (no_gui or as_json):
+        try:
+            require_qt(on_screen=True)
+        except DustbenchError as error:
+            typer.echo(f"{error}\nThe demo stays in the terminal.", err=True)
+        else:
+            from dustbench.gui.launch import dashboard
+
+            dashboard("virtual", out, settings)
+            return
+    from dustbench.procedures.runner.opening import Setup
+
     _run("soil-clean", settings, Setup("virtual", out), as_json=as_json)
 
 

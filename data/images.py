@@ -43,6 +43,13 @@ def read_image(path: Path) -> Image:
     return np.ascontiguousarray(image[..., 2::-1] if image.ndim == 3 else image)
 
 
+def encode_png(image: Image) -> bytes:
+    import cv2
+
+    pixels = np.array(image[..., ::-1] if image.ndim == 3 else image, image.dtype.name)
+    return cv2.imencode(".png", pixels)[1].tobytes()
+
+
 def _has_grey_palette(file: Pillow.Image) -> bool:
     colours = np.reshape(file.getpalette() or (), (-1, 3))
     return bool((colours == colours[:, :1]).all())

@@ -71,3 +71,9 @@ def parse_quantity(value: object, unit: str) -> float:
 
 def with_unit(value: float, unit: str) -> str:
     return f"{value:g} {unit}".rstrip()
+
+
+def pretty(unit: str) -> str:
+    """A stored unit as it is typeset: µm for um, m² for m^2."""
+    spelt = {"degC": "°C", "deg": "°"}.get(unit, unit).replace("^2", "²").replace("^3", "³")
+    return re.sub(r"\bu(?=[mCgA]\b)", "µ", spelt)

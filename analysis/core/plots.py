@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from uncertainties import UFloat, nominal_value, std_dev
 
 from dustbench.data.run import Run
+from dustbench.data.units import pretty
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
@@ -29,7 +30,7 @@ class Axis:
 
     @property
     def title(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
+        return f"{self.label} ({pretty(self.unit)})" if self.unit else self.label
 
 
 @dataclass(frozen=True)
@@ -214,4 +215,6 @@ def trace_title(run: Run, stream: str, names: tuple[str, ...]) -> str:
     endings = {title.split()[-1] for title in titles}
     if len(titles) == 1:
         return titles[0]
-    return (endings.pop() if len(endings) == 1 else stream.replace("_", " ")).capitalize()
+    if len(endings) == 1:
+        return endings.pop().capitalize()
+    return stream.replace("_", " ").capitalize().replace("Eds", "EDS")

@@ -72,6 +72,15 @@ def run_title(run: Run) -> str:
     return " · ".join(filter(None, (experiment_of(run).title, *sample, state)))
 
 
+def short_names(runs: Sequence[Run]) -> list[str]:
+    """What tells these runs apart: the first parameter that differs in all, or else numbers."""
+    for name in ("panel", "dust", *runs[0].header.parameters):
+        values = [run.text(name)[:20] for run in runs]
+        if all(values) and len(set(values)) == len(runs) and name != "notes":
+            return values
+    return [f"Run {number}" for number in range(1, len(runs) + 1)]
+
+
 def recover(path: Path) -> Saved:
     """Fold the journal that a killed run left into a finished file, marked `interrupted`."""
     recorder, run = reopen(path)

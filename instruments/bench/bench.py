@@ -171,14 +171,14 @@ class Bench:
                 warnings.append(
                     f"The {supply.title} is not used, and could not be checked. {error}"
                 )
-            self._forget(name)
+            self.forget(name)
         for name in sorted(wanted, key=lambda name: name not in supply_names):
             try:
                 self._open(name)
             except TripError:
                 raise
             except DustbenchError as error:
-                self._forget(name)
+                self.forget(name)
                 raise type(error)(f"The {name.replace('_', ' ')} is not ready. {error}") from None
         return warnings
 
@@ -188,13 +188,22 @@ class Bench:
             self.role(name).prepare()
             self._opened.add(name)
 
-    def _forget(self, name: str) -> None:
+    def forget(self, name: str) -> None:
         """Keep a role that never answered out of the shutdown, where it could only time out."""
         safety = self.safety
         self.roles.pop(name, None)
         safety.supplies[:] = [each for each in safety.supplies if each.name != name]
         safety.others[:] = [each for each in safety.others if each.name != name]
         safety.interlocks[:] = [each for each in safety.interlocks if each.name != name]
+
+    def out_of_reach(self) -> list[str]:
+        """The roles whose instrument failed to answer, and has not answered since."""
+        lost = {
+            k
+            for k, each in list(self._instruments.items())
+            if isinstance(each, Driver) and each._lost_at is not None
+        }
+        return [name for name, role in self.config.roles.items() if role.instrument in lost]
 
     def records(self, names: Iterable[str]) -> dict[str, InstrumentRecord]:
         """What a run keeps of these roles."""

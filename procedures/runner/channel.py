@@ -111,6 +111,7 @@ class Mailbox:
         (self.folder / "inbox").mkdir(parents=True)
         self._lock = try_lock(self.folder / "lock", 5)
         self._published = ""
+        self.told_to_quit = False
 
     def publish(self, status: RunnerStatus) -> None:
         if (text := json.dumps(asdict(status))) != self._published:
@@ -124,6 +125,7 @@ class Mailbox:
                 content = path.read_bytes() if path.stat().st_size < _MAX_MESSAGE else b""
                 path.unlink()
                 if path.suffix in (".stop", ".quit"):
+                    self.told_to_quit |= path.suffix == ".quit"
                     yield Message(path.suffix[1:])
                     continue
                 with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from types import FrameType
 
 import psutil
@@ -151,8 +152,11 @@ class Control:
             status.step, status.time_left = self.progress.text, left and round(left)
         if status.state != "starting" or session or status.question:
             status.state = self._state()
+        shown = dict(status.instruments)  # a copy, since other threads add to it
+        if session is not None:
+            shown |= dict.fromkeys(self.bench.out_of_reach(), (False, "not answering"))
         if self.mailbox is not None:
-            self.mailbox.publish(status)
+            self.mailbox.publish(replace(status, instruments=shown))
 
     def _state(self) -> str:
         if self.status.question:

@@ -82,6 +82,7 @@ class Station:
         if procedure.calibrates:
             writable_folder(self.store.folder)
         notes = [("warning", text) for text in bench.open(roles)]
+        self.control.status.instruments = dict.fromkeys(roles, (True, "in use"))
         notes += [("override", text) for text in self._calibrate(procedure, roles)]
         if set(roles) & set(bench.names_of(Supply, Switch, Stage)):
             self.guard()

@@ -1,0 +1,1 @@
+"""The models of `dustbench model`: each file has a `MODEL`."""

@@ -1,0 +1,1 @@
+"""The views of a run. Live and replay use the same ones."""

@@ -1,0 +1,236 @@
+"""One run: where it stands, its plots, results, parameters and events."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QProgressBar, QTabWidget, QWidget
+
+from dustbench.analysis.core.experiments import analyze_or_explain
+from dustbench.analysis.core.plots import Pick, Plot, Span, energized_spans, trace_groups
+from dustbench.analysis.core.progress import Progress, duration_text
+from dustbench.analysis.core.results import Analysis, rounded
+from dustbench.analysis.core.saving import run_title
+from dustbench.data.run import Run
+from dustbench.data.units import pretty
+from dustbench.gui.background import Background
+from dustbench.gui.views.plot import Canvas, PlotView
+from dustbench.gui.views.trace import TraceView
+from dustbench.gui.widgets import (
+    Elided,
+    Table,
+    column,
+    label,
+    panel,
+    row,
+    scrolling,
+    show_text,
+    tip,
+)
+
+_MOST_EVENTS = 2000
+
+
+class PlotGrid(QWidget):
+    """The first row of results, then the traces, then the other results."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.plots: list[PlotView] = []
+        self.traces: dict[tuple[str, str, tuple[str, ...]], TraceView] = {}
+        self.on_pick: Callable[[Pick], None] = lambda pick: None
+        self._rows = column(gap=6)
+        self.setLayout(self._rows)
+
+    def show_plots(self, plots: Sequence[Plot]) -> None:
+        kinds = [plot.raster is None for plot in plots]
+        if kinds != [view.plot is None or view.plot.raster is None for view in self.plots]:
+            self._drop(self.plots)
+            self.plots = [PlotView() for _ in plots]
+            for view in self.plots:
+                view.picked.connect(self.on_pick)
+            self._arrange()
+        for view, plot in zip(self.plots, plots, strict=True):
+            view.show_plot(plot)
+
+    def set_traces(self, groups: Sequence[tuple[str, str, tuple[str, ...]]]) -> None:
+        """A trace that is not wanted now is hidden, and keeps its summaries for a later seek."""
+        shown = [key for key, view in self.traces.items() if not view.isHidden()]
+        if set(shown) != set(groups):
+            self.traces |= {key: TraceView(*key) for key in groups if key not in self.traces}
+            self._arrange([self.traces[key] for key in groups])
+
+    def forget(self) -> None:
+        self._drop([*self.plots, *self.traces.values()])
+        self.plots, self.traces = [], {}
+
+    @staticmethod
+    def _drop(views: Sequence[Canvas]) -> None:
+        for view in views:
+            view.hide()
+            view.deleteLater()
+
+    def _arrange(self, traces: Sequence[Canvas] | None = None) -> None:
+        if traces is None:
+            traces = [view for view in self.traces.values() if not view.isHidden()]
+        while (item := self._rows.takeAt(0)) is not None:
+            if (layout := item.layout()) is not None:
+                layout.deleteLater()
+        across = 4 if len(traces) == 4 else 3
+        results: list[Sequence[Canvas]] = [
+            self.plots[n : n + 2] for n in range(0, len(self.plots), 2)
+        ]
+        logged = [traces[n : n + across] for n in range(0, len(traces), across)]
+        for views in (*results[:1], *logged, *results[1:]):
+            self._rows.addLayout(row(*views, grow=range(4), gap=6), 5 if views[0] in traces else 6)
+        for view in (*self.plots, *self.traces.values()):
+            view.setVisible(view in self.plots or view in traces)
+
+
+class RunView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.run: Run | None = None
+        self.analysis = Analysis()
+        self.progress = Progress()
+        self.title, self.step, self.headline = Elided("title"), Elided(), label(look="strong")
+        self.time_left, self.bar = label(look="strong"), QProgressBar()
+        self.warning = Elided("warn")
+        self.bar.setTextVisible(False)
+        self.grid, self.tile = PlotGrid(), PlotView()
+        self.grid.on_pick = self._pick
+        self.results = Table("Result", "Value ± standard uncertainty", "Unit")
+        self.warnings = label(look="warn", wrap=True)
+        self.parameters, self.events = (
+            Table("Parameter", "Value"),
+            Table("Time", "Kind", "What happened"),
+        )
+        self.tabs = QTabWidget()
+        self.tabs.addTab(scrolling(self.grid), "Plots")
+        self.tabs.addTab(panel(column(self.warnings, self.results)), "Results")
+        self.tabs.addTab(self.parameters, "Parameters")
+        self.tabs.addTab(self.events, "Events")
+        self._tile_tab = self.tabs.addTab(self.tile, "Picture")
+        self.tabs.setTabVisible(self._tile_tab, False)
+        self.tabs.currentChanged.connect(lambda: self._show_events())
+        self.headline.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        heading = (
+            row(self.title, self.time_left, grow=[0]),
+            row(self.step, self.headline, grow=[0]),
+        )
+        self.setLayout(column(*heading, self.bar, self.warning, self.tabs, grow=[4], gap=3))
+        self.analyst, self._painter = Background(self), Background(self)
+        self._analysed: object = None
+        self._seen_events = -1
+        self._spans: list[Span] = []
+        self._steps = np.empty(0)
+        self.warning.hide()
+
+    def show_run(self, run: Run, now: float | None = None, *, wait: bool = False) -> None:
+        """Show `run` at `now`, by default its newest moment. With `wait`, results are in at once."""
+        if self.run is None or run.path != self.run.path:
+            self._begin(run)
+        self.run, now = run, run.duration if now is None else now
+        if len(run.events) != self._seen_events:
+            self._take_events(run)
+        spans = [
+            Span(s.start, run.duration) if self.progress.energized and s is self._spans[-1] else s
+            for s in self._spans
+        ]
+        groups = trace_groups(run)
+        self.grid.set_traces(groups)
+        for key in groups:
+            self.grid.traces[key].show_run(run, spans, self._steps)
+        self._show_progress(run, now)
+        sizes = [len(run.times(name)) for name, stream in run.layout.items() if not stream.log]
+        state = (sizes, run.status, len(run.events_of("warning", "trip", "gap", "amendment")))
+        if state != self._analysed:
+            self._analysed = state
+            if wait:
+                self._show_analysis(run, analyze_or_explain(run))
+            else:
+                self.analyst.submit(
+                    lambda: analyze_or_explain(run), lambda a: self._show_analysis(run, a)
+                )
+
+    def _begin(self, run: Run) -> None:
+        self.grid.forget()
+        self._analysed, self._seen_events = None, -1
+        self.tabs.setTabVisible(self._tile_tab, False)
+        header = run.header
+        facts = {
+            "file": run.path.name,
+            "origin": run.origin,
+            "started": header.started,
+            "bench": header.bench,
+        }
+        facts |= {name: str(setting) for name, setting in header.parameters.items()}
+        facts |= {
+            role: each.identity for role, each in header.instruments.items() if role not in facts
+        }
+        facts |= {
+            f"{role} calibration": str(each.get("id")) for role, each in header.calibrations.items()
+        }
+        self.parameters.show_rows([(name, value) for name, value in facts.items() if value])
+
+    def _take_events(self, run: Run) -> None:
+        if not 0 <= self._seen_events <= len(run.events):
+            self.progress, self._seen_events = Progress(), 0
+        for event in run.events[self._seen_events :]:
+            self.progress.update(event)
+        self._seen_events, self._spans = len(run.events), energized_spans(run)
+        self._steps = np.array([event.time for event in run.events_of("step")])
+        self._show_events()
+
+    def _show_events(self) -> None:
+        if self.run is not None and self.tabs.currentWidget() is self.events:
+            newest = reversed(self.run.events[-_MOST_EVENTS:])
+            self.events.show_rows([(duration_text(e.time), e.kind, e.text) for e in newest])
+
+    def _show_progress(self, run: Run, now: float) -> None:
+        left = self.progress.time_left(now) if run.status == "running" else None
+        self.title.setText(run_title(run).removesuffix(" · running"))
+        ending = (
+            run.outcome.reason if run.outcome and run.outcome.reason else run.status.capitalize()
+        )
+        self.step.setText(self.progress.text if run.status == "running" else ending)
+        self.step.setToolTip(tip(self.step.text()))
+        self.time_left.setText(
+            duration_text(now) + ("" if left is None else f"  ·  {duration_text(left)} left")
+        )
+        self.bar.setValue(
+            round(100 * now / (now + left or 1))
+            if left is not None
+            else 100 * (run.status == "finished")
+        )
+
+    def _show_analysis(self, run: Run, analysis: Analysis) -> None:
+        if self.run is None or run.path != self.run.path:
+            return
+        self.analysis = analysis
+        self.grid.show_plots(analysis.plots)
+        rows = [
+            (name, rounded(result), pretty(result.unit))
+            for name, result in analysis.results.items()
+        ]
+        self.results.show_rows(rows)
+        known = [(name.replace("_", " "), *rest) for name, *rest in rows if rest[0] != "undefined"]
+        self.headline.setText("     ".join(" ".join(words)[:44] for words in known[:2]))
+        # While it runs, what is merely not measured yet is no cause for a warning.
+        noted = [event.text for event in run.events_of("warning", "override", "trip", "gap")]
+        warnings = noted if run.status == "running" else analysis.warnings
+        show_text(self.warnings, "\n".join(analysis.warnings[:8]))
+        show_text(
+            self.warning,
+            warnings[0] + f"  (+{len(warnings) - 1} under Results)" * (len(warnings) > 1)
+            if warnings
+            else "",
+        )
+
+    def _pick(self, pick: Pick) -> None:
+        def show(plot: Plot) -> None:
+            self.tile.show_plot(plot)
+            self.tabs.setTabVisible(self._tile_tab, True)
+            self.tabs.setCurrentIndex(self._tile_tab)
+
+        self._painter.submit(pick.render, show)

@@ -1,0 +1,1 @@
+"""The runner that the dashboard starts, which also looks after the bench between runs."""

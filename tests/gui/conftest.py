@@ -1,0 +1,30 @@
+import pytest
+from benches import wait_until
+from PyQt6.QtCore import QSettings
+
+from dustbench.gui import theme
+from dustbench.gui.window import Window
+from dustbench.procedures.runner.channel import Message, Remote
+
+
+@pytest.fixture
+def open_window(qtbot, tmp_path, monkeypatch):
+    """Opens dashboards in an empty folder, and ends the runners that they start."""
+    monkeypatch.chdir(tmp_path)
+    theme.apply(theme.LIGHT)
+    windows = []
+
+    def make(bench="virtual"):
+        memory = QSettings(str(tmp_path / "memory.ini"), QSettings.Format.IniFormat)
+        windows.append(window := Window(bench, tmp_path / "runs", memory))
+        window.resize(1366, 768)
+        window.show()
+        return window
+
+    yield make
+    for window in windows:
+        window._leave(stop=True)
+        if window.link.bench and (remote := Remote.find(window.link.bench)):
+            remote.send(Message("quit"))
+            wait_until(lambda remote=remote: not remote.alive)
+        window.deleteLater()

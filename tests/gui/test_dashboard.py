@@ -1,0 +1,159 @@
+"""Clicking through the dashboard, with a real runner process behind it."""
+
+import psutil
+import pytest
+from benches import Lab, wait_until
+from PyQt6.QtCore import Qt
+
+from dustbench.data import open_run
+
+
+@pytest.fixture
+def until(qtbot):
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+
+@pytest.fixture
+def click(qtbot, until):
+    def press(button):
+        until(lambda: button.isVisible() and button.isEnabled())
+        qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    return press
+
+
+def answer_until(window, until, condition):
+    """Press the card's first button whenever it shows. Returns the prompts that were seen."""
+    seen = {}
+
+    def step():
+        question = window.link.status.question
+        if question and question.text not in seen:
+            seen[question.text] = True
+            assert window.card.text.text() == question.text
+            window.card.buttons[0].click()
+        return condition()
+
+    until(step)
+    return list(seen)
+
+
+def test_calibrate_run_reattach_hv_off_and_replay(open_window, qtbot, until, click):
+    window = open_window()
+    assert window.top.banner.text() == "SIMULATED"
+    window.run_page.speed.setCurrentText("No waiting")
+    click(window.tabs["Calibrations"])
+    click(window.calibrations_page.again)
+    prompts = answer_until(window, until, lambda: window.calibrations_page.history["reflectometer"])
+    assert len(prompts) == 6
+    assert (
+        "29 d left" in window.calibrations_page.roles.rows[0][1]
+        or "30 d" in window.calibrations_page.roles.rows[0][1]
+    )
+
+    page = window.run_page
+    page.select("soil-clean", {"stability": "0", "clean_time": "1 h", "panel": "<b>P1</b>"})
+    page.speed.setCurrentText("60× speed")
+    click(page.start_button)
+    prompts = answer_until(window, until, lambda: window.link.status.energized)
+    assert "1000 V" in prompts[0]
+    assert "HIGH VOLTAGE ON" in window.top.indicator.text()
+    qtbot.keyClicks(page.note, "sieve rattles")
+    qtbot.keyClick(page.note, Qt.Key.Key_Return)
+    click(page.pause_button)
+    until(lambda: window.link.status.state == "paused" and not window.link.status.energized)
+    click(page.pause_button)
+    until(lambda: window.link.status.energized)
+
+    assert not window.close()
+    click(window.close_card.buttons[0])
+    again = open_window()
+    until(lambda: again.readouts.texts.get("Phase A", "").startswith("99"))
+    assert again.run_page.form.values()["clean_time"] == "1 h"
+    click(again.top.off_button)
+    until(lambda: again.link.run.status == "aborted" and again.link.idle)
+    assert again.top.indicator.text() == "HV is off"
+    run = open_run(again.link.run.path)
+    assert run.events_of("note")[0].text == "sieve rattles"
+
+    click(again.tabs["Runs"])
+    runs = again.runs_page
+    qtbot.keyClicks(runs.search, "<b>p1 aborted")
+    until(lambda: len(runs.table.rows) == 1)
+    runs.table.selectRow(0)
+    click(runs.open_button)
+    until(lambda: runs.player.run)
+    runs.player.slider.setValue(0)
+    assert (
+        "readings" not in runs.player.view.run.streams
+        or runs.player.view.run.streams["readings"].empty
+    )
+    runs.player.seek(run.events_of("hv")[0].time + 0.1)
+    assert runs.player.view.progress.energized
+    click(runs.repeat_button)
+    assert again.run_page.form.values()["clean_time"] == "3600"
+
+
+def test_the_form_shows_errors_in_place(open_window):
+    page = open_window().run_page
+    field = page.form.fields["voltage"]
+    field.set("1 kg")
+    assert "cannot be converted" in field.note.text()
+    field.set("5 kV")
+    assert "200 to 2000" in page.verdict.text()
+    assert not page.start_button.isEnabled()
+    field.set("1 kV")
+    assert "about 20 min" in page.verdict.text()
+
+
+def test_first_run_and_a_typed_reading(open_window, qtbot, until, click, tmp_path):
+    window = open_window("bench.toml")
+    until(window.first_page.editor.toPlainText)
+    click(window.first_page.save_button)
+    until(lambda: [row[2] for row in window.bench_page.table.rows] == ["ok"] * 4)
+    click(window.tabs["Run"])
+    window.run_page.select("soil-clean", {"voltage": "0"})
+    click(window.run_page.start_button)
+    until(lambda: "EDS supply OFF" in window.card.text.text())
+    click(window.card.buttons[0])
+    until(lambda: "humidity" in window.card.text.text())
+    qtbot.keyClicks(window.card.field, "400\r")
+    until(lambda: "outside" in window.card.refusal.text())
+    qtbot.keyClicks(window.card.field, "40\r")
+    until(lambda: "Wipe" in window.card.text.text())
+    qtbot.keyClick(window.run_page.note, Qt.Key.Key_Escape)
+    until(lambda: window.link.run and window.link.run.status == "aborted")
+    assert window.link.run.streams["climate"].humidity.tolist() == [40]
+
+
+def test_manual_control_and_a_window_that_freezes(open_window, until, click, tmp_path):
+    with Lab(tmp_path) as lab:
+        window = open_window("bench.toml")
+        page = window.bench_page
+        click(window.tabs["Bench"])
+        click(page.tare)
+        until(lambda: abs(float(window.readouts.texts["Balance"].split()[0])) < 0.001)
+        click(page.home)
+        click(page.jogs["X+"])
+        until(lambda: lab.world.carriage.x == pytest.approx(1))
+        page.supply.setCurrentText("HV supply")
+        page.voltage.setText("13 kV")
+        click(page.on)
+        until(lambda: "0 to 12000" in window.message.text())
+        page.voltage.setText("500")
+        click(page.on)
+        assert answer_until(window, until, lambda: lab.world.energized) == [
+            "High voltage of up to 12000 V will be switched on."
+        ]
+        wait_until(lambda: not lab.world.energized)  # no Qt events are handled meanwhile
+        until(lambda: "dashboard went away" in window.message.text() and window.link.idle)
+
+        click(page.on)
+        answer_until(window, until, lambda: lab.world.energized)
+        runner = psutil.Process(window.link.status.pid)
+        runner.suspend()
+        for guardian in runner.children():
+            guardian.kill()
+        click(window.top.off_button)
+        until(lambda: not lab.world.energized)
+        window.link.detach()

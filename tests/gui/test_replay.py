@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from benches import QUICK_TRIAL, virtual
+from hypothesis import given
+from hypothesis import strategies as st
+from PyQt6.QtGui import QImage
+
+from dustbench.data.catalog import PROCEDURES
+from dustbench.gui import theme
+from dustbench.gui.replay import ReplayWindow
+from dustbench.gui.views.summaries import Summary
+
+SHORT = {"soil-clean": QUICK_TRIAL, "pv-monitor": {"days": 3}}
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    return tmp_path_factory.mktemp("replay")
+
+
+@pytest.fixture(scope="module")
+def trial(out):
+    return virtual(out, "soil-clean", **QUICK_TRIAL).run
+
+
+def test_it_shows_what_the_operator_saw(qtbot, trial):
+    window = ReplayWindow(trial.path, trial.events_of("prompt")[1].time + 1)
+    qtbot.addWidget(window)
+    assert (window.top.banner.text(), window.top.off_button) == ("REPLAY  ·  SIMULATED", None)
+    assert "Wipe the panel" in window.card.text.text()
+    window.player.seek(trial.events_of("hv")[2].time + 10, wait=True)
+    assert "HIGH VOLTAGE ON" in window.top.indicator.text()
+    assert window.player.view.step.text() == "Cycle 2 of 3 · Cleaning at 1000 V"
+    assert [row[0] for row in window.player.view.results.rows if "recovery." in row[0]] == [
+        "recovery.1"
+    ]
+    window.player.next_button.click()
+    assert window.player.now == trial.events_of("hv")[3].time
+    window.player.speed.setCurrentText("1000×")
+    window.player.play_button.click()
+    qtbot.waitUntil(lambda: not window.player.playing, timeout=30_000)
+    assert window.player.now == trial.duration
+
+
+@pytest.mark.parametrize("name", PROCEDURES.entries())
+def test_every_experiment_can_be_shown_at_every_stage(qtbot, out, name):
+    run = virtual(out, name, **SHORT.get(name, {})).run
+    assert run.status == "finished"
+    window = ReplayWindow(run.path)
+    qtbot.addWidget(window)
+    for share in (0, 0.15, 0.5, 0.8, 1):
+        window.player.seek(share * run.duration, wait=True)
+        assert not any("analysis failed" in text for text in window.player.view.analysis.warnings)
+    theme.apply(theme.DARK)
+    assert not window.grab().isNull()
+    assert window.player.view.grid.plots
+    assert window.minimumSizeHint().width() <= 1366
+
+
+def test_a_screenshot_of_an_imported_run(cli, qapp, published, tmp_path):
+    path = cli("import", "soil-clean", published / "stark_7_1_failed_supply.csv", "--json").json[
+        "path"
+    ]
+    assert cli("replay", path, "--at", 5, "--screenshot", "shot.png").code == 0
+    assert QImage(str(tmp_path / "shot.png")).size().width() == 1366
+    assert "never overwritten" in cli("replay", path, "--screenshot", "shot.png").err
+
+
+@given(st.integers(1, 300_000), st.floats(0, 1), st.floats(0, 1))
+def test_a_spike_of_one_sample_always_shows(size, where, seen_first):
+    times, values, summary = np.arange(size, dtype=float), np.zeros(size), Summary()
+    values[int(where * (size - 1))] = 7
+    summary.extend(values[: int(seen_first * size)])
+    x, y = summary.outline(times, values, 0, size)
+    assert (np.nanmax(y), len(x) <= 1300) == (7, True)
+    assert abs(x[np.nanargmax(y)] - np.argmax(values)) <= size / 250
+
+
+def test_missing_values_leave_a_gap_and_the_future_stays_hidden():
+    times, values, summary = np.arange(1e5), np.ones(100_000), Summary()
+    values[20_000:30_000], values[50_001] = np.nan, 9
+    summary.extend(values)
+    x, y = summary.outline(times[:50_001], values[:50_001], 0, 1e5)
+    assert np.isnan(y[(x > 20_200) & (x < 29_800)]).all()
+    assert np.nanmax(y) == 1
