@@ -75,7 +75,7 @@ class Window(QWidget):
             self.pages.addWidget(page)
         self.theme_button = button("Light / dark", self._switch_theme)
         navigation = panel(column(*self.tabs.values(), None, self.theme_button, gap=2))
-        navigation.setFixedWidth(124)
+        navigation.setFixedWidth(136)
         self._chips: dict[str, QLabel] = {}
         self._chip_row, self.expiry = row(gap=12), Elided()
         self.expiry.setAlignment(Qt.AlignmentFlag.AlignRight)
@@ -95,7 +95,7 @@ class Window(QWidget):
         )
         link.changed.connect(self._show_state)
         link.reconfigured.connect(self._list_instruments)
-        theme.running_application().installEventFilter(self)
+        QObject.installEventFilter(theme.running_application(), self)
         if bench == VIRTUAL or Path(bench).exists():
             link.attach(bench)
         else:
@@ -246,7 +246,7 @@ class Window(QWidget):
             self.close_card.ask("A run is under way. It can go on without this window.", choices)
             return
         self.link.detach()
-        theme.running_application().removeEventFilter(self)
+        QObject.removeEventFilter(theme.running_application(), self)
 
     def _leave(self, *, stop: bool) -> None:
         if stop:

@@ -30,6 +30,7 @@ class BenchPage(QWidget):
             QLineEdit("5 Hz"),
         )
         self.supply.currentIndexChanged.connect(lambda: self._show_limits())
+        self.supply.setMinimumWidth(120)
         self.limits = label(look="faint")
         self.on = button("Turn on", self._energize, "primary")
         entries = row(

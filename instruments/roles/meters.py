@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from dustbench.data.errors import InputError
-from dustbench.data.units import conversion, with_unit
+from dustbench.data.units import conversion, pretty, with_unit
 from dustbench.data.userfiles import Percent, Seconds
 from dustbench.instruments.devices import BufferedSensor, Sensor, ZeroingSensor
 from dustbench.instruments.errors import NotZeroedError, OverrangeError
@@ -138,7 +138,7 @@ class Meter(Role):
 
     def inspect(self) -> str:
         try:
-            return with_unit(self.read(), self.unit)
+            return with_unit(self.read(), pretty(self.unit))
         except NotZeroedError:
             return "answers; it is zeroed when a run needs it"
 

@@ -25,8 +25,10 @@ class Reflectometer(Part):
 
     def _mount_mirror(self, certified: float) -> None:
         error = self.state.random(f"mirror {certified:g}").standard_normal()
-        self._mirror = certified + MIRROR_UNCERTAINTY * error
-        self.state.mounted = "mirror"
+        self.show_mirror(certified + MIRROR_UNCERTAINTY * error)
+
+    def show_mirror(self, reflectance: float) -> None:
+        self._mirror, self.state.mounted = reflectance, "mirror"
 
     def _trim_led(self, _: float) -> None:
         self._trim /= self.brightness

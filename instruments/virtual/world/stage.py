@@ -28,13 +28,14 @@ class Light(Part):
         super().__init__(state)
         self._panel = panel
         self._standard: float | None = None
-        state.actions["light-standard"] = self._set_standard
+        self.through_glass: Callable[[], float] = lambda: 1.0
+        state.actions["light-standard"] = self.show_standard
 
-    def _set_standard(self, percent: float) -> None:
+    def show_standard(self, percent: float) -> None:
         self._standard, self.state.mounted = percent / 100, "standard"
 
     def lux(self) -> float:
-        share = self._panel.transmittance
+        share = self.through_glass() if self.state.mounted == "glass" else self._panel.transmittance
         if self.state.mounted == "standard" and self._standard is not None:
             share = self._standard
         return DARK_LUX + CLEAN_LUX * share + self.noise(15)

@@ -16,6 +16,7 @@ FAULTS = {
     "slow-fall": "a bleeder has failed, so phase C falls slowly",
     "door-open": "the door opens",
     "over-current": "the HV load arcs over",
+    "sparks": "small discharges add spikes to the HV current",
     "stuck-on": "the HV supply ignores its off command",
     "humid": "the humidity rises past the interlock's limit",
     "damp": "the humidity is 25 points higher for 20 minutes",

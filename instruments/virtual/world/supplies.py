@@ -81,7 +81,9 @@ class HighVoltage(Part):
     def amps(self) -> float:
         if self.state.has("over-current") and self.volts > 100:
             return 5e-3
-        return 2.85e-8 * max(self.volts * (0.010 / self.gap) ** 0.5 - 4000, 0) + self.volts / 2e10
+        return 2.85e-8 * max(self.volts * (0.010 / self.gap) ** 0.2 - 4000, 0) + self.volts / 2e10
 
     def read_amps(self) -> float:
-        return self.amps * (1 + self.noise(0.005))
+        sparking = self.volts / self.gap > 2.1e6 or self.state.has("sparks")
+        spark = 8e-5 * (sparking and self.enabled and self.random.random() < 0.1)
+        return self.amps * (1 + self.noise(0.005)) + spark

@@ -9,7 +9,9 @@ from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.table import ROLES
 from dustbench.instruments.virtual.world.air import Air
 from dustbench.instruments.virtual.world.charge import Cup, Dish, Pan
+from dustbench.instruments.virtual.world.coupons import Coupons
 from dustbench.instruments.virtual.world.field import Field
+from dustbench.instruments.virtual.world.glass import Glass
 from dustbench.instruments.virtual.world.optics import Reflectometer
 from dustbench.instruments.virtual.world.panel import Panel
 from dustbench.instruments.virtual.world.stage import Carriage, Light
@@ -36,6 +38,9 @@ class World:
         self.dish = Dish(state, self.air, self.supply)
         self.carriage = Carriage(state)
         self.light = Light(state, self.panel)
+        self.glass = Glass(state, self.carriage, self.supply)
+        self.light.through_glass = lambda: self.glass.transmittance(self.carriage.x)
+        self.coupons = Coupons(state, self.pan, self.light, self.reflectometer)
         self.field = Field(state, self.panel)
         self.carriage.on_move.append(self.field.brush)
         state.actions["ready"] = lambda _: None
