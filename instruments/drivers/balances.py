@@ -61,36 +61,40 @@ class Balance(Driver, ZeroingSensor):
         return OverrangeError(f"{self.name} {cause}{'.' if over else ''}")
 
 
+class MettlerOptions(BalanceOptions):
+    handshake: Literal["none", "xonxoff", "rtscts", "dsrdtr"] = "xonxoff"
+
+
 class MettlerToledo(Balance):
     """Any balance whose port is set to MT-SICS."""
 
-    Options = BalanceOptions
+    Options = MettlerOptions
     model = "MT-SICS balance"
     identity_query = "I2"
     identity_pattern = re.compile(r'I2 A "')
 
     def prepare(self) -> None:
         self._awaited = ""
-        self._restarted = False
+        self._restarted = self._serial_asked = self._taring = False
 
     def configure(self) -> None:
         # SI ends a stream that another program left running; the identity marks the stream's end.
-        self.write("SI")
+        self.once("SI", str)
         self.identify()
 
-    def discard_unasked(self) -> None:
-        """Unasked lines are told by their identifier, and one of them matters."""
+    def readable(self, identity: str) -> str:
+        return "Mettler Toledo " + " ".join(identity[4:].replace('"', " ").split())
 
-    def write(self, command: str, **_: object) -> None:
+    def frame(self, command: str) -> bytes:
         name = command.partition(" ")[0]
-        self._awaited = "S" if name in ("SI", "SIR") else "I4" if name == "@" else name
-        super().write(command)
+        self._awaited = {"SI": "S", "SIR": "S", "SIU": "S", "SU": "S", "@": "I4"}.get(name, name)
+        self._serial_asked = self._awaited == "I4"
+        return super().frame(command)
 
-    def next_line(self, timeout: float) -> str | None:
-        line = super().next_line(timeout)
-        if line and line.startswith("I4 A") and self._awaited != "I4" and self.identity:
-            self._restarted = True
-        return line
+    def heard(self, line: str) -> None:
+        if "I4 A" in line:
+            self._restarted |= bool(self.identity) and not self._serial_asked
+            self._serial_asked = False
 
     def is_stray(self, line: str) -> bool:
         return line.split()[:1] not in ([self._awaited], ["ES"], ["ET"], ["EL"])
@@ -99,7 +103,7 @@ class MettlerToledo(Balance):
     def weight(self) -> Weight:
         """Measure the net weight now, stable or not."""
         weight = self.query("SI", self._parse)
-        if self._restarted:
+        if self._restarted and not self._taring:
             raise NotZeroedError(f"{self.name} restarted, so its zero is lost. Tare it again.")
         return weight
 
@@ -118,10 +122,15 @@ class MettlerToledo(Balance):
 
     def zero(self) -> None:
         """Tare, once the pan is at rest."""
-        self._restarted = False
-        self.measure()
-        if not self.once("T", self._parse, self.config.stability_time).stable:
-            raise InstrumentError(f"{self.name} was busy or unstable, and did not tare.")
+        self._taring = True
+        try:
+            self.measure()
+        finally:
+            self._taring = False
+        with self.lock:
+            if not self.once("T", self._parse, self.config.stability_time).stable:
+                raise InstrumentError(f"{self.name} was busy or unstable, and did not tare.")
+            self._restarted = False
 
 
 class SartoriusOptions(BalanceOptions):
@@ -137,11 +146,14 @@ class Sartorius(Balance):
     identity_query = "\x1bx1_"
     # A model's name is free text. It begins with two letters, which no weight line does but these.
     identity_pattern = re.compile(
-        r"^\s*(?!Stat|Err|ERR|High|Low|Cal|APP\.|DIS\.|PRT\.|.*[-+] +\d)[A-Za-z]{2}[\w ./-]{2,30}$"
+        r"^\s*(?!Stat|Err|ERR|High|Low|Cal|APP\.|DIS\.|PRT\.|.*[-+] +\d)[A-Za-z]{2}[\w ./+-]{2,30}$"
     )
 
     def prepare(self) -> None:
         self._unit = ""
+
+    def readable(self, identity: str) -> str:
+        return "Sartorius " + " ".join(identity.split())
 
     @property
     def weight(self) -> Weight:
@@ -161,7 +173,7 @@ class Sartorius(Balance):
             return Weight(None, stable=False)
         if label not in ("", "N", "G", "G#"):
             raise ValueError(line)
-        match = re.fullmatch(r"([-+ ]) *(\d+\.?\d*) ?(\S*) *", re.sub(r"[][]", "", body))
+        match = re.fullmatch(r"([-+ ]) *(\d+\.?\d*) *([A-Za-zµ%]*) *", re.sub(r"[][]", "", body))
         if match is None:
             raise ValueError(line)
         self._unit = match[3] or self._unit

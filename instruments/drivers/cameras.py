@@ -1,5 +1,6 @@
 """Cameras: a USB microscope through OpenCV, or a folder that other software saves pictures in."""
 
+import contextlib
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -146,10 +147,13 @@ class OpenCVCamera(Camera):
                     f"{self._name} gives {frame.shape[1]} × {frame.shape[0]} pixels, not the size "
                     "asked for. Set width and height to a size that it has."
                 )
-        except InstrumentError:
+        except cv2.error as error:
+            self.close()
+            raise CommunicationError(f"{self._name} failed: {str(error).strip()}") from None
+        except BaseException:  # it may be only half set up
             self.close()
             raise
-        if frame.ndim == 3 and (frame[..., 0] == frame[..., 2]).all():
+        if frame.ndim == 3 and (frame == frame[..., :1]).all():
             return np.ascontiguousarray(frame[..., 1])
         return np.ascontiguousarray(frame[..., ::-1]) if frame.ndim == 3 else frame
 
@@ -184,9 +188,14 @@ class FolderCamera(Camera):
     def _pictures(self) -> dict[Path, tuple[int, int]]:
         try:
             paths = [path for path in self.folder.iterdir() if path.suffix.lower() in SUFFIXES]
-            return {path: (path.stat().st_mtime_ns, path.stat().st_size) for path in paths}
         except OSError as error:
             raise CommunicationError(f"Cannot watch {self.folder}: {error.strerror}.") from None
+        found = {}
+        for path in paths:
+            with contextlib.suppress(OSError):  # a temporary file, renamed meanwhile
+                status = path.stat()
+                found[path] = status.st_mtime_ns, status.st_size
+        return found
 
     def picture(self) -> Frame:
         old = last = self._pictures()

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 from pymeasure.instruments import Channel
 
+from dustbench.data.errors import unknown
 from dustbench.instruments.devices import (
     CapturingSupply,
     Device,
@@ -20,7 +21,7 @@ from dustbench.instruments.devices import (
 from dustbench.instruments.drivers.core.base import Driver, number
 from dustbench.instruments.drivers.core.link import Port
 from dustbench.instruments.drivers.core.properties import control, measurement, within
-from dustbench.instruments.errors import InstrumentError, OverrangeError
+from dustbench.instruments.errors import CommunicationError, InstrumentError, OverrangeError
 from dustbench.instruments.firmware import logic, protocol
 from dustbench.physics.arrays import Floats, floats
 
@@ -34,6 +35,7 @@ OUTPUTS = {
     "hv_enable": "HVEN",
 }
 MODES = {"forward": "FWD", "reverse": "REV", "single": "SINGLE"}
+_VOLTS, _HERTZ = (0, 20_000), (logic.MIN_FREQUENCY, logic.MAX_FREQUENCY)
 
 
 class Status(enum.IntFlag):
@@ -52,6 +54,13 @@ class ControllerOptions(Port):
     baud: int = Field(115200, gt=0)
 
 
+def _check(drive: Drive) -> None:
+    within(drive.volts, _VOLTS, "The voltage")
+    within(drive.frequency, _HERTZ, "The frequency")
+    if drive.wave not in MODES:
+        raise unknown("wave", drive.wave, MODES)
+
+
 class Controller(Driver, CapturingSupply):
     """While anything is on, it is kept alive from a thread: 2 s of silence drops every output."""
 
@@ -65,14 +74,18 @@ class Controller(Driver, CapturingSupply):
     identity_pattern = re.compile(r"dustbench,controller,")
     reply_end = "\n"
 
-    voltage = control("EDS:VOLT", "Control the amplitude of each phase, in V.", (0, 20_000))
-    frequency = control("EDS:FREQ", "Control the frequency, in Hz.", (0.5, 50))
+    voltage = control("EDS:VOLT", "Control the amplitude of each phase, in V.", _VOLTS)
+    frequency = control("EDS:FREQ", "Control the frequency, in Hz.", _HERTZ)
     illuminance = measurement("LUX?", "Measure the light on the BH1750, in lx.")
 
     def prepare(self) -> None:
         self._on: set[str] = set()
         self._ratings: Ratings | None = None
         self._door_tripped = False
+
+    def readable(self, identity: str) -> str:
+        serial_number, _, version = identity.split(",", 2)[2].partition(",")
+        return f"dustbench controller {serial_number}, firmware {version}"
 
     def device(self, role: str, channel: int) -> Device:
         if role in OUTPUTS:
@@ -95,6 +108,8 @@ class Controller(Driver, CapturingSupply):
     def read(self, timeout: float | None = None, **_: object) -> str:
         reply = super().read(timeout)
         if match := re.fullmatch(r"ERR (\d+),(.*)", reply):
+            if int(match[1]) == protocol.ERR_LINE:
+                raise CommunicationError(f"a command reached it damaged ({match[2]})")
             kinds = {protocol.ERR_OVERRANGE: OverrangeError, protocol.ERR_NOT_READY: NotReadyError}
             raise kinds.get(int(match[1]), InstrumentError)(f"{self.name}: {match[2]}.")
         return reply
@@ -133,6 +148,7 @@ class Controller(Driver, CapturingSupply):
         self.command("EDS:LIM {:G},{:G},{:G},{:G}".format(*ratings.volts, *ratings.frequency))
 
     def turn_on(self, drive: Drive) -> None:
+        _check(drive)
         with self.exchange():
             if self._ratings is not None and not self.status & Status.EDS_ON:
                 self.limit(self._ratings)  # a restart forgets them
@@ -140,6 +156,7 @@ class Controller(Driver, CapturingSupply):
             self.switch_on("EDS", "EDS ON")
 
     def adjust(self, drive: Drive) -> None:
+        _check(drive)
         with self.exchange():
             self.voltage = drive.volts
             self.frequency = drive.frequency
@@ -149,22 +166,24 @@ class Controller(Driver, CapturingSupply):
         self.switch_off({"EDS"}, "EDS OFF")
 
     def make_safe(self) -> None:
-        self.switch_off(set(self._on), "*RST")
+        self.switch_off({"EDS", *OUTPUTS.values()}, "*RST")
 
     def switch_on(self, name: str, command: str) -> None:
         with self.exchange():
             if self.status & ~(Status.EDS_ON | Status.DOOR_OPEN):
                 self.command("*CLS")
+            self.command(command)
+            # Only now: an output whose acknowledgement was lost is left to the watchdog.
             self._on.add(name)
             self.keep_alive(KEEP_ALIVE, lambda: self.status)
-            self.command(command)
 
     def switch_off(self, names: set[str], command: str) -> None:
-        with self.lock:
+        def forget() -> None:
             self._on -= names
             if not self._on:
                 self.stop_keep_alive()
-            self.off_command(command)
+
+        self.off_command(command, forget)
 
     def output(self) -> Output:
         try:
@@ -178,11 +197,14 @@ class Controller(Driver, CapturingSupply):
             Status.RESTARTED: "the controller restarted",
         }
         on = bool(flags & Status.EDS_ON)
-        fault = "" if on else next((text for flag, text in causes.items() if flags & flag), "")
+        dropped = not on and "EDS" in self._on  # else the latches tell of nothing that we asked for
+        fault = next((text for flag, text in causes.items() if dropped and flags & flag), "")
         return Output(on, volts, fault=fault)
 
     def capture(self, count: int, interval: float) -> Floats:
         within(count, (1, logic.MAX_CAPTURE_ROWS), "The number of rows")
+        limits = (logic.MIN_INTERVAL_US / 1e6, logic.MAX_INTERVAL_US / 1e6)
+        within(interval, limits, "The interval in seconds")
         self.command(f"EDS:CAPT {count},{round(interval * 1e6)}")
         self.clock.sleep(count * interval)
         for _ in self.clock.ticks(0.1, 20 + round(10 * count * interval)):

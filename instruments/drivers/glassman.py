@@ -64,8 +64,13 @@ class Glassman(Driver, Supply):
     command_end = reply_end = "\r"
     config: GlassmanOptions
 
-    def write(self, command: str, **_: object) -> None:
-        super().write(f"\x01{command}{checksum(command)}")
+    def frame(self, command: str) -> bytes:
+        return super().frame(f"\x01{command}{checksum(command)}")
+
+    def readable(self, identity: str) -> str:
+        if checksum(identity[1:3]) != identity[3:]:
+            raise CommunicationError(f"its reply {identity!r} has a wrong checksum")
+        return f"XP Glassman, firmware revision {identity[1:3]}"
 
     def read(self, timeout: float | None = None, **_: object) -> str:
         reply = super().read(timeout)
@@ -74,8 +79,10 @@ class Glassman(Driver, Supply):
         if len(reply) < 4 or checksum(reply[1:-2]) != reply[-2:]:
             raise CommunicationError(f"its reply {reply[:40]!r} has a wrong checksum")
         if reply[0] == "E":
-            kind = CommunicationError if reply[1] in "123" else InstrumentError
-            raise kind(f"{self.name} refused a command: {_ERRORS.get(reply[1], reply)}")
+            cause = _ERRORS.get(reply[1], reply)
+            if reply[1] in "123":
+                raise CommunicationError(f"a command reached it damaged ({cause})")
+            raise InstrumentError(f"{self.name} refused a command: {cause}.")
         return reply[:-2]
 
     def check_errors(self, command: str = "a command") -> list[str]:
@@ -113,17 +120,19 @@ class Glassman(Driver, Supply):
 
     def turn_on(self, drive: Drive) -> None:
         command = self._set_command(drive, _ON)
+        rated = self.config.rated_current
+        within(drive.amps, (rated / _SET_COUNTS, rated), "The current limit in A")
         with self.exchange():
-            self.keep_alive(KEEP_ALIVE, lambda: self.monitors)
             self.command(command)
+            # Only now: if the acknowledgement was lost, the watchdog turns it off.
+            self.keep_alive(KEEP_ALIVE, lambda: self.monitors)
 
     def adjust(self, drive: Drive) -> None:
         self.command(self._set_command(drive, _KEEP))
 
     def turn_off(self) -> None:
-        with self.lock:
-            self.stop_keep_alive()
-            self.off_command(self._set_command(Drive(0), _RESET))  # "off" is refused in a fault
+        reset = self._set_command(Drive(0), _RESET)  # "off" is refused in a fault
+        self.off_command(reset, self.stop_keep_alive)
 
     make_safe = turn_off
 

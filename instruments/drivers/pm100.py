@@ -15,6 +15,10 @@ from dustbench.instruments.errors import InstrumentError
 _MEASURES_POWER, _WAVELENGTH_SETTABLE = 1, 32
 
 
+def _sensor_flags(reply: str) -> int:
+    return 0 if "no sensor" in reply.lower() else int(reply.split(",")[5])
+
+
 class PM100Options(Port):
     wavelength: Annotated[float, in_unit("nm")] = Field(655.0, gt=0)
     averages: int = Field(10, ge=1, le=200)
@@ -33,11 +37,11 @@ class PM100(ScpiDriver, Sensor):
 
     power = measurement("MEAS:POW?", "Measure the power, in W.")
     wavelength = control("SENS:CORR:WAV", "Control the wavelength, in nm.", (100, 30_000))
-    averages = control("SENS:AVER:COUN", "Control the samples in a reading.", (1, 10_000))
+    averages = control("SENS:AVER:COUN", "Control the samples in a reading.", (1, 200))
 
     def configure(self) -> None:
         self.write("*CLS")
-        flags = self.once("SYST:SENSOR:IDN?", lambda reply: int(reply.split(",")[5]))
+        flags = self.once("SYST:SENSOR:IDN?", _sensor_flags)
         if not flags & _MEASURES_POWER:
             raise InstrumentError(f"{self.name} has no power sensor plugged in.")
         self.command("SENS:POW:UNIT W")

@@ -104,6 +104,7 @@ class PS300(Driver, Supply):
 
     def turn_on(self, drive: Drive) -> None:
         within(drive.amps, (1e-9, 0.021), "The current limit in A")
+        within(drive.volts, (0, 20_000), "The voltage")
         with self.exchange():
             self.command("TMOD 0")  # a trip must never restart by itself
             self.command("TCLR")

@@ -1,6 +1,8 @@
 """Hukseflux SR05 pyranometers, on Modbus RTU through minimalmodbus."""
 
+import re
 import struct
+import time
 from typing import Literal
 
 import minimalmodbus
@@ -11,8 +13,9 @@ from dustbench.instruments.drivers.core.base import Driver
 from dustbench.instruments.drivers.core.link import Link, Port
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 
-_IRRADIANCE, _TEMPERATURE, _SCALES, _SERIAL_NUMBER = 2, 6, 8, 40
+_IRRADIANCE, _TEMPERATURE, _SCALES, _NAME = 2, 6, 8, 32
 _LATE_REPLIES = 4
+_SHORTEST_FRAME = 5  # an exception reply
 
 
 class SR05Options(Port):
@@ -20,16 +23,19 @@ class SR05Options(Port):
     parity: Literal["none", "even", "odd"] = "even"
     unit_address: int = Field(1, ge=1, le=247)
     variant: Literal["D1A3", "D1A3-PV"] = "D1A3"
-    echo: bool = False
+
+
+class _CorruptError(CommunicationError):
+    """A frame is damaged, or answers another request."""
 
 
 class _SerialFace:
-    """Our link, as the serial port that minimalmodbus expects."""
+    """Our link, as the serial port that minimalmodbus expects. It drops an adapter's echo."""
 
     is_open = True
 
     def __init__(self, link: Link) -> None:
-        self._link, self._held = link, b""
+        self._link, self._held, self._request = link, b"", b""
         self.port = f"dustbench-{id(self)}"
         self.baudrate, self.timeout = link.port.baud, link.port.timeout
 
@@ -45,13 +51,32 @@ class _SerialFace:
     reset_output_buffer = flush = open
 
     def write(self, content: bytes) -> None:
+        self._request = content
         self._link.send(content)
 
     def read(self, size: int) -> bytes:
-        while len(self._held) < size and (more := self._link.receive(self.timeout)):
+        end = time.monotonic() + self.timeout
+        head = self._take(_SHORTEST_FRAME, end)
+        if head == self._request[:_SHORTEST_FRAME]:  # no reply's byte count is 0x00 or 0x10
+            self._take(len(self._request) - _SHORTEST_FRAME, end)
+            head = self._take(_SHORTEST_FRAME, end)
+        if len(head) < _SHORTEST_FRAME or head[1] & 0x80:
+            return head
+        return head + self._take(size - _SHORTEST_FRAME, end)
+
+    def _take(self, size: int, end: float) -> bytes:
+        while (missing := size - len(self._held)) > 0:
+            more = self._link.receive(self.timeout, missing)
             self._held += more
+            if not more or time.monotonic() > end:
+                break
         content, self._held = self._held[:size], self._held[size:]
         return content
+
+    def drain(self) -> None:
+        end = time.monotonic() + self.timeout
+        while self._link.receive(min(self.timeout, 0.1)) and time.monotonic() < end:
+            pass
 
 
 class SR05(Driver, Sensor):
@@ -61,12 +86,12 @@ class SR05(Driver, Sensor):
     model = "Hukseflux SR05"
     roles = ("pyranometer",)
     unit = "W/m^2"
+    reply_end = None
     config: SR05Options
 
     def prepare(self) -> None:
         self._face = _SerialFace(self.adapter)
         self._modbus = minimalmodbus.Instrument(self._face, self.config.unit_address)
-        self._modbus.handle_local_echo = self.config.echo
         self._base = 0x1000 if self.config.variant == "D1A3-PV" else 0
 
     def registers(self, first: int, count: int) -> bytes:
@@ -78,21 +103,22 @@ class SR05(Driver, Sensor):
             except minimalmodbus.SlaveReportedException as error:
                 raise InstrumentError(f"{self.name}: {error}. Check `variant`.") from None
             except minimalmodbus.ModbusException:
-                raise CommunicationError("its reply is corrupt, or not for this request") from None
+                raise _CorruptError("its reply is corrupt, or not for this request") from None
         return struct.pack(f">{count}H", *words)
 
     def identify(self) -> str:
-        """Its three-register reply is of a length that no reading has, so it marks the end."""
+        """No reading has the length of these replies, so they mark the end of late ones."""
         for attempts_left in reversed(range(_LATE_REPLIES)):
             try:
-                serial_number = self.registers(_SERIAL_NUMBER, 3)[:2]
+                words = self.registers(_NAME, 4) + self.registers(_NAME + 4, 5)
                 break
-            except CommunicationError as error:
-                if not attempts_left or "corrupt" not in str(error):
+            except _CorruptError:
+                if not attempts_left:
                     raise
-                while self.adapter.receive(0.1):
-                    pass
-        return f"Hukseflux SR05, serial number {int.from_bytes(serial_number)}"
+                self._face.drain()
+        name = re.search(rb"SR05[ -~]*", words[:16])
+        model = name[0].decode().strip() if name else "SR05"
+        return f"Hukseflux {model}, serial number {int.from_bytes(words[16:])}"
 
     def configure(self) -> None:
         if struct.unpack(">HH", self.registers(_SCALES, 2)) != (100, 100):

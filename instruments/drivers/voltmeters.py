@@ -32,7 +32,7 @@ class Voltmeter(ScpiDriver, BufferedSensor):
 
     voltage = measurement("READ?", "Measure the voltage, in V.")
     voltage_range = control("VOLT:DC:RANG", "Control the fixed range, in V.", (0, 1000))
-    nplc = control("VOLT:DC:NPLC", "Control the integration time, in line cycles.", (0.01, 100))
+    nplc = control("VOLT:DC:NPLC", "Control the integration time, in line cycles.", (0.01, 10))
     trigger_delay = control("TRIG:DEL", "Control the wait before each reading, in s.", (0, 3600))
 
     def measure(self) -> float:
@@ -44,6 +44,7 @@ class Voltmeter(ScpiDriver, BufferedSensor):
         integration = _BURST_CYCLES / self.config.line_frequency
         within(interval, (integration, 60), "The interval in seconds")
         with self.exchange():
+            self._in_step = False  # however this ends, single readings are set up again
             self.nplc = _BURST_CYCLES
             self.trigger_delay = interval - integration
             self.arm_buffer(count)
@@ -57,6 +58,7 @@ class Voltmeter(ScpiDriver, BufferedSensor):
 
             values = self.once(self.fetch_query, readings, self.config.timeout + 1.5 * transfer)
             self.configure()
+            self._in_step = True
         times = np.linspace(start, end, count + 1)[1:] - integration / 2
         return times, np.where(np.abs(values) < OVERFLOW, values, np.nan)
 

@@ -26,15 +26,18 @@ class InProcess(Adapter):
     def write_bytes(self, content: bytes, **_: object) -> None:
         if self.emulator.world.state.faults and self.emulator.unplugged:
             raise OSError("the cable is unplugged")
-        self._pending += self.emulator.exchange(content)
+        with self.emulator.world.lock:
+            self._pending += self.emulator.exchange(content)
 
     def read_bytes(self, count: int = -1, break_on_termchar: bool = False, **_: object) -> bytes:
         emulator, world = self.emulator, self.emulator.world
-        content, self._pending = self._pending or emulator.exchange(), b""
+        with world.lock:
+            content, self._pending = self._pending or emulator.exchange(), b""
         end = world.state.time + _LONGEST_REPLY
         while not content and (due := emulator.due()) is not None and due < end:
             world.clock.sleep(max(due - world.state.time, 1e-3 * (due > world.state.time)))
-            content = emulator.exchange()
+            with world.lock:
+                content, self._pending = self._pending + emulator.exchange(), b""
         return content
 
 
@@ -98,13 +101,21 @@ if sys.platform != "win32":
         def __init__(self, emulator: Emulator) -> None:
             self._ours, self._theirs = os.openpty()
             tty.setraw(self._theirs)
+            os.set_blocking(self._ours, False)
             self.address = os.ttyname(self._theirs)
             super().__init__(emulator)
 
         def _serve(self) -> None:
             while not self._stopping.is_set():
                 ready = select.select([self._ours], [], [], _POLL)[0]
-                if reply := self.emulator.exchange(os.read(self._ours, 4096) if ready else b""):
-                    os.write(self._ours, reply)
+                content = os.read(self._ours, 4096) if ready else b""
+                if not self.emulator.unplugged:
+                    self._send(self.emulator.exchange(content))
             os.close(self._ours)
             os.close(self._theirs)
+
+        def _send(self, reply: bytes) -> None:
+            """What nobody reads is lost, as on a serial line."""
+            while reply and select.select([], [self._ours], [], 1.0)[1]:
+                with contextlib.suppress(BlockingIOError):
+                    reply = reply[os.write(self._ours, reply) :]

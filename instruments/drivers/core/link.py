@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import threading
 import time
 from collections.abc import Callable
 from typing import Literal
@@ -13,10 +14,12 @@ from pydantic import Field
 from pymeasure.adapters import Adapter, SerialAdapter, VISAAdapter
 
 from dustbench.data.userfiles import Seconds, Section
+from dustbench.instruments.drivers.core.visa import VisaPort
 from dustbench.instruments.errors import CommunicationError
 
 _SERIAL_SLICE = 0.02  # set once: a port opened with parity may refuse later changes
-_FAILURES = (OSError, ValueError, pyvisa.errors.Error)
+# A port that another thread closes during a read raises the last two.
+_FAILURES = (OSError, ValueError, pyvisa.errors.Error, TypeError, AttributeError)
 
 
 class Port(Section):
@@ -42,25 +45,24 @@ def serial_port(address: str) -> str | None:
 
 
 class Link(Adapter):
-    """Carries bytes. `line_end` is the byte that ends every reply, where that is certain."""
+    """Carries bytes. `line_end` ends every reply: empty if that is not certain, None if binary."""
 
-    def __init__(self, source: str | Adapter, port: Port, line_end: str = "") -> None:
+    def __init__(self, source: str | Adapter, port: Port, line_end: str | None = "") -> None:
         super().__init__()
         self.source, self.port, self.line_end = source, port, line_end
         self.on_traffic: Callable[[str, bytes], None] | None = None
+        self.sending = threading.RLock()
+        """Held to open, write or close, since off commands come from any thread."""
+        name = source if isinstance(source, str) else str(vars(source).get("resource_name"))
+        self.is_bus = bool(re.match(r"(?!.*SOCKET$)(GPIB|USB|TCPIP).*::", name, re.IGNORECASE))
+        """GPIB, USB-TMC or VXI-11, where some serial-only commands are errors."""
         self._inner: Adapter | None = None
         self._serial: serial.SerialBase | None = None
-        self._resource: pyvisa.resources.MessageBasedResource | None = None
-        self._bytewise = False
-        self._timeout = 0.0
+        self._visa: VisaPort | None = None
 
     @property
-    def is_bus(self) -> bool:
-        """GPIB or USB-TMC, where some serial-only commands are errors."""
-        name = (
-            self.source if isinstance(self.source, str) else vars(self.source).get("resource_name")
-        )
-        return bool(re.match(r"GPIB|USB|TCPIP.*INSTR$", str(name), re.IGNORECASE))
+    def is_open(self) -> bool:
+        return self._inner is not None
 
     def _open(self) -> Adapter:
         try:
@@ -69,7 +71,9 @@ class Link(Adapter):
             elif (name := serial_port(self.source)) is not None:
                 inner = SerialAdapter(self._open_serial(name))
             else:
-                inner = VISAAdapter(self.source, self.port.visa_library)
+                # The search for a vendor's library takes 0.1 s at each opening. A socket needs none.
+                default = "@py" if self.source.upper().endswith("::SOCKET") else ""
+                inner = VISAAdapter(self.source, self.port.visa_library or default)
         except Exception as error:  # pyvisa-py raises bare Exception for an unreachable host
             raise CommunicationError(f"it cannot be opened ({_first_line(error)})") from None
         connection = vars(inner).get("connection")
@@ -78,9 +82,7 @@ class Link(Adapter):
             if connection.timeout != _SERIAL_SLICE:
                 connection.timeout = _SERIAL_SLICE
         elif isinstance(connection, pyvisa.resources.MessageBasedResource):
-            self._resource, self._timeout = connection, 0.0
-            self._bytewise = not (self.line_end or self.is_bus)
-            connection.read_termination = None if self.is_bus else self.line_end or None
+            self._visa = VisaPort(connection, self.line_end, is_bus=self.is_bus)
         self._inner = inner
         return inner
 
@@ -102,33 +104,38 @@ class Link(Adapter):
 
     def close(self) -> None:
         """Let go of a port that we opened. An adapter that was handed to us stays open."""
-        inner, self._inner, self._serial, self._resource = self._inner, None, None, None
-        if inner is not None and inner is not self.source:
-            with contextlib.suppress(*_FAILURES):
-                inner.connection.close()
+        with self.sending:
+            inner, self._inner, self._serial, self._visa = self._inner, None, None, None
+            if inner is not None and inner is not self.source:
+                with contextlib.suppress(*_FAILURES):
+                    inner.connection.close()
 
     def send(self, content: bytes) -> None:
-        inner = self._inner or self._open()
+        with self.sending:
+            inner = self._inner or self._open()
+            try:
+                if self._visa is not None:
+                    self._visa.send(content)
+                else:
+                    inner.write_bytes(content)
+            except _FAILURES as error:
+                raise self._lost(error) from None
         if self.on_traffic:
             self.on_traffic("sent", content)
-        try:
-            if self._resource is not None:
-                self._resource.write_raw(content)
-            else:
-                inner.write_bytes(content)
-        except _FAILURES as error:
-            raise self._lost(error) from None
 
-    def receive(self, timeout: float) -> bytes:
-        """The next bytes to arrive; none if `timeout` seconds pass first."""
-        inner = self._inner or self._open()
+    def receive(self, timeout: float, expected: int = 1) -> bytes:
+        """The next bytes to arrive; none if `timeout` seconds pass first.
+
+        `expected` is how many are sure to come, where no line end tells.
+        """
+        inner, visa, port = self._inner, self._visa, self._serial
         try:
-            if self._resource is not None:
-                content = self._receive_visa(self._resource, timeout)
-            elif self._serial is not None:
-                content = self._receive_serial(self._serial, timeout)
+            if visa is not None:
+                content = visa.receive(timeout, expected)
+            elif port is not None:
+                content = self._receive_serial(port, timeout)
             else:
-                content = inner.read_bytes(-1)
+                content = inner.read_bytes(-1) if inner else b""
         except _FAILURES as error:
             raise self._lost(error) from None
         if content and self.on_traffic:
@@ -143,29 +150,19 @@ class Link(Adapter):
             if content or time.monotonic() >= end:
                 return bytes(content or b"")
 
-    def _receive_visa(
-        self, resource: pyvisa.resources.MessageBasedResource, timeout: float
-    ) -> bytes:
-        if timeout != self._timeout:
-            resource.timeout, self._timeout = max(timeout * 1000, 1), timeout
+    def waiting(self) -> bytes:
+        """Take the bytes that have come already, where the link can tell at no cost."""
+        visa, port, content = self._visa, self._serial, b""
         try:
-            if self._bytewise:
-                return resource.read_bytes(1)
-            content = resource.read_raw()
-        except pyvisa.errors.VisaIOError as error:
-            if error.error_code == pyvisa.constants.StatusCode.error_timeout:
-                return b""
-            raise
-        # On a bus, a message's end is signalled apart from its bytes.
-        return content + b"\n" if self.is_bus and not content.endswith(b"\n") else content
-
-    def discard_input(self) -> None:
-        """Drop bytes that came unasked, where the link can tell at no cost."""
-        if self._serial is not None:
-            try:
-                self._serial.reset_input_buffer()  # type: ignore[attr-defined]
-            except Exception as error:  # termios.error is no OSError
-                raise self._lost(error) from None
+            if visa is not None:
+                content = visa.waiting()
+            elif port is not None and (count := port.in_waiting):  # type: ignore[attr-defined]
+                content = bytes(port.read(count) or b"")
+        except _FAILURES as error:
+            raise self._lost(error) from None
+        if content and self.on_traffic:
+            self.on_traffic("received", content)
+        return content
 
     def _lost(self, error: Exception) -> CommunicationError:
         self.close()

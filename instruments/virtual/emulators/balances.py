@@ -74,6 +74,17 @@ class SartoriusEmulator(Emulator):
 
     def power_on(self) -> None:
         self.long_lines = True
+        self.auto_print = False
+        self._next_streamed: float | None = None
+
+    def poll(self) -> bytes:
+        if self._next_streamed is None or self.world.state.time < self._next_streamed:
+            return b""
+        self._next_streamed = self.world.state.time + 0.1
+        return f"{self._weight()}\r\n".encode()
+
+    def due(self) -> float | None:
+        return self._next_streamed
 
     def feed(self, content: bytes) -> bytes:
         self._input += content
@@ -90,6 +101,13 @@ class SartoriusEmulator(Emulator):
             pan.zero()
         if line != "P":
             return {"x1_": f"BCE224I {SERIAL}", "x2_": "0012345678", "x3_": "01-50-02"}.get(line)
+        if self.auto_print:
+            self._next_streamed = self.world.state.time if self._next_streamed is None else None
+            return None
+        return self._weight()
+
+    def _weight(self) -> str:
+        pan = self.world.pan
         if not -0.1 <= pan.grams <= CAPACITY:
             label, body = "Stat", f"      {'High' if pan.grams > 0 else 'Low':8}"
         else:

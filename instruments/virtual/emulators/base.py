@@ -80,7 +80,8 @@ class Emulator:
     def _spoil(self, reply: bytes) -> bytes:
         trouble, self.next_reply = self.next_reply, None
         if trouble == "garbage":
-            return reply[:2] + b"\xfe#?" + reply[3:]
+            at = min(max(len(reply.rstrip()) - 1, 0), 2)
+            return reply[:at] + b"\xfe#?" + reply[at + 1 :]
         if trouble == "late":
             self._held = reply
         return reply[: len(reply) // 2] if trouble == "partial" else b""

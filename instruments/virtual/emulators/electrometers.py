@@ -13,7 +13,7 @@ class Electrometer(ScpiEmulator):
 
     def declare(self) -> None:
         self.reply_end = "\r"
-        self.function = "VOLT"
+        self.function, self._latest = "VOLT", ""
         self.elements = "READ,TIME,STAT,UNIT"
         self.setting("CHAR:RANG", self.ranges[-1], 0, 1.05 * self.ranges[-1])
         self.flag("CHAR:RANG:AUTO", default=True)
@@ -27,9 +27,23 @@ class Electrometer(ScpiEmulator):
             "CHAR:RANG": self._set_range,
             "SYST:ZCH": self._zero_check,
             "FORM:ELEM": lambda text: setattr(self, "elements", text.upper()),
-            "READ?": lambda _: self.reading(),
-            "FETC?": lambda _: self.reading(),
+            "READ?": self._read,
+            "FETC?": self._fetch,
+            "DATA?": self._fetch,
         }
+
+    def reset(self) -> None:
+        super().reset()
+        self.function, self._latest = "VOLT", ""
+
+    def _read(self, _: str) -> str:
+        self._latest = self.reading()
+        return self._latest
+
+    def _fetch(self, _: str) -> str:
+        if not self._latest:
+            raise ScpiError(-230, "Data corrupt or stale")
+        return self._latest
 
     def _set_function(self, text: str) -> None:
         name = next((name for name in _FUNCTIONS if text.upper()[1:].startswith(name)), None)

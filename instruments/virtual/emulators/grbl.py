@@ -10,7 +10,7 @@ from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
 
 BANNER = "\r\nGrbl 1.1h ['$' for help]\r\n"
 LOCKED = "[MSG:'$H'|'$X' to unlock]\r\n"
-_SETTINGS = {10: 1, 13: 0, 20: 1, 21: 0, 22: 1, 23: 0, 27: 1.0, 30: 1000, 31: 0, 32: 0}
+_SETTINGS = {10: 1, 13: 0, 20: 1, 21: 0, 22: 1, 23: 3, 27: 1.0, 30: 1000, 31: 0, 32: 0}
 _SETTINGS |= {100: 250.0, 101: 250.0, 110: 12000.0, 111: 12000.0, 130: 1702.0, 131: 1002.0}
 _START_DELAY = 0.02  # a report just after "ok" still says Idle
 Point = tuple[float, float]
@@ -59,15 +59,29 @@ class GrblEmulator(Emulator):
             elif byte == ord("?"):
                 self._output += "" if self._homing else self._report()
             elif byte == ord("!"):
-                self._held_at = self.world.state.time if self._moves else self._held_at
+                self._held_at = self._hold_time()
+            elif byte == ord("~"):
+                self._resume()
             elif byte in b"\r\n":
                 line = re.sub(r"\(.*?\)|;.*|\s", "", self._input.decode("latin-1")).upper()
                 self._lines.append(line)
                 self._input = b""
                 self._work()
-            elif byte < 0x80 and byte != ord("~"):
+            elif byte < 0x80:
                 self._input = self._input[:127] + bytes([byte])
         return self.poll()
+
+    def _hold_time(self) -> float | None:
+        return self.world.state.time if self._moves and self._held_at is None else self._held_at
+
+    def _resume(self) -> None:
+        if self._held_at is not None:
+            pause, self._held_at = self.world.state.time - self._held_at, None
+            self._moves = deque(
+                _Move(m.start, m.end, m.begins + pause, m.ends + pause) for m in self._moves
+            )
+            if self._blocked is not None:
+                self._blocked = (self._blocked[0] + pause, self._blocked[1])
 
     def _soft_reset(self) -> None:
         if self._homing or (self._moves and self._held_at is None):
@@ -161,9 +175,12 @@ class GrblEmulator(Emulator):
         self._homing, self._alarm = False, self.homing_fails
         if self.homing_fails:
             return f"ALARM:9\r\nok\r\n{BANNER}{LOCKED}"
-        self._arrive(
-            (self.settings[27] - self.settings[130], self.settings[27] - self.settings[131])
+        pull_off, inverted = self.settings[27], int(self.settings[23])
+        x, y = (
+            pull_off - self.settings[130 + axis] if inverted >> axis & 1 else -pull_off
+            for axis in range(2)
         )
+        self._arrive((x, y))
         return "ok\r\n"
 
     def _gcode(self, line: str) -> str:

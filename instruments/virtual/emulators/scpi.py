@@ -24,7 +24,7 @@ def _short(node: str) -> str:
 
 def number(text: str, low: float, high: float) -> float:
     try:
-        value = {"MIN": low, "MAX": high}.get(text.upper()) or float(text)
+        value = float({"MIN": low, "MAX": high}.get(text.upper(), text))
     except ValueError:
         raise ScpiError(-104, "Data type error") from None
     if not low <= value <= high:

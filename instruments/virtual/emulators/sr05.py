@@ -2,7 +2,7 @@
 
 import struct
 
-from dustbench.instruments.virtual.emulators.base import Emulator
+from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
 
 
 def crc(frame: bytes) -> bytes:
@@ -18,11 +18,12 @@ class SR05Emulator(Emulator):
     def power_on(self) -> None:
         self.unit_address = int(str(self.options.get("unit_address", 1)))
         self.base = 0x1000 if self.options.get("variant") == "D1A3-PV" else 0
+        self.echo = False
         self.irradiance = self.world.displays["pyranometer"]
 
     def feed(self, content: bytes) -> bytes:
         self._input += content
-        reply = content if self.options.get("echo") else b""
+        reply = content if self.echo else b""
         while len(self._input) >= 8:
             frame, self._input = self._input[:8], self._input[8:]
             if crc(frame[:6]) != frame[6:]:
@@ -41,5 +42,5 @@ class SR05Emulator(Emulator):
         table = bytearray(126)
         level = round(100 * self.irradiance())
         struct.pack_into(">HHi4xhHHH", table, 0, self.unit_address, 5, level, 2480, 550, 100, 100)
-        struct.pack_into(">16sHf", table, 64, b"SR05 SIMULATED", 0, 15.2)
+        struct.pack_into(">16sHf", table, 64, f"SR05 {SERIAL}".encode(), 0, 15.2)
         return bytes([function, 2 * count]) + table[2 * first : 2 * (first + count)]

@@ -64,9 +64,12 @@ class PS300Emulator(Emulator):
             "ILIM": (0, 525.001e-6),
             "ITRP": (0, 525.001e-6),
         }.get(name, (0, 1))
-        if not low <= value * (self.sign if name[0] == "V" else 1) <= high:
+        from_rear = name == "VSET" and values["SMOD"]
+        if from_rear or not low <= value * (self.sign if name[0] == "V" else 1) <= high:
             self._events |= _EXECUTION_ERROR
             return
+        if name == "SMOD" and value != values[name]:
+            self.world.supply.switch(False)
         values[name] = round(value) if name[0] == "V" else value
         self.world.supply.setpoint = abs(values["VSET"])
 
