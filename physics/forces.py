@@ -1,4 +1,7 @@
-"""Forces on a dust particle that rests on an electrodynamic screen, in N. Stark (2016), ch. 3."""
+"""Forces on a dust particle that rests on an electrodynamic screen, in N.
+
+Lengths are in m. Stark (2016), sections 3.2 and 6.4.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,11 +41,16 @@ def weight(diameter: ArrayLike, density: float = QUARTZ_DENSITY) -> Floats:
 
 
 def dielectrophoretic_force(
-    diameter: ArrayLike, field: float, length: float, permittivity: float = 4.5
+    diameter: ArrayLike, field: ArrayLike, wavelength: float, permittivity: float = 4.5
 ) -> Floats:
-    """2π ε₀ r³ (ε − 1) / (ε + 2) ∇E², with ∇E² taken as E² / `length`."""
-    factor = (permittivity - 1) / (permittivity + 2)
-    return 2 * np.pi * epsilon_0 * (floats(diameter) / 2) ** 3 * factor * field**2 / length
+    """The pull of a travelling wave on a sphere that rests on it: 4π ε₀ r³ k K E² exp(−2 k r).
+
+    K = (ε − 1) / (ε + 2) and k = 2π / `wavelength`, which for three phases is three times the
+    electrodes' pitch in m. The dipole term of equations 3.3 and 3.4, for k r ≪ 1.
+    """
+    radius, k = floats(diameter) / 2, 2 * np.pi / wavelength
+    factor = (permittivity - 1) / (permittivity + 2) * np.exp(-2 * k * radius)
+    return floats(4 * np.pi * epsilon_0 * radius**3 * k * factor * floats(field) ** 2)
 
 
 def lifting_margin(
@@ -59,3 +67,28 @@ def lifting_margin(
     charge = saturation * saturation_charge(diameter)
     holding = image_force(charge, diameter) + van_der_waals_force(diameter, separation)
     return coulomb_force(charge, field) / (holding + weight(diameter, density))
+
+
+def lifted_diameters(
+    field: ArrayLike,
+    saturation: float,
+    separation: ArrayLike,
+    density: float = QUARTZ_DENSITY,
+    *,
+    tilt: float = 0.0,
+    hamaker: float = HAMAKER,
+    permittivity: float = GLASS_PERMITTIVITY,
+) -> tuple[Floats, Floats]:
+    """The smallest and largest diameters in m that the field lifts; NaN where it lifts none.
+
+    Coulomb less image force is a d², van der Waals b d, and the weight normal to a panel at
+    `tilt` in rad c d³, so they are the roots of c d² − a d + b = 0. Dielectrophoresis is left
+    out, as in equation 6.8.
+    """
+    charge = saturation * saturation_charge(1.0)
+    a = coulomb_force(charge, field) - image_force(charge, 1.0, permittivity)
+    b = van_der_waals_force(1.0, separation, hamaker)
+    c = weight(1.0, density) * np.cos(tilt)
+    square = a**2 - 4 * b * c
+    half_sum = (a + np.sqrt(np.where((a > 0) & (square >= 0), square, np.nan))) / 2
+    return floats(b / half_sum), floats(half_sum / c)

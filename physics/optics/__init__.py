@@ -1,0 +1,1 @@
+"""Light among dust and electrodes."""
