@@ -1,0 +1,1 @@
+"""Particles in pictures: finding them, measuring them, and their statistics."""

@@ -1,0 +1,76 @@
+"""Size distributions. A diameter is that of the circle with the particle's area."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from uncertainties import nominal_value
+
+from dustbench.analysis.particles.scans import Scan, main_scan, pixel_size, scans_of
+from dustbench.data.errors import InputError
+from dustbench.data.run import Run
+from dustbench.physics.arrays import Floats, floats
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Rising `diameters` in pixels, the `density` of each per pixel, and how many were `seen`."""
+
+    diameters: Floats
+    density: Floats
+    seen: Floats
+
+    @classmethod
+    def of(cls, scan: Scan) -> "Sizes":
+        """The whole particles give the shape, which is scaled to the measured coverage."""
+        tally = scan.tally
+        whole = tally.weights > 0
+        areas, weights = tally.areas[whole], tally.weights[whole]
+        density = weights * scan.share() / (weights @ areas) if whole.any() else weights
+        return cls(np.sqrt(4 / np.pi * areas), density, tally.counts[whole])
+
+    def moment(self, power: int) -> float:
+        return float(self.density @ self.diameters**power)
+
+    def quantile(self, share: float, power: int = 0) -> tuple[float, float]:
+        """The diameter below which lies `share` of the number (power 0) or volume (power 3).
+
+        Also returns its standard uncertainty from counting.
+        """
+        weights = self.density * self.diameters**power
+        weights = weights / weights.sum()
+        spread = np.sqrt(share * (1 - share) * np.sum(weights**2 / self.seen))
+        # Each size holds a stretch of the sum, less half a particle at either end.
+        tops, half = np.cumsum(weights), weights / self.seen / 2
+        knots = np.column_stack((tops - weights + half, tops - half)).ravel()
+        shares = (share - spread, share, share + spread)
+        low, middle, high = np.interp(shares, knots, np.repeat(self.diameters, 2))
+        return float(middle), float(high - low) / 2
+
+    def ratio_error(self, upper: int, lower: int | None = None) -> float:
+        """The relative standard uncertainty, from counting, of a moment or a ratio of two."""
+        parts = self.density * self.diameters**upper / self.moment(upper)
+        if lower is not None:
+            parts = parts - self.density * self.diameters**lower / self.moment(lower)
+        return float(np.sqrt(np.sum(parts**2 / self.seen)))
+
+    def binned(self, edges: Floats, power: int = 0) -> Floats:
+        """The percentage of the number (power 0) or volume (power 3) between `edges`."""
+        weights = self.density * self.diameters**power
+        return floats(100 * np.histogram(self.diameters, edges, weights=weights)[0] / weights.sum())
+
+
+def size_distribution(run: Run) -> tuple[Floats, Floats]:
+    """Diameters in m, and the number per m² at each, from a run's only or last soiled scan."""
+    scan, pixel = main_scan(scans_of(run)), pixel_size(run)
+    if scan is None or not len((sizes := Sizes.of(scan)).diameters):
+        raise InputError(
+            f"{run.path.name} holds no size distribution. Use a run of dda-scan, dda-clearance "
+            "or `import images` in which particles were found."
+        )
+    if pixel is None:
+        raise InputError(
+            f"The sizes in {run.path.name} are in pixels. Import its pictures again with "
+            "--set pixel_size=MICROMETRES."
+        )
+    metres = 1e-6 * nominal_value(pixel)
+    return sizes.diameters * metres, sizes.density / metres**2

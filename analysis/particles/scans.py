@@ -1,0 +1,129 @@
+"""How pictures and their measurements lie in a run. Lengths and areas here are in pixels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from uncertainties import UFloat
+
+from dustbench.calibration.records import uncertain
+from dustbench.calibration.store import calibration_of
+from dustbench.data.model import Column, Stream
+from dustbench.data.run import Run
+from dustbench.physics.arrays import Floats, floats
+
+STAGES = ("clean", "soiled", "cleaned")
+SAMPLE = "sample"
+"""The stage of a scan that stands alone."""
+TILES = Stream(
+    "tiles",
+    (
+        Column("tile"),
+        Column("name", text=True),
+        Column("cycle"),
+        Column("stage", text=True),
+        Column("place", label="Place in the grid, row by row"),
+        Column("places", label="Tiles in the scan"),
+        Column("across", label="Tiles in a row"),
+        Column("x", "mm"),
+        Column("y", "mm"),
+        Column("width", "px", "Width of the counted window"),
+        Column("height", "px", "Height of the counted window"),
+        Column("examined", "px", "Window less electrodes and scratches"),
+        Column("covered", "px"),
+        Column("covered_low", "px", "Covered, with a stricter threshold"),
+        Column("covered_high", "px", "Covered, with a looser threshold"),
+        Column("polarity", label="1 for bright particles, −1 for dark"),
+        Column("blur", "px"),
+        Column("saturated", "%"),
+        Column("in_noise", label="1 if the threshold fell in the noise"),
+    ),
+)
+PARTICLES = Stream(
+    "particles",
+    (
+        Column("tile"),
+        Column("x", "px"),
+        Column("y", "px"),
+        Column("area", "px"),
+        Column("weight", label="Weight in the size distribution; 0 if cut by an edge"),
+    ),
+)
+_CHUNK = 1 << 18
+
+
+def picture_name(tile: int) -> str:
+    return f"tile_{tile:05d}"
+
+
+def pixel_size(run: Run) -> UFloat | float | None:
+    """In µm: as it was set, or else from the camera's calibration."""
+    if given := run.number("pixel_size"):
+        return given
+    if (record := calibration_of(run, "camera")) is None:
+        return None
+    return uncertain(record.coefficients[1], record.covariance[1][1] ** 0.5, "camera calibration")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Particles by area. `counts` has them all; `weights` stands for those of known size."""
+
+    areas: Floats
+    counts: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One pass over the area, or as much of it as there is so far."""
+
+    run: Run
+    cycle: int
+    stage: str
+    tiles: pd.DataFrame
+
+    @property
+    def complete(self) -> bool:
+        return len(self.tiles) >= int(self.tiles.places.iloc[0])
+
+    @property
+    def examined(self) -> float:
+        return float(self.tiles.examined.sum())
+
+    def share(self, column: str = "covered") -> float:
+        """The fraction of the examined area; NaN if there is none."""
+        return float(self.tiles[column].sum()) / self.examined if self.examined else np.nan
+
+    @cached_property
+    def tally(self) -> Tally:
+        """Summed in chunks, without a copy: a long scan has millions of particles."""
+        amended = bool(self.run.events_of("amendment"))
+        found = self.run.table(PARTICLES) if amended else self.run.columns.get(PARTICLES.name)
+        tile, area, weight = (
+            np.empty(0) if found is None else floats(found[name])
+            for name in ("tile", "area", "weight")
+        )
+        start, end = np.searchsorted(tile, (self.tiles.tile.min(), self.tiles.tile.max() + 1))
+        areas, counts, weights = np.empty((3, 0))
+        for at in range(start, end, _CHUNK):
+            part = slice(at, min(at + _CHUNK, end))
+            areas, index = np.unique(np.append(areas, area[part]), return_inverse=True)
+            counts = np.bincount(index, np.append(counts, np.ones(len(area[part]))))
+            weights = np.bincount(index, np.append(weights, weight[part]))
+        return Tally(areas, counts, weights)
+
+
+def scans_of(run: Run) -> list[Scan]:
+    """In the order in which they were made."""
+    if TILES.name not in run.columns:
+        return []
+    groups = run.table(TILES).groupby(["cycle", "stage"], sort=False)
+    return [Scan(run, int(t.cycle.iloc[0]), str(t.stage.iloc[0]), t) for _, t in groups]
+
+
+def main_scan(scans: list[Scan]) -> Scan | None:
+    """The scan that a run's coverage and sizes describe: its only one, or the last soiled one."""
+    dusty = [scan for scan in scans if scan.stage in (SAMPLE, "soiled")]
+    return next(reversed([scan for scan in dusty if scan.complete] or dusty), None)
