@@ -1,0 +1,1 @@
+"""Models of dust, light and electrodes on a self-cleaning mirror."""
