@@ -64,7 +64,7 @@ def check(arguments: list[str]) -> int:
     mypy = ("mypy", "--config-file", settings, "dustbench")
     return max(
         module("ruff", "check", "--output-format", "concise", "."),
-        module("ruff", "format", "--check", "."),
+        module("ruff", "format", "--check", "--output-format", "concise", "."),
         *(
             module(*mypy, "--platform", system, "--cache-dir", f"cache-{system}", cwd=layout)
             for system in arguments or ("linux", "win32")

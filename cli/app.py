@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from dustbench.cli import bench, calibration, control, models, running, runs, windows
+from dustbench.cli import bench, calibration, control, models, plans, running, runs, windows
 from dustbench.cli.options import listing
 from dustbench.data import catalog
 from dustbench.data.errors import DustbenchError
@@ -47,6 +47,7 @@ def build() -> typer.Typer:
 
     for module in (running, windows, control, runs, models):
         app.add_typer(module.app)
+    app.add_typer(plans.app, name="plan")
     app.add_typer(bench.app, name="bench")
     app.add_typer(calibration.app, name="calibration")
     return app

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dustbench.analysis.core.results import Analysis
     from dustbench.analysis.core.saving import Saved
     from dustbench.data.model import Result
+    from dustbench.data.run import Run
 
 SIMULATED = "SIMULATED data: no evidence about real dust."
 STATUS_STYLES = {"finished": "green", "running": "cyan", "failed": "bold red"}
@@ -87,6 +88,20 @@ def run_json(saved: "Saved", figure: Path | None = None) -> dict[str, object]:
         "warnings": reasons + outcome.warnings,
         "results": results_json(outcome.results),
         **({"figure": str(figure.resolve())} if figure else {}),
+    }
+
+
+def summary_json(run: "Run") -> dict[str, object]:
+    """A run in a list, with the results stored in it."""
+    return {
+        "path": str(run.path.resolve()),
+        "procedure": run.procedure,
+        "origin": run.origin,
+        "status": run.status,
+        "started": run.header.started,
+        "sample": run.header.sample,
+        "warnings": run.outcome.warnings if run.outcome else [],
+        "results": results_json(run.results),
     }
 
 

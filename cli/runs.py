@@ -51,27 +51,13 @@ def import_(
 @app.command("list")
 def list_(folder: Folder = None, as_json: options.Json = False) -> None:
     """List the runs in a folder."""
-    from dustbench.cli.output import print_json, print_table, results_json, say
+    from dustbench.cli.output import print_json, print_table, say, summary_json
     from dustbench.data.reading import summaries
 
     folder = _folder(folder)
     runs, warnings = summaries(folder)
     if as_json:
-        objects = [
-            {
-                "path": str(r.path.resolve()),
-                "procedure": r.procedure,
-                "origin": r.origin,
-                "status": r.status,
-            }
-            | {"started": r.header.started, "sample": r.header.sample}
-            | {
-                "warnings": r.outcome.warnings if r.outcome else [],
-                "results": results_json(r.results),
-            }
-            for r in runs
-        ]
-        print_json({"runs": objects, "warnings": warnings})
+        print_json({"runs": list(map(summary_json, runs)), "warnings": warnings})
         return
     rows = [
         (run.path.relative_to(folder), run.status, run.origin, run.header.sample.get("panel", ""))

@@ -32,7 +32,7 @@ def reopen(path: Path, clock: Timekeeper | None = None) -> tuple[Recorder, Run]:
         elapsed = run.duration
         if clock is not None:
             since_start = clock.utc() - datetime.fromisoformat(run.header.started)
-            elapsed = max(elapsed, since_start.total_seconds())
+            elapsed = max(elapsed + 1e-3, since_start.total_seconds())
         clock = clock or StoppedClock()
         if journal.exists() and follower.reader.header is not None:
             streams = follower.reader.streams

@@ -96,7 +96,9 @@ class Run:
             if event.details.get("stream") == stream.name and row < size and column in frame:
                 frame.loc[row, column] = event.number("value")
         for event in self.events_of("abandoned"):
-            frame = frame[~frame["time"].between(event.number("since"), event.time, "right")]
+            frame = frame[
+                ~frame["time"].between(event.number("since"), event.number("until"), "right")
+            ]
         return frame
 
     def events_of(self, *kinds: str) -> list[Event]:

@@ -1,10 +1,11 @@
 """Opening the dashboard or a replay."""
 
+import gc
 import signal
 import sys
 from pathlib import Path
 
-from PyQt6.QtCore import QBuffer, QSettings, Qt
+from PyQt6.QtCore import QBuffer, QSettings, Qt, QTimer
 from PyQt6.QtWidgets import QApplication, QWidget
 
 from dustbench.data.errors import InputError
@@ -31,6 +32,12 @@ def _run(window: QWidget) -> None:
     # PyQt aborts on an exception in a slot unless a hook is set, which would take HV OFF away.
     sys.excepthook = lambda *details: sys.__excepthook__(*details)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # The collector would otherwise run on any thread, and Qt objects may die only on this one.
+    gc.freeze()
+    gc.disable()
+    collector = QTimer(window)
+    collector.timeout.connect(lambda: gc.collect())
+    collector.start(2000)
     screen = window.screen()
     window.resize(*SIZE)
     if screen is not None and screen.availableGeometry().height() < SIZE[1] + 60:

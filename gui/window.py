@@ -15,6 +15,7 @@ from dustbench.gui.pages.bench import BenchPage
 from dustbench.gui.pages.calibrations import CalibrationsPage
 from dustbench.gui.pages.files import Pages
 from dustbench.gui.pages.first_run import FirstRunPage
+from dustbench.gui.pages.plans import PlansPage
 from dustbench.gui.pages.run import RunPage
 from dustbench.gui.pages.runs import RunsPage
 from dustbench.gui.widgets import (
@@ -60,10 +61,12 @@ class Window(QWidget):
         self.run_page, self.bench_page = RunPage(link, self.pages, memory), BenchPage(link)
         self.calibrations_page = CalibrationsPage(link, self._recalibrate)
         self.runs_page = RunsPage(out, self.pages, self._repeat)
+        self.plans_page = PlansPage(link, self.pages, self.run_page, lambda: self.go("Run"))
         self._named: dict[str, QWidget] = {
             "Run": self.run_page,
             "Bench": self.bench_page,
             "Calibrations": self.calibrations_page,
+            "Plans": self.plans_page,
             "Runs": self.runs_page,
         }
         self.first_page: FirstRunPage | None = None
@@ -171,6 +174,7 @@ class Window(QWidget):
         show_text(self.alarm, status.alarm[:500])
         trouble = link.trouble and f"{link.trouble} Press Check again, on the Bench page, to retry."
         show_text(self.message, (trouble or status.message)[:400] if not status.alarm else "")
+        styled(self.message, "good" if status.message.startswith("Plan finished") else "bad")
         self._show_instruments()
         self._show_question(status.question)
         text, look = self.calibrations_page.soonest

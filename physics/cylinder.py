@@ -57,13 +57,13 @@ class Cylinder:
 
     def trajectory(
         self,
-        start: float,
+        start: tuple[float, float],
         particle_radius: float,
         density: float,
         charge: float,
         duration: float = 0.5,
     ) -> tuple[Floats, Floats]:
-        """The path of a grain that leaves the plate at x = `start` with `charge` in C.
+        """The path of a grain that is let go at `start` with `charge` in C.
 
         It feels Q E, the dielectrophoretic force on a conductor 2π ε₀ r³ ∇E², gravity, and drag
         opposed to its velocity. The path ends at the cylinder or back on the plate.
@@ -96,7 +96,7 @@ class Cylinder:
         path = solve_ivp(
             motion,
             (0, duration),
-            np.array([start, r, 0, 0]),
+            np.array([*start, 0, 0]),
             events=clearance,
             max_step=5e-4,
             rtol=1e-7,

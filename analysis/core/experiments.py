@@ -20,7 +20,9 @@ def experiment_of(run: Run) -> Experiment:
 def analyze(run: Run) -> Analysis:
     """Work out a run's results, warnings and plots from its raw data."""
     analysis = experiment_of(run).analyze(run)
-    for event in run.events_of("warning", "override", "amendment", "abandoned", "gap", "trip"):
+    for event in run.events_of(
+        "warning", "notice", "override", "amendment", "abandoned", "gap", "trip"
+    ):
         analysis.warn(event.text)
     return analysis
 

@@ -97,8 +97,6 @@ class BenchPage(QWidget):
 
     def _show_state(self) -> None:
         link = self._link
-        if not self.isVisible():
-            return
         rows = []
         for role in link.config.roles if link.config else ():
             assert link.config is not None

@@ -113,5 +113,11 @@ class Form(QWidget):
     def values(self) -> dict[str, str]:
         return {key: field.text for key, field in self.fields.items()}
 
+    def changed_values(self) -> dict[str, str]:
+        defaults = {
+            key: str(Setting(field.parameter.default)) for key, field in self.fields.items()
+        }
+        return {key: text for key, text in self.values().items() if text != defaults[key]}
+
     def check(self) -> bool:
         return all([field.check() for field in self.fields.values()])  # noqa: C419 - mark them all

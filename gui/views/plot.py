@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt6.QtGui import QColor
-from PyQt6.QtWidgets import QFrame, QLabel, QSizePolicy
+from PyQt6.QtWidgets import QFrame, QGraphicsScene, QLabel, QSizePolicy
 
 from dustbench.analysis.core.plots import (
     Axis,
@@ -50,6 +50,7 @@ class Canvas(QFrame):
         self.widget.setMinimumHeight(125)
         self.item = self.widget.getPlotItem()
         self.item.setMenuEnabled(False)
+        self.widget.scene().setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)
         self.item.hideButtons()
         self.item.layout.setContentsMargins(1, 8, 10, 1)
         self.view = self.item.getViewBox()

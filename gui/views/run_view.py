@@ -64,8 +64,13 @@ class PlotGrid(QWidget):
         self._drop([*self.plots, *self.traces.values()])
         self.plots, self.traces = [], {}
 
-    @staticmethod
-    def _drop(views: Sequence[Canvas]) -> None:
+    def _empty_rows(self) -> None:
+        while (item := self._rows.takeAt(0)) is not None:
+            while (layout := item.layout()) is not None and layout.takeAt(0) is not None:
+                pass  # a row must not outlive the widgets that it points to
+
+    def _drop(self, views: Sequence[Canvas]) -> None:
+        self._empty_rows()
         for view in views:
             view.hide()
             view.deleteLater()
@@ -73,9 +78,7 @@ class PlotGrid(QWidget):
     def _arrange(self, traces: Sequence[Canvas] | None = None) -> None:
         if traces is None:
             traces = [view for view in self.traces.values() if not view.isHidden()]
-        while (item := self._rows.takeAt(0)) is not None:
-            if (layout := item.layout()) is not None:
-                layout.deleteLater()
+        self._empty_rows()
         across = 4 if len(traces) == 4 else 3
         results: list[Sequence[Canvas]] = [
             self.plots[n : n + 2] for n in range(0, len(self.plots), 2)
@@ -143,7 +146,11 @@ class RunView(QWidget):
             self.grid.traces[key].show_run(run, spans, self._steps)
         self._show_progress(run, now)
         sizes = [len(run.times(name)) for name, stream in run.layout.items() if not stream.log]
-        state = (sizes, run.status, len(run.events_of("warning", "trip", "gap", "amendment")))
+        state = (
+            sizes,
+            run.status,
+            len(run.events_of("checkpoint", "warning", "notice", "trip", "gap")),
+        )
         if state != self._analysed:
             self._analysed = state
             if wait:
@@ -217,7 +224,9 @@ class RunView(QWidget):
         known = [(name.replace("_", " "), *rest) for name, *rest in rows if rest[0] != "undefined"]
         self.headline.setText("     ".join(" ".join(words)[:44] for words in known[:2]))
         # While it runs, what is merely not measured yet is no cause for a warning.
-        noted = [event.text for event in run.events_of("warning", "override", "trip", "gap")]
+        noted = [
+            event.text for event in run.events_of("warning", "notice", "override", "trip", "gap")
+        ]
         warnings = noted if run.status == "running" else analysis.warnings
         show_text(self.warnings, "\n".join(analysis.warnings[:8]))
         show_text(

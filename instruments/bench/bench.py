@@ -201,7 +201,7 @@ class Bench:
         lost = {
             k
             for k, each in list(self._instruments.items())
-            if isinstance(each, Driver) and each._lost_at is not None
+            if isinstance(each, Driver) and each.lost
         }
         return [name for name, role in self.config.roles.items() if role.instrument in lost]
 

@@ -69,7 +69,7 @@ class Controller(Driver, CapturingSupply):
     roles = (
         *("eds", "door", "humidity", "temperature", "light_sensor", "reflectometer", "probe"),
         *("module_temperature", "module_voltage", "module_current"),
-        *("reference_voltage", "reference_current", *OUTPUTS),
+        *("reference_voltage", "reference_current", "reference_temperature", *OUTPUTS),
     )
     identity_pattern = re.compile(r"dustbench,controller,")
     reply_end = "\n"

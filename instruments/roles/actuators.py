@@ -15,7 +15,7 @@ from dustbench.data.userfiles import Millimetres, in_unit
 from dustbench.instruments import devices
 from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.errors import InstrumentError
-from dustbench.instruments.roles.base import Role, RoleSettings
+from dustbench.instruments.roles.base import Role, RoleSettings, cut_in
 
 
 class Switch(Role):
@@ -24,7 +24,7 @@ class Switch(Role):
 
     def join(self) -> None:
         self.is_on = False
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self.context.safety.others.append(self)
 
     def set(self, on: bool) -> None:
@@ -58,8 +58,12 @@ class Switch(Role):
             self.context.wait(seconds)
 
     def cut(self) -> None:
+        def off() -> None:
+            self.device.switch(False)
+            self.is_on = False
+
         if not self.by_hand:
-            self.set(False)
+            cut_in(self._lock, off)
 
     def confirm_off(self) -> None:
         if self.is_on:
@@ -82,7 +86,9 @@ class Stage(Role):
     settings: StageSettings
 
     def join(self) -> None:
-        self._spinning = False
+        self.is_on = False
+        """Whether it is spinning."""
+        self._homed = False
         self.context.safety.others.append(self)
 
     def check(self, x: float, y: float, speed: float | None = None, rpm: float = 0.0) -> None:
@@ -96,6 +102,7 @@ class Stage(Role):
     def home(self) -> None:
         self.context.safety.check()
         self.device.home()
+        self._homed = True
 
     def position(self) -> tuple[float, float]:
         x, y = self.device.position()
@@ -128,7 +135,7 @@ class Stage(Role):
     def spinning(self, rpm: float) -> Iterator[None]:
         self.check(0, 0, rpm=rpm)
         self.context.safety.check()
-        self._spinning = rpm > 0
+        self.is_on = rpm > 0
         try:
             if rpm:
                 self.device.spin(rpm)
@@ -142,15 +149,16 @@ class Stage(Role):
     def cut(self) -> None:
         if not self.by_hand:
             self.device.halt()
-            self._spinning = False
+            self.is_on = False
 
     def confirm_off(self) -> None:
-        if self._spinning:
+        if self.is_on:
             self.device.spin(0)
-            self._spinning = False
+            self.is_on = False
 
     def inspect(self) -> str:
-        return "at {:g}, {:g} mm".format(*self.position())
+        x, y = self.position()
+        return f"at {x:g}, {y:g} mm" if self._homed else "answers; it is homed when a run needs it"
 
 
 class Camera(Role):

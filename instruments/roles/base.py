@@ -1,5 +1,8 @@
 """What all roles share."""
 
+import contextlib
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -53,10 +56,22 @@ class Context:
 
     def _note(self, kind: str, text: str, prompt: Prompt) -> None:
         try:
-            self.event(kind, text)
+            self.event(kind, text, action=prompt.action)
         except DustbenchError:
             if not prompt.urgent:  # "switch it off" must be asked on a full disk too
                 raise
+
+
+def cut_in(lock: "threading.RLock", off: Callable[[], None]) -> None:
+    """Send `off` now, and again after a command that is under way, which might undo it."""
+    if not lock.acquire(blocking=False):
+        with contextlib.suppress(DustbenchError):
+            off()
+        lock.acquire()
+    try:
+        off()
+    finally:
+        lock.release()
 
 
 class RoleSettings(Section):

@@ -23,17 +23,13 @@ class Actuator(Protocol):
 
     name: str
     instrument: str
+    is_on: bool
 
     def cut(self) -> None:
         """Send the off command. Any thread may call this; it asks nobody and waits for nothing."""
 
     def confirm_off(self) -> None:
         """Raise unless it is known to be off."""
-
-
-class HighVoltage(Actuator, Protocol):
-    @property
-    def is_on(self) -> bool: ...
 
 
 class Interlock(Protocol):
@@ -52,7 +48,7 @@ class Safety:
         self.armed = False
         self.halted = threading.Event()
         self.cause: DustbenchError | None = None
-        self.supplies: list[HighVoltage] = []
+        self.supplies: list[Actuator] = []
         self.others: list[Actuator] = []
         self.interlocks: list[Interlock] = []
         self.on_halt: Callable[[DustbenchError], None] = lambda cause: None
@@ -127,13 +123,15 @@ class Safety:
         failures: dict[str, str] = {}
 
         def cut_all(actuators: list[Actuator]) -> None:
+            silent = False
             for actuator in actuators:
+                if silent and not actuator.is_on:  # each try would cost a time-out
+                    continue
                 try:
                     actuator.cut()
                 except Exception as error:
                     failures[actuator.name] = describe(error)
-                    if isinstance(error, CommunicationError):
-                        return
+                    silent |= isinstance(error, CommunicationError)
 
         self.clock.together([functools.partial(cut_all, group) for group in groups.values()])
         return failures

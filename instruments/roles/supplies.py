@@ -20,7 +20,7 @@ from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.errors import InstrumentError, TripError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.roles.actuators import Switch
-from dustbench.instruments.roles.base import Role, RoleSettings
+from dustbench.instruments.roles.base import Role, RoleSettings, cut_in
 from dustbench.physics.arrays import Floats
 
 PHASES = "ABC"
@@ -191,12 +191,14 @@ class Supply(Role):
             self.confirm_off()
 
     def cut(self) -> None:
-        if self.by_hand:
-            self._drive = self._expected = None
-            return
-        with self._lock:
+        def off() -> None:
             self._drive = self._expected = None
             self.device.turn_off()
+
+        if self.by_hand:  # whose prompt may hold the lock, and who is asked in `confirm_off`
+            self._drive = self._expected = None
+        else:
+            cut_in(self._lock, off)
 
     def confirm_off(self) -> None:
         context = self.context

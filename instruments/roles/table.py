@@ -37,6 +37,7 @@ ROLES = {
     "module_current": Kind(meters.meter_in("A"), "the soiled module's current"),
     "reference_voltage": Kind(meters.meter_in("V"), "the clean reference module's voltage"),
     "reference_current": Kind(meters.meter_in("A"), "the clean reference module's current"),
+    "reference_temperature": Kind(meters.meter_in("degC"), "the reference module's temperature"),
     "brush": Kind(actuators.Switch, "the cleaner's brush"),
     "fan": Kind(actuators.Switch, "the cleaner's suction fan"),
 }

@@ -54,6 +54,8 @@ class BenchProcedure(Sampled, Procedure):
     """Whether an interrupted run can go on after the last of its `steps` that finished."""
     uses_chamber: ClassVar[bool] = True
 
+    wipe_first = False
+    """Set by a plan that wipes between steps, on a procedure with no `wiped` of its own."""
     bench: Bench
     session: Session
 
@@ -121,14 +123,11 @@ class BenchProcedure(Sampled, Procedure):
         session, done = self.session, self.finished_steps
         if session.expected is not None and count:
             session.expected *= 1 - done / count
-        session.recorder.event("checkpoint", "Ready.", cycle=done, cycles=count)
+        session.checkpoint("Ready.", done, count)
         for number in range(done + 1, count + 1):
             session.place = {"cycle": number, "cycles": count, "word": word}
             yield number
-            session.recorder.event(
-                "checkpoint", f"{word} {number} is done.", cycle=number, cycles=count
-            )
-            session.recorder.sync()
+            session.checkpoint(f"{word} {number} is done.", number, count)
         session.place = {}
 
     def step(self, text: str) -> None:

@@ -60,6 +60,12 @@ class Session:
             details["remaining"] = round(max(self.expected - worked, 0.0), 1)
         self.recorder.event("step", text, **details)
 
+    def checkpoint(self, text: str, done: int, count: int) -> None:
+        """Mark the place from which an interrupted run goes on."""
+        self.recorder.event("checkpoint", text, cycle=done, cycles=count)
+        self.recorder.sync()
+        self.clock.sleep(1e-6)  # on any clock, what follows is later than the mark
+
     def wait(self, seconds: float) -> None:
         """Time on hold does not count, so a pause does not shorten a cleaning."""
         while True:

@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 import threading
+import warnings
 from collections.abc import Sequence
 
 from dustbench.data.errors import InputError
@@ -16,7 +17,9 @@ def check_addresses(addresses: Sequence[str]) -> None:
     if importlib.util.find_spec("apprise") is None:
         raise InputError("Notices need Apprise. Install it with: pip install apprise")
     for number, address in enumerate(addresses, 1):
-        if not _deliver([address], "", "", send=False):
+        with warnings.catch_warnings(action="ignore"):  # as it loads its hundred plug-ins
+            known = _deliver([address], "", "", send=False)
+        if not known:
             raise InputError(f"Notice address number {number} is not one that Apprise knows.")
 
 

@@ -34,7 +34,8 @@ from dustbench.procedures.runner.station import Station
 class Setup:
     """Which bench, and how. `seed`, `speed` and `faults` belong to the virtual one.
 
-    `patient` prompts outwait a closed terminal. With `watched`, a person answers the virtual
+    `patient` prompts outwait a closed terminal, and so does arming if a dashboard has `attended`
+    to it. With `watched`, a person answers the virtual
     bench's prompts. `twin` replaces its instruments and limits.
     """
 
@@ -45,6 +46,7 @@ class Setup:
     faults: Sequence[str] = ()
     yes: bool = False
     patient: bool = False
+    attended: bool = False
     watched: bool = False
     reachable: bool = True
     twin: BenchConfig | None = None
@@ -131,7 +133,7 @@ def _make_virtual(station: Station, setup: Setup, world: World, person: Person) 
     def make_calibration(role: str) -> None:
         """On a fresh copy of the world, so that this run is the same with or without it."""
         station.console.say(f"Calibrating the virtual {role.replace('_', ' ')} first.")
-        start = setup.start and bench.clock.utc()
+        start = bench.clock.utc()
         quick = replace(setup, speed=None, faults=(), watched=False, reachable=False, start=start)
         with open_station(quick) as other:
             other.station.out = station.store.folder

@@ -43,7 +43,7 @@ class Person(Operator):
     """Answers come from the terminal or the inbox. A `patient` one outwaits a closed terminal."""
 
     def __init__(self, control: Control, console: Console, *, patient: bool) -> None:
-        self._control, self._console, self._patient = control, console, patient
+        self._control, self._console, self.patient = control, console, patient
         self._numbers = itertools.count(1)
         self.on_wait: Callable[[Prompt, float], None] = lambda prompt, seconds: None
 
@@ -82,7 +82,7 @@ class Person(Operator):
                 if (line := self._console.typed()) is not None:
                     return line
             except EOFError:
-                if not self._patient or control.quitting:
+                if not self.patient or control.quitting:
                     raise NobodyError(
                         f"Nobody is at the terminal to answer: {prompt.text}"
                     ) from None

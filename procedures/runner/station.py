@@ -62,6 +62,13 @@ class Station:
         if answer.lower() not in ("y", "yes"):
             raise StopError(f"{what}, so nothing was started.")
 
+    def agree_to_plain(self, name: str) -> None:
+        self.confirm(
+            f"{name} is a plain PyMeasure procedure: it may open instruments of its own, outside "
+            "the bench's limits, interlocks and simulation.",
+            "That was declined",
+        )
+
     def arm(self, peak: float | None) -> None:
         if not self.bench.safety.armed:
             level = "" if peak is None else f" of up to {peak:g} V"
@@ -73,11 +80,7 @@ class Station:
         roles, bench = check_procedure(procedure, self.bench), self.bench
         require_space(writable_folder(self.out))
         if not isinstance(procedure, BenchProcedure):
-            self.confirm(
-                f"{type(procedure).__name__} is a plain PyMeasure procedure: it may open "
-                "instruments of its own, outside the bench's limits, interlocks and simulation.",
-                "That was declined",
-            )
+            self.agree_to_plain(type(procedure).__name__)
             return roles, []
         if procedure.calibrates:
             writable_folder(self.store.folder)
@@ -283,6 +286,8 @@ def _live(procedure: Procedure, session: Session) -> None:
     procedure.status = Procedure.RUNNING
     if isinstance(procedure, BenchProcedure):
         procedure.session = session
+        if procedure.wipe_first:
+            procedure.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
         procedure.condition_air()
     procedure.startup()
     safety.check()
@@ -300,7 +305,9 @@ def _record_continuation(recorder: Recorder, earlier: Run, header: Header) -> No
         cycles = marks[-1].number("cycles") if marks else 1
         since = marks[-1].time if marks else -1.0
         text = f"Cycle {done + 1} was cut short. Its rows are kept, but left out of the results."
-        recorder.event("abandoned", text, since=since, cycle=done, cycles=cycles)
+        recorder.event(
+            "abandoned", text, since=since, until=earlier.duration, cycle=done, cycles=cycles
+        )
     gap = recorder.elapsed() - earlier.duration
     recorder.event(
         "continued", f"The run goes on, after a gap of {gap:.0f} s.", since=earlier.duration

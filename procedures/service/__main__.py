@@ -11,6 +11,8 @@ from dustbench.analysis.core.saving import save_figure_beside
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
+from dustbench.procedures.plans.model import load_plan
+from dustbench.procedures.plans.running import Night
 from dustbench.procedures.runner.channel import VIRTUAL, Mailbox, Message, RunnerStatus
 from dustbench.procedures.runner.opening import Setup, open_station
 from dustbench.procedures.service.idle import Idle
@@ -31,6 +33,11 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
                 saved = held.station.run(procedure)
                 status.message, status.alarm = saved.outcome.reason, " ".join(held.station.problems)
             save_figure_beside(saved)
+        elif request.command == "plan":
+            night = Night(load_plan(request.text), setup)
+            result = night.run(resume="resume" in request.options, mailbox=mailbox)
+            status.path = str(result.runs[-1].path.resolve()) if result.runs else ""
+            status.message = f"Plan {result.status}, in {result.folder}. {result.reason}"
     except Exception as error:
         status.message = describe(error)
         if not isinstance(error, DustbenchError):
@@ -58,7 +65,7 @@ def serve(setup: Setup, mailbox: Mailbox) -> None:
 
 def main() -> None:
     """Its first line of output is its mailbox; a second says why it could not take the bench."""
-    setup = Setup(sys.argv[1], Path(sys.argv[2]), patient=True)
+    setup = Setup(sys.argv[1], Path(sys.argv[2]), patient=True, attended=True)
     report = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)  # a user's procedure may print, and nobody reads this pipe for long
     with contextlib.suppress(OSError), report:

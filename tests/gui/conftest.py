@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from benches import wait_until
 from PyQt6.QtCore import QSettings
@@ -5,6 +7,15 @@ from PyQt6.QtCore import QSettings
 from dustbench.gui import theme
 from dustbench.gui.window import Window
 from dustbench.procedures.runner.channel import Message, Remote
+
+
+@pytest.fixture(autouse=True)
+def collect_on_this_thread_only():
+    """As the dashboard does: Qt objects must not be collected on a background thread."""
+    gc.disable()
+    yield
+    gc.collect()
+    gc.enable()
 
 
 @pytest.fixture

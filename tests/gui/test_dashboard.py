@@ -10,7 +10,7 @@ from dustbench.data import open_run
 
 @pytest.fixture
 def until(qtbot):
-    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=40_000)
 
 
 @pytest.fixture
@@ -132,7 +132,7 @@ def test_manual_control_and_a_window_that_freezes(open_window, until, click, tmp
         page = window.bench_page
         click(window.tabs["Bench"])
         click(page.tare)
-        until(lambda: abs(float(window.readouts.texts["Balance"].split()[0])) < 0.001)
+        until(lambda: abs(float(window.readouts.texts.get("Balance", "1").split()[0])) < 0.001)
         click(page.home)
         click(page.jogs["X+"])
         until(lambda: lab.world.carriage.x == pytest.approx(1))
@@ -157,3 +157,19 @@ def test_manual_control_and_a_window_that_freezes(open_window, until, click, tmp
         click(window.top.off_button)
         until(lambda: not lab.world.energized)
         window.link.detach()
+
+
+def test_a_plan_is_built_checked_and_run(open_window, until, click, tmp_path):
+    window = open_window()
+    page = window.plans_page
+    window.run_page.select("hv-sweep", {"voltages": "1 kV"})
+    window.run_page.speed.setCurrentText("No waiting")
+    click(window.tabs["Plans"])
+    page.editor.clear()
+    page.path = tmp_path / "night.toml"
+    click(page.add_button)
+    click(page.check_button)
+    until(lambda: "Peak voltage: 1000 V" in page.report.toPlainText())
+    click(page.run_button)
+    answer_until(window, until, lambda: "Plan finished" in window.message.text())
+    assert len(list((tmp_path / "runs").glob("night*/summary.*"))) == 2

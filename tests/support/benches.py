@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 from dustbench.data import open_run
 from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
@@ -14,6 +15,7 @@ from dustbench.procedures.core.loading import make_procedure, procedure_class
 from dustbench.procedures.runner.channel import Remote
 from dustbench.procedures.runner.opening import Setup, open_station
 
+ROOT = Path(__file__).resolve().parents[2]
 QUICK_TRIAL = {"cycles": 3, "clean_time": 30, "stability": 0}
 COMMAND = [sys.executable, "-P", "-m", "dustbench.cli"]
 

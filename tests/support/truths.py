@@ -50,3 +50,9 @@ def dust_loading(out, seed, **parameters):
     done = virtual(out, "dust-loading", seed=seed, **parameters)
     panel = done.world.panel
     return done, {"extinction": panel.optical_depth / panel.loading.sum()}
+
+
+def rotating_electrode(out, seed, **parameters):
+    done = virtual(out, "rotating-electrode", seed=seed, **parameters)
+    places = done.run.streams["scans"].position.unique()
+    return done, {"efficiency": 100 * np.mean([done.world.glass.transmittance(x) for x in places])}

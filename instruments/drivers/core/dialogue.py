@@ -53,13 +53,17 @@ class Dialogue(Instrument):
         self._cut_in = False
         self._lost_at: float | None = None
         self._identities_owed = 0
-        self._within: set[bool] = (
-            set()
-        )  # a flag that is set without `Driver.__setattr__`, for speed
+        # A flag that is set without `Driver.__setattr__`, for speed.
+        self._within: set[bool] = set()
         self._last_write = 0.0
         link = Link(adapter, self.config, self.reply_end)
         place = f" at {adapter}" if isinstance(adapter, str) else ""
         super().__init__(link, name or self.model + place, includeSCPI=False)
+
+    @property
+    def lost(self) -> bool:
+        """Get whether it failed to answer, and has not answered since."""
+        return self._lost_at is not None
 
     def connect(self) -> Self:
         """Open, identify and configure the instrument now, rather than at its first use."""

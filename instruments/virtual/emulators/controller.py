@@ -80,6 +80,9 @@ class WorldBoard(Board):
         role = self._inputs.get(channel)
         return self._world.signals[role]() if role else 0.0
 
+    def power_monitor(self, index: int) -> tuple[float, float]:
+        return self._world.field.volts_and_amps(soiled=index == 0)
+
 
 class ControllerEmulator(Emulator):
     def power_on(self) -> None:

@@ -27,7 +27,9 @@ class Coupons(Part):
             "fetch-coupons": self._fetch,
             "coupon-mass": lambda n: pan.put(40 + n + AREA * self.loading(int(n))),
             "coupon-transmittance": lambda n: light.show_standard(100 * self._through(int(n))),
-            "coupon-reflectance": lambda n: reflectometer.show_mirror(94 * self._through(int(n)) ** 2),
+            "coupon-reflectance": lambda n: reflectometer.show_mirror(
+                94 * self._through(int(n)) ** 2
+            ),
         }
 
     def _fetch(self, days: float) -> None:
@@ -36,7 +38,7 @@ class Coupons(Part):
 
     def loading(self, number: int) -> float:
         """In g/m². Handling adds or loses a little."""
-        return DAILY_LOADING * share(number) * self.days + self.noise(0.01)
+        return DAILY_LOADING * share(number) * self.days + self.noise(0.003)
 
     def _through(self, number: int) -> float:
         return math.exp(-EXTINCTION * self.loading(number))

@@ -1,0 +1,90 @@
+"""From a PV log's rows to the soiling ratio, for the live decision and the analysis alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dustbench.calibration.polynomial import evaluate
+from dustbench.data.model import Column, Setting, Stream
+from dustbench.data.parameters import Choice, Count, Quantities, Quantity
+from dustbench.physics.arrays import Floats, floats
+from dustbench.physics.pv import power_at_25
+
+LOG = Stream(
+    "pv",
+    (
+        Column("irradiance", "W/m^2"),
+        Column("power", "W", "Soiled power"),
+        Column("reference_power", "W"),
+        Column("temperature", "degC", "Module temperature"),
+    ),
+    log=True,
+)
+ELECTRICAL = Stream(
+    "pv_details",
+    (
+        *(
+            Column(f"{module}{name}", unit)
+            for module in ("", "reference_")
+            for name, unit in (("voltage", "V"), ("current", "A"))
+        ),
+        Column("reference_temperature", "degC"),
+        Column("irradiance_after", "W/m^2"),
+    ),
+)
+CLEANINGS = Stream("cleanings", (Column("attempt"), Column("ratio_before", "%")))
+STEADY = 0.02
+PLAUSIBLE_CELSIUS = (-50.0, 110.0)
+
+
+class SoilingSettings:
+    cleaning_threshold = Quantity("Clean when the soiling ratio is below this", "%", 95, 1, 100)
+    min_irradiance = Quantity(
+        "The ratio is judged only in more light than this", "W/m^2", 500, 10, 1500
+    )
+    reference = Choice("A clean module, or the curve", "module", "curve")
+    reference_curve = Quantities(
+        "Clean watts at 25 °C as c0, c1, … in powers of the irradiance", "", [0, 0.285]
+    )
+    clean_ratio = Quantity("The ratio when both modules are clean", "%", 100, 10, 1000)
+    temperature_coefficient = Quantity("Change of power for each kelvin", "%", -0.4, -2, 0)
+    window = Count("Days in the sliding window of the soiling rate", 7, 3, 365)
+    trend = Choice("The form of the soiling", "line", "exponential")
+    price = Quantity("What a kWh earns", "", 0.15, 0)
+    cleaning_cost = Quantity("What a cleaning costs, in the same currency", "", 0.5, 0)
+    fixed_interval = Quantity("The fixed schedule to compare with", "day", 14, 0.5, 3650)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Both powers at 25 °C, and the rows on which their ratio can be trusted."""
+
+    soiled: Floats
+    clean: Floats
+    good: NDArray[np.bool_]
+
+
+def compare(rows: Mapping[str, ArrayLike], settings: Mapping[str, Setting]) -> Comparison:
+    """`rows` has the columns of LOG, and may have those of ELECTRICAL."""
+
+    def number(name: str) -> float:
+        return float(str(settings[name].value))
+
+    light, celsius = floats(rows["irradiance"]), floats(rows["temperature"])
+    coefficient, lowest, highest = number("temperature_coefficient") / 100, *PLAUSIBLE_CELSIUS
+    after = floats(rows.get("irradiance_after", np.nan))
+    good = (light > number("min_irradiance")) & ~(np.abs(after - light) > STEADY * light)
+    good &= ~((celsius < lowest) | (celsius > highest))
+    if settings["reference"].value == "curve":
+        soiled = power_at_25(rows["power"], celsius, coefficient)
+        clean = evaluate(floats(settings["reference_curve"].value or ()), light)
+    else:  # without a temperature for each, the two are taken to be equally warm
+        own = floats(rows.get("reference_temperature", np.nan))
+        both = np.isfinite(own) & np.isfinite(celsius)
+        good &= ~((own < lowest) | (own > highest))
+        soiled = power_at_25(rows["power"], np.where(both, celsius, 25), coefficient)
+        clean = power_at_25(rows["reference_power"], np.where(both, own, 25), coefficient)
+    clean = clean * number("clean_ratio") / 100
+    return Comparison(soiled, clean, good & np.isfinite(soiled) & (clean > 0))

@@ -1,0 +1,114 @@
+"""Light through glass before and after a rotating electrode has passed over it."""
+
+import numpy as np
+from scipy.stats import median_abs_deviation
+from uncertainties import UFloat, nominal_value
+
+from dustbench.analysis.core.plots import Axis, Plot, Series
+from dustbench.analysis.core.readings import SIGNAL, calibrated, signal_unit, signals
+from dustbench.analysis.core.results import Analysis, Experiment, mean_of
+from dustbench.data.model import Column, Stream
+from dustbench.data.run import Run
+
+STAGES = ("clean", "soiled", "cleaned")
+SCANS = Stream("scans", (Column("stage", text=True), *SIGNAL, Column("position", "mm")))
+PASS = Stream(
+    "cleaning_pass", (Column("current", "mA"), Column("voltage", "V"), Column("position", "mm"))
+)
+RATIOS = {"efficiency": "clean", "gain": "soiled"}
+SPIKE_SPREADS, SPIKE_SHARE = 6.0, 0.1
+
+
+def analyze(run: Run) -> Analysis:
+    analysis, extra, table = Analysis(), Analysis(), run.table(SCANS)
+    percent = calibrated(run, "light_sensor", signals(table), extra)
+    light: dict[str, dict[float, UFloat]] = {stage: {} for stage in STAGES}
+    for stage, x, value in zip(table.stage, table.position, percent or signals(table), strict=True):
+        light[stage][x] = value
+    places = [
+        x
+        for x in light["cleaned"]
+        if all(nominal_value(light[s].get(x, 0)) > 0 for s in RATIOS.values())
+    ]
+    along = {
+        name: [100 * light["cleaned"][x] / light[base][x] for x in places]
+        for name, base in RATIOS.items()
+    }
+    for name, base in RATIOS.items():
+        overall = (
+            100 * sum(light["cleaned"][x] for x in places) / sum(light[base][x] for x in places)
+            if places
+            else None
+        )
+        analysis.add(name, overall, "%", "The glass was not scanned clean, soiled and cleaned.")
+    _add_electrical(run, analysis)
+    for name, values in along.items():
+        for x, value in zip(places, values, strict=True):
+            analysis.add(f"{name}.{x:.4g}mm", value, "%")
+    analysis.warnings += extra.warnings
+    x_axis, passed = Axis("Position along the glass", "mm"), run.table(PASS)
+    y_axis = Axis("Transmittance", "%") if percent else Axis("Light", signal_unit(run, SCANS))
+    scans = [
+        Series.of(stage.capitalize(), list(light[stage]), list(light[stage].values()))
+        for stage in STAGES
+    ]
+    analysis.plots = [
+        Plot("Light through the glass", x_axis, y_axis, scans),
+        Plot(
+            "Efficiency: cleaned over clean",
+            x_axis,
+            Axis("Efficiency", "%"),
+            [Series.of("", places, along["efficiency"], colour=2)],
+        ),
+        Plot(
+            "Gain: cleaned over soiled",
+            x_axis,
+            Axis("Gain", "%"),
+            [Series.of("", places, along["gain"], colour=1)],
+        ),
+    ]
+    if passed.current.notna().any():
+        series = [Series("", passed.position, passed.current, style="line")]
+        analysis.plots.append(
+            Plot("Current during the pass", x_axis, Axis("Current", "mA"), series)
+        )
+    return analysis
+
+
+def _add_electrical(run: Run, analysis: Analysis) -> None:
+    rows = run.table(PASS).dropna(subset=["current", "voltage"])
+    if rows.empty:
+        return
+    length, width, speed = (run.number(name) or np.nan for name in ("length", "width", "speed"))
+    power = mean_of(rows.current * rows.voltage / 1e3, "current scatter")
+    hours_per_m2 = length / speed / 3600 / (length * width / 1e6)
+    analysis.add("electrode_power", power, "W")
+    analysis.add("energy_per_area", power * hours_per_m2, "Wh/m^2")
+    if motors := run.number("motor_power"):
+        analysis.add("energy_per_area_with_motors", (power + motors) * hours_per_m2, "Wh/m^2")
+    usual = float(np.median(rows.current))
+    spread = float(median_abs_deviation(rows.current, scale="normal"))
+    high = rows.current.to_numpy() > usual + max(SPIKE_SPREADS * spread, SPIKE_SHARE * usual, 0.003)
+    count = int(np.sum(np.diff(high.astype(int), prepend=0) == 1))
+    analysis.add("discharges", count)
+    if count:
+        analysis.warn(
+            f"The current shows {count} parasitic discharges, up to {rows.current.max():.3g} mA "
+            f"against {usual:.3g} mA. Widen the gap, or lower the voltage."
+        )
+
+
+def methods(run: Run) -> str:
+    cleaning = (
+        f"a cylinder at {run.text('voltage')}, {run.text('gap')} above the plate, which turned at "
+        f"{run.text('rpm')} and advanced at {run.text('speed')}"
+    )
+    return (
+        f"Light through {run.text('length')} of glass was read at {run.text('points')} places: clean, "
+        f"under {run.text('sand')} of sand, and after cleaning with "
+        f"{'water' if run.text('method') == 'water' else cleaning}. Efficiency is the cleaned light "
+        "over the clean, and gain the cleaned over the soiled, each summed along the glass."
+    )
+
+
+EXPERIMENT = Experiment("Rotating electrode", analyze, methods)

@@ -1,0 +1,1 @@
+"""Experiments that run outdoors, over days and weeks."""

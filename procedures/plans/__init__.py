@@ -1,0 +1,1 @@
+"""Overnight plans: their file, rehearsal, running and resuming."""

@@ -1,0 +1,26 @@
+"""Checking and running plans from Python."""
+
+from pathlib import Path
+
+from dustbench.procedures.plans.model import Plan
+from dustbench.procedures.plans.rehearsal import Rehearsal, rehearse
+from dustbench.procedures.plans.running import Night, PlanResult
+from dustbench.procedures.runner.opening import Setup
+
+
+def check_plan(plan: Plan, *, bench: str | Path = "bench.toml") -> Rehearsal:
+    """Validate the plan against the bench file, and rehearse it. No instrument is touched."""
+    return rehearse(plan, Setup(str(bench)))
+
+
+def run_plan(
+    plan: Plan,
+    *,
+    bench: str | Path = "bench.toml",
+    out: str | Path = "runs",
+    seed: int | None = None,
+    yes: bool = False,
+    resume: bool = False,
+) -> PlanResult:
+    """Run the plan, or with `resume` go on with it. `yes` confirms arming."""
+    return Night(plan, Setup(str(bench), Path(out), seed, yes=yes)).run(resume=resume)

@@ -1,0 +1,100 @@
+"""What can be known of a plan from the bench file alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from dustbench.calibration.store import CalibrationStore
+from dustbench.data.errors import InputError
+from dustbench.instruments.bench.bench import Bench
+from dustbench.instruments.bench.config import BenchConfig
+from dustbench.instruments.roles.supplies import Supply
+from dustbench.procedures.core.base import BenchProcedure
+from dustbench.procedures.core.loading import check_procedure
+from dustbench.procedures.plans.model import Job, Plan
+from dustbench.procedures.runner.calibrations import calibration_procedure, unfit
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What one job asks of the bench. `peak` is None if it uses a supply and does not say."""
+
+    roles: tuple[str, ...] = ()
+    calibrated: tuple[str, ...] = ()
+    calibrates: str = ""
+    valid_for: float = 0.0
+    duration: float = 0.0
+    peak: float | None = 0.0
+    plain: bool = False
+
+
+def demands_of(plan: Plan, jobs: Sequence[Job], config: BenchConfig) -> list[Demands]:
+    """Check every job against the bench's roles and limits. No instrument is opened."""
+    bench, found = Bench(config), []
+    for job in jobs:
+        try:
+            found.append(_demands(job, bench))
+        except InputError as error:
+            raise InputError(f"{plan.place(job.step, str(error))}: {error}") from None
+    return found
+
+
+def _demands(job: Job, bench: Bench) -> Demands:
+    if job.kind is None:
+        return Demands(duration=job.wait)
+    procedure = job.procedure()
+    if not isinstance(procedure, BenchProcedure):
+        return Demands(plain=True)
+    roles = [bench.role(name) for name in check_procedure(procedure, bench)]
+    supplies = [role for role in roles if isinstance(role, Supply)]
+    for supply in supplies:
+        if not supply.device.reads_back:
+            raise InputError(
+                f"The {supply.title} has no readback, so nothing could confirm that it is off. "
+                "A plan cannot use it: use `dustbench run`, with someone at the bench."
+            )
+    wanted = [r.name for r in roles if r.needs_calibration and r.name != procedure.calibrates]
+    return Demands(
+        tuple(role.name for role in roles),
+        () if procedure.ignore_calibration else tuple(wanted),
+        procedure.calibrates,
+        float(vars(procedure).get("valid_for", 0.0)),
+        procedure.expected_duration() or 0.0,
+        procedure.peak_voltage() if supplies else 0.0,
+    )
+
+
+def peak_voltage(demands: Sequence[Demands]) -> float | None:
+    peaks = [each.peak for each in demands]
+    return None if None in peaks else max((peak for peak in peaks if peak is not None), default=0.0)
+
+
+def calibration_problems(
+    jobs: Sequence[Job],
+    demands: Sequence[Demands],
+    starts: Sequence[datetime],
+    store: CalibrationStore,
+    *,
+    simulated: bool,
+) -> list[str]:
+    """Each calibration that is missing, or will have expired, when a job that needs it starts."""
+    expiry: dict[str, datetime | None] = {}
+    problems: dict[str, str] = {}
+    for job, needs, start in zip(jobs, demands, starts, strict=True):
+        for role in needs.calibrated:
+            if role not in expiry:
+                record = store.latest(role)
+                usable = record and not unfit(record, identity="", unit="", simulated=simulated)
+                expiry[role] = record.expires if record and usable else None
+            if (end := expiry[role]) is None or end <= start:
+                state = (
+                    "is missing" if end is None else f"expires at {end.astimezone():%Y-%m-%d %H:%M}"
+                )
+                problems.setdefault(
+                    role,
+                    f"The {role.replace('_', ' ')} calibration {state}, and step {job.step} needs "
+                    f"it. Run `dustbench run {calibration_procedure(role)}` first.",
+                )
+        if needs.calibrates:
+            expiry[needs.calibrates] = start + timedelta(days=needs.valid_for)
+    return list(problems.values())
