@@ -11,6 +11,9 @@ from dustbench.analysis.core.plots import Axis, Plot, Series
 from dustbench.analysis.core.readings import SIGNAL, in_unit, signals
 from dustbench.analysis.core.reflectance import SPANS, reflectances
 from dustbench.analysis.core.results import Analysis, Experiment, listed
+from dustbench.analysis.particles import clearance
+from dustbench.analysis.particles import results as particles
+from dustbench.analysis.particles.scans import scans_of
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity
@@ -83,6 +86,9 @@ def analyze(run: Run) -> Analysis:
         Plot("Reflectance by cycle", x, y, lines),
         Plot("Recovery by cycle", x, Axis("Share of the loss recovered", "%"), [bars]),
     ]
+    if scans := scans_of(run):
+        first = found[min(found)].get("before") if found and percent is not None else None
+        clearance.add_clearance(analysis, scans, first)
     return analysis
 
 
@@ -129,6 +135,8 @@ def methods(run: Run) -> str:
         )
     if len(spans := run.table(SPANS)):
         text += f"Drift was corrected from {len(spans)} readings of a {spans.known.iloc[0]:g} % mirror. "
+    if run.number("scans"):
+        text += f"It was scanned at each reading. {particles.methods(run)}{clearance.METHODS} "
     return text + (
         "Pooled recovery is the reflectance regained over that lost, summed over all cycles; "
         "retention is the last cleaned reflectance over the first."

@@ -3,16 +3,17 @@
 from dustbench.analysis.soil_clean import READINGS
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.parameters import Count, Flag, OptionalQuantity, Quantity
-from dustbench.instruments.roles.actuators import Switch
+from dustbench.instruments.roles.actuators import Camera, Stage, Switch
 from dustbench.instruments.roles.supplies import Eds
 from dustbench.procedures.core.base import Needs
+from dustbench.procedures.core.dda_scanning import Scans
 from dustbench.procedures.core.reflectometry import ChecksSpan
 
 PULSES_PER_DOSE = 5
 MOST_PULSES = 100
 
 
-class SoilClean(ChecksSpan):
+class SoilClean(ChecksSpan, Scans):
     cycles = Count("Number of soil/clean cycles", 10, 1, 10_000)
     voltage = Quantity("EDS amplitude; 0 V is the control trial", "V", 1000, 0, 20_000)
     frequency = Quantity("EDS frequency", "Hz", 5, 0.1, 1000)
@@ -25,9 +26,12 @@ class SoilClean(ChecksSpan):
         "Add a last cycle at this higher voltage", "V", None, 1, 20_000
     )
     wiped = Flag("Wipe the panel first", True)
+    scans = Flag("Also scan the panel with the microscope at each reading", False)
 
     eds = Needs(Eds)
     duster = Needs(Switch)
+    camera = Needs(Camera, when="scans")
+    stage = Needs(Stage, when="scans")
     continuable = True
 
     @property
@@ -35,6 +39,8 @@ class SoilClean(ChecksSpan):
         return [self.voltage] * self.cycles + ([self.boost_voltage] if self.boost_voltage else [])
 
     def check(self) -> None:
+        if self.scans:
+            self.check_area()
         for voltage in set(self.voltages):
             self.eds.check(voltage, self.frequency)
         if self.boost_voltage is not None and self.boost_voltage <= self.voltage:
@@ -47,7 +53,9 @@ class SoilClean(ChecksSpan):
         reading = self.reflectometer.averaging_time
         soiling = self.dust_time + (PULSES_PER_DOSE * reading if self.target_loss else 0)
         cycle = 3 * reading + soiling + self.clean_time + 0.4
-        return self.warm_up_time + 3 * reading * self.span_check + len(self.voltages) * cycle
+        scanning = self.scan_time(3 * len(self.voltages)) if self.scans else 0.0
+        opening = self.warm_up_time + 3 * reading * self.span_check
+        return opening + len(self.voltages) * cycle + scanning
 
     def execute(self) -> None:
         if self.target_loss and not self.reads_percent:
@@ -55,6 +63,8 @@ class SoilClean(ChecksSpan):
         self.declare(READINGS, self.reflectometer)
         self.open_span()
         self.mount_panel()
+        if self.scans:
+            self.ready_microscope(3 * (len(self.voltages) - self.finished_steps))
         for cycle in self.steps(len(self.voltages)):
             voltage = self.voltages[cycle - 1]
             before = self.read(cycle, "before", voltage)
@@ -76,6 +86,8 @@ class SoilClean(ChecksSpan):
         self.step(f"Reading reflectance: {stage}")
         meter = self.reflectometer
         reading = self.record_average(READINGS, meter, cycle=cycle, stage=stage, voltage=voltage)
+        if self.scans:
+            self.scan("clean" if stage == "before" else stage, cycle)
         return meter.corrected(reading.value)
 
     def deposit(self, before: float) -> None:

@@ -57,6 +57,7 @@ MODELS = dict.fromkeys(_ON_CONTROLLER, "controller") | {
     "brush": "grbl",
     "fan": "grbl",
     "pyranometer": "sr05",
+    "camera": "opencv",
 }
 _LIMITS: Tables = {
     "hv": {"max_voltage": "12 kV", "max_current": "0.4 mA", "ramp_rate": "2 kV/s"},
@@ -122,6 +123,20 @@ class VirtualRig:
         self.emulators: dict[str, Emulator] = {}
 
     def _connect(self, filler: InstrumentConfig) -> "Adapter | Callable[[], Capture]":
+        if filler.driver == "opencv":
+            return self._camera
         emulator = make_emulator(self.world, self.bench.config, filler)
         self.emulators |= dict.fromkeys(filler.roles, emulator)
         return InProcess(emulator)
+
+    def _camera(self) -> "Capture":
+        from dustbench.instruments.virtual.emulators.camera import CameraEmulator
+
+        def unplugged() -> bool:
+            with self.world.lock:
+                self.world.advance()
+                return self.world.state.has("unplug-camera", 5) or self.world.state.has(
+                    "silent-camera"
+                )
+
+        return CameraEmulator(self.world.microscope.scene, unplugged)

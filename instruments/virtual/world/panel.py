@@ -55,6 +55,7 @@ class Panel(Part):
         self._dose = 1.0
         self._sieving = False
         self._rates: tuple[tuple[object, ...], Floats, float] | None = None
+        self.wipes = -1
         self.wipe()
         state.actions["wipe-panel"] = lambda _: self.wipe()
         state.actions["load-dust"] = self._load
@@ -63,6 +64,7 @@ class Panel(Part):
         self.fractions = mass_fractions(mean_diameter_um * 1e-6)
 
     def wipe(self) -> None:
+        self.wipes += 1
         self.loose = np.zeros((len(DIAMETERS), len(_SEPARATIONS)))
         self.stuck = np.zeros(len(DIAMETERS))
         self.state.mounted = "panel"
@@ -86,7 +88,7 @@ class Panel(Part):
         if "duster" in state.on:
             if not self._sieving:
                 self._dose, self.batch = math.exp(self.noise(0.15)), 1 + self.noise(0.03)
-            self._deposit(SIEVE_RATE * self._dose * seconds)
+            self.deposit(SIEVE_RATE * self._dose * seconds)
         self._sieving = "duster" in state.on
         if state.wave is not None:
             rates, charging = self._eds_rates()
@@ -95,7 +97,7 @@ class Panel(Part):
             rates = 0.1 * expit((DIAMETERS - 40e-6) / 6e-6)[:, None]
             self._remove(rates * seconds, np.full(len(DIAMETERS), _TRIBOCHARGE["shaker"]))
 
-    def _deposit(self, loading: float) -> None:
+    def deposit(self, loading: float) -> None:
         if self.state.mounted == "cup":
             self.on_fall(loading * AREA, loading * AREA * _TRIBOCHARGE["sieve"] * self.batch)
         if self.state.mounted != "panel":

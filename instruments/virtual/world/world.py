@@ -12,6 +12,7 @@ from dustbench.instruments.virtual.world.charge import Cup, Dish, Pan
 from dustbench.instruments.virtual.world.coupons import Coupons
 from dustbench.instruments.virtual.world.field import Field
 from dustbench.instruments.virtual.world.glass import Glass
+from dustbench.instruments.virtual.world.microscope import Microscope
 from dustbench.instruments.virtual.world.optics import Reflectometer
 from dustbench.instruments.virtual.world.panel import Panel
 from dustbench.instruments.virtual.world.stage import Carriage, Light
@@ -41,6 +42,7 @@ class World:
         self.glass = Glass(state, self.carriage, self.supply)
         self.light.through_glass = lambda: self.glass.transmittance(self.carriage.x)
         self.coupons = Coupons(state, self.pan, self.light, self.reflectometer)
+        self.microscope = Microscope(state, self.panel, self.carriage)
         self.field = Field(state, self.panel)
         self.carriage.on_move.append(self.field.brush)
         state.actions["ready"] = lambda _: None

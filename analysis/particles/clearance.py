@@ -1,0 +1,116 @@
+"""The share of the dust that a cleaning took off, from scans before, between and after."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from uncertainties import UFloat, nominal_value
+
+from dustbench.analysis.core.plots import Axis, Plot, Series
+from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.particles import plots, results
+from dustbench.analysis.particles.scans import STAGES, Scan, main_scan
+from dustbench.calibration.records import uncertain
+from dustbench.physics.arrays import Floats, floats
+
+LEAST_SOILING = 0.02  # points of coverage; a clean field may read this much
+_FEWEST_IN_BIN = 10
+
+
+@dataclass(frozen=True)
+class Trial:
+    clean: Scan
+    soiled: Scan
+    cleaned: Scan
+
+    @property
+    def scans(self) -> tuple[Scan, Scan, Scan]:
+        return self.clean, self.soiled, self.cleaned
+
+
+def trials_of(scans: list[Scan]) -> list[Trial]:
+    whole = {(scan.cycle, scan.stage): scan for scan in scans if scan.complete}
+    return [
+        Trial(*(whole[cycle, stage] for stage in STAGES))
+        for cycle in dict.fromkeys(scan.cycle for scan in scans)
+        if all((cycle, stage) in whole for stage in STAGES)
+    ]
+
+
+def clearance(trials: list[Trial], error: UFloat) -> UFloat | None:
+    """Σ(soiled − cleaned) / Σ(soiled − clean) of coverage, in %. None if no dust was added."""
+    clean, soiled, cleaned = (
+        sum(results.coverage(trial.scans[stage], error) for trial in trials) for stage in range(3)
+    )
+    if not nominal_value(added := soiled - clean) > LEAST_SOILING:
+        return None
+    share = (soiled - cleaned) / added
+    # Each particle leaves or stays by chance, and the large ones weigh most.
+    squares = sum(
+        t.soiled.tally.counts @ (100 * t.soiled.tally.areas / t.soiled.examined) ** 2
+        for t in trials
+    )
+    chance = float(np.clip(nominal_value(share), 0.01, 0.99))
+    spread = np.sqrt(chance * (1 - chance) * squares) / nominal_value(added)
+    return 100 * (share + uncertain(0.0, float(spread), "counting"))
+
+
+def by_size(trials: list[Trial]) -> Plot:
+    """By number. Bins are joined until each has enough added particles to judge by."""
+    axis, pixel = plots.size_axis(trials[0].soiled.run)
+    largest = max(trial.soiled.tally.areas.max(initial=1) for trial in trials)
+    edges = plots.bin_edges(float(np.sqrt(4 / np.pi * largest)) * pixel)
+
+    def counts(scan: Scan) -> Floats:
+        diameters = np.sqrt(4 / np.pi * scan.tally.areas) * pixel
+        return floats(np.histogram(diameters, edges, weights=scan.tally.counts)[0])
+
+    binned = np.sum([[counts(scan) for scan in trial.scans] for trial in trials], axis=0)
+    points, start = [], 0
+    for end in range(1, len(edges)):
+        clean, soiled, cleaned = binned[:, start:end].sum(axis=1)
+        if (added := soiled - clean) >= _FEWEST_IN_BIN:
+            chance = (np.clip(soiled - cleaned, 0, added) + 1) / (added + 2)
+            size = np.average(edges[start:end] + edges[1] / 2, weights=binned[1, start:end])
+            spread = np.sqrt(chance * (1 - chance) / added)
+            points.append((size, 100 * (soiled - cleaned) / added, 100 * spread))
+            start = end
+    x, y, u = np.reshape(points, (-1, 3)).T
+    return Plot("Clearance by size", axis, Axis("Particles removed", "%"), [Series("", x, y, u)])
+
+
+def add_clearance(
+    analysis: Analysis, scans: list[Scan], reflectance: UFloat | float | None
+) -> None:
+    """`reflectance` is the clean panel's, in %. Coverage, sizes and maps are the last cycle's."""
+    trials, error = trials_of(scans), results.threshold_error()
+    pooled = clearance(trials, error)
+    why = "Clearance is undefined: " + (
+        "the soiled scan shows no more dust than the clean one."
+        if trials
+        else "it needs whole clean, soiled and cleaned scans."
+    )
+    analysis.add("clearance", pooled, "%", why)
+    factor = None if pooled is None or reflectance is None else reflectance * pooled / 100
+    lacking = "The clearance factor needs the clean reflectance: give --set reflectance=PERCENT."
+    analysis.add("clearance_factor", factor, "%", why if pooled is None else lacking)
+    if dusty := main_scan(scans):
+        results.add_dust(analysis, dusty, error)
+    if not scans:
+        return
+    latest = [scan for scan in scans if scan.cycle == scans[-1].cycle]
+    for scan in latest:
+        analysis.add(f"coverage_{scan.stage}", results.coverage(scan, error), "%")
+    for trial in trials if len(trials) > 1 else ():
+        analysis.add(f"clearance.{trial.clean.cycle}", clearance([trial], error), "%", why)
+    results.add_picture_warnings(analysis, scans)
+    shown = dusty if dusty and scans[-1].complete else scans[-1]
+    analysis.plots += [*plots.maps(latest), plots.outline_plot(shown)]
+    analysis.plots += [plots.size_plot(dusty)] if dusty else []
+    analysis.plots += [by_size(trials)] if trials else []
+
+
+METHODS = (
+    " Electrodes and scratches found in the first clean scan were registered to each later scan "
+    "and left out. Clearance is (soiled − cleaned) / (soiled − clean) of the covered area, and the "
+    "clearance factor is that times the clean specular reflectance."
+)

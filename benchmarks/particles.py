@@ -1,0 +1,76 @@
+"""Particle analysis: its speed against scikit-image, and the memory of a 1,000-tile scan."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+import psutil
+
+from dustbench.analysis.particles.measuring import measure, prepare
+from dustbench.analysis.particles.method import Method
+
+SHAPE = (1944, 2592)
+
+
+def tile(count, median):
+    random = np.random.default_rng(0)
+    shade = np.full(SHAPE, 200, np.uint8)
+    for radius in random.lognormal(np.log(median / 2), 0.5, count):
+        centre = random.uniform((0, 0), SHAPE[::-1])
+        cv2.circle(shade, tuple(int(16 * c) for c in centre), int(16 * radius), 40, -1, shift=4)
+    blurred = cv2.GaussianBlur(shade.astype("f4"), (0, 0), 1)
+    return (blurred + random.normal(0, 3, SHAPE)).clip(0, 255).astype(np.uint8)
+
+
+def with_dustbench(picture):
+    return len(measure(prepare(picture, Method()), Method()).particles.area)
+
+
+def with_scikit_image(picture):
+    from skimage import filters, measure
+
+    regions = measure.regionprops(measure.label(picture < filters.threshold_otsu(picture)))
+    return len([(each.area, each.centroid, each.equivalent_diameter_area) for each in regions])
+
+
+def speed():
+    for count, median in ((1000, 8), (5000, 8), (20_000, 6)):
+        picture, best, found = tile(count, median), {}, {}
+        for analyse in (with_dustbench, with_scikit_image) * 7:
+            start = time.perf_counter()
+            found[analyse] = analyse(picture)
+            best[analyse] = min(best.get(analyse, np.inf), time.perf_counter() - start)
+        ours, theirs = best.values()
+        print(
+            f"5 megapixels, {100 * np.mean(picture < 120):4.1f} % covered, "
+            f"{found[with_dustbench]:>6,} particles ({found[with_scikit_image]:,} by scikit-image): "
+            f"{1e3 * ours:.0f} ms against {1e3 * theirs:.0f} ms, {theirs / ours:.1f} times faster"
+        )
+
+
+def memory():
+    """The whole command, in a process of its own."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-P", "-m", "dustbench.cli", "run", "dda-scan", "--json"]
+        command += ["--bench", "virtual", "--set", "scan_width=46", "--set", "scan_height=21.5"]
+        with (Path(out) / "log").open("wb") as log:
+            process, peak = psutil.Popen([*command, "--out", out], stdout=log, stderr=log), 0
+            while process.poll() is None:
+                peak = max(peak, process.memory_info().rss)
+                time.sleep(0.005)
+        from dustbench.data import open_run
+
+        run = open_run(next(Path(out).glob("*.h5")))
+        print(
+            f"Scan of {len(run.images):,} tiles ({run.status}), {run.path.stat().st_size / 1e6:.0f} "
+            f"MB on disk, {run.results['particle_count'].value:,.0f} particles: "
+            f"peak memory {peak / 1e6:.0f} MB"
+        )
+
+
+if __name__ == "__main__":
+    speed()
+    memory()
