@@ -7,7 +7,17 @@ import sys
 
 import typer
 
-from dustbench.cli import bench, calibration, control, models, plans, running, runs, windows
+from dustbench.cli import (
+    bench,
+    calibration,
+    control,
+    models,
+    plans,
+    reports,
+    running,
+    runs,
+    windows,
+)
 from dustbench.cli.options import listing
 from dustbench.data import catalog
 from dustbench.data.errors import DustbenchError
@@ -45,7 +55,7 @@ def build() -> typer.Typer:
         ),
     ) -> None: ...
 
-    for module in (running, windows, control, runs, models):
+    for module in (running, windows, control, runs, reports, models):
         app.add_typer(module.app)
     app.add_typer(plans.app, name="plan")
     app.add_typer(bench.app, name="bench")

@@ -69,6 +69,18 @@ def parse_quantity(value: object, unit: str) -> float:
     return number
 
 
+def split_quantity(text: str) -> tuple[float, str] | None:
+    """The number and the unit of text such as "0.5 s"; None if it is anything else."""
+    match = _QUANTITY.fullmatch(text) if len(text) <= 100 else None
+    if (
+        match is None
+        or not math.isfinite(float(match[1]))
+        or (match[2] and not _UNIT.fullmatch(match[2]))
+    ):
+        return None
+    return float(match[1]), match[2]
+
+
 def with_unit(value: float, unit: str) -> str:
     return f"{value:g} {unit}".rstrip()
 

@@ -35,7 +35,7 @@ class Cylinder:
         h, r = self.height, self.radius
         if self.exact:
             return math.sqrt(h**2 - r**2), self.voltage / math.acosh(h / r)
-        return h, self.voltage / math.log((2 * h - r) / r)
+        return h, self.voltage / self.gap / (1 / r + 1 / (self.gap + h))  # its equation 3, with 1/R
 
     def field(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """E_x and E_y in V/m, of the line charge and its image."""

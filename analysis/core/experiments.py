@@ -3,7 +3,7 @@
 from dustbench.analysis.core.plots import Axis, Plot, Series, envelope
 from dustbench.analysis.core.results import Analysis, Experiment
 from dustbench.data.catalog import EXPERIMENTS
-from dustbench.data.errors import DustbenchError, describe
+from dustbench.data.errors import describe
 from dustbench.data.run import Run
 
 _MOST_PLOTS = 6
@@ -31,7 +31,7 @@ def analyze_or_explain(run: Run) -> Analysis:
     """As `analyze`, where a failure must not stand in the way of saving or showing the data."""
     try:
         return analyze(run)
-    except (DustbenchError, ArithmeticError, LookupError, TypeError, ValueError) as error:
+    except Exception as error:
         return Analysis(warnings=[f"The data is saved, but its analysis failed: {describe(error)}"])
 
 

@@ -16,7 +16,7 @@ from dustbench.analysis.core.saving import Saved, conclude
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.errors import InputError
 from dustbench.data.files import slug
-from dustbench.data.model import Header, Stream
+from dustbench.data.model import Header, Setting, Stream
 from dustbench.data.parameters import Parametrized, settings_of
 from dustbench.data.recorder import Recorder, stamp
 from dustbench.data.software import versions
@@ -29,6 +29,7 @@ class Imported:
 
     streams: dict[Stream, Mapping[str, ArrayLike]] = field(default_factory=dict)
     started: datetime | None = None
+    parameters: dict[str, Setting] = field(default_factory=dict)
 
 
 class Importer(Sampled, Parametrized):
@@ -96,7 +97,7 @@ def _record(
         kind,
         "imported",
         stamp(contents[0].started or datetime.now(UTC)),
-        settings_of(importer),
+        contents[0].parameters | settings_of(importer),
         sample,
         importer.operator,
         software=versions(),

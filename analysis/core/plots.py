@@ -186,7 +186,7 @@ def traces(run: Run) -> list[Plot]:
         titles = {column.name: column.title for column in run.layout[stream].columns}
         series = [
             Series(
-                titles[n],
+                titles[n] * (len(names) > 1),
                 *envelope(run.times(stream) / seconds, run.columns[stream][n]),
                 None,
                 "line",

@@ -82,13 +82,22 @@ class RunsPage(QWidget):
         self.export_button = button(
             "Export…", lambda: self._save("xlsx", "*.xlsx *.csv", self.export_to)
         )
+        self.report_button = button(
+            "Report…", lambda: self._save("html", "*.html *.svg *.pdf", self.report_to)
+        )
         back = button("‹ All runs", lambda: self._stack.setCurrentIndex(0))
-        self._actions = row(
-            back, self.mark, self.message, self.export_button, self.repeat_button, grow=[2]
+        actions = row(
+            back,
+            self.mark,
+            self.message,
+            self.report_button,
+            self.export_button,
+            self.repeat_button,
+            grow=[2],
         )
         self._stack = QStackedWidget()
         self._stack.addWidget(panel(listing))
-        self._stack.addWidget(panel(column(self._actions, self._views, grow=[1], gap=4)))
+        self._stack.addWidget(panel(column(actions, self._views, grow=[1], gap=4)))
         self.setLayout(column(self._stack))
         self.lister, self.worker = Background(self), Background(self)
         self.lister.failed.connect(self.place.setText)
@@ -169,6 +178,14 @@ class RunsPage(QWidget):
         self.worker.submit(
             lambda: export(run, path), lambda _: self.message.setText(f"Saved {path}")
         )
+
+    def report_to(self, path: Path) -> None:
+        def write() -> None:
+            from dustbench.analysis.reports.page import write_report
+
+            write_report([run.path for run in self.opened], path)
+
+        self.worker.submit(write, lambda _: self.message.setText(f"Saved {path}"))
 
     def _again(self) -> None:
         run = self.opened[0]

@@ -1,0 +1,24 @@
+"""What the benchmarks share."""
+
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def best_of(rounds, *works):
+    """The least time of each. They take turns, so that a busy moment slows them alike."""
+    return [
+        min(times) for times in zip(*([w() for w in works] for _ in range(rounds)), strict=True)
+    ]
+
+
+def report(what, found, target):
+    print(f"{what}: {found} (target: {target})", flush=True)

@@ -1,0 +1,90 @@
+"""The dashboard's refresh and seek on a long run, and a list of a thousand runs."""
+
+import os
+import shutil
+import statistics
+import tempfile
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pyqtgraph as pg
+from _measuring import report, seconds
+from PyQt6.QtWidgets import QApplication
+
+from dustbench.data import Column, Stream
+from dustbench.data.model import Header
+from dustbench.data.reading import Follower
+from dustbench.data.recorder import Recorder, stamp
+from dustbench.gui import theme
+from dustbench.gui.pages.files import Pages
+from dustbench.gui.pages.runs import RunsPage
+from dustbench.gui.replay import Player
+
+LOG = Stream("log", (Column("signal", "V"),), log=True)
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+application = QApplication([])
+theme.apply(theme.LIGHT)
+random = np.random.default_rng(0)
+
+
+def painted(widget, change):
+    return seconds(lambda: (change(), application.processEvents(), widget.repaint()))
+
+
+def measure(folder, points):
+    """Median ms to take in 100 new rows and paint, and the worst ms to seek."""
+    made = Recorder.create(folder, Header("long", "simulated", stamp(datetime.now(UTC))))
+    signal = random.normal(size=points)
+    signal[points // 3] = 50
+    made.block(LOG, {"time": np.arange(points) / 1e3, "signal": signal})
+    follower, player, refreshes = Follower(made.path), Player(), []
+    player.resize(1200, 560)
+    player.show()
+    player.load(follower, follower.poll(), wait=True)
+    for start in range(points, points + 4000, 100):
+        made.block(
+            LOG, {"time": np.arange(start, start + 100) / 1e3, "signal": random.normal(size=100)}
+        )
+        refreshes.append(painted(player, lambda: player.view.show_run(follower.poll())))
+    (trace,) = player.view.grid.traces.values()
+    assert np.nanmax(trace.curves[0].getData()[1]) == 50, "the spike is lost"
+    seeks = [
+        painted(player, lambda at=at: player.seek(at)) for at in random.uniform(0, points / 1e3, 30)
+    ]
+    player.close()
+    made.finish(made.outcome("finished"))
+    return 1e3 * statistics.median(refreshes), 1e3 * max(seeks), signal
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    small, _, _ = measure(Path(scratch, "small"), 100_000)
+    large, seek, signal = measure(Path(scratch, "large"), 10_000_000)
+    peer = pg.PlotWidget()
+    peer.resize(1200, 500)
+    peer.show()
+    curve = peer.plot(autoDownsample=True, downsampleMethod="peak")
+    theirs = 1e3 * min(painted(peer, lambda: curve.setData(signal)) for _ in range(3))
+    found = f"{large:.0f} ms, {large / small:.1f} × its cost at 100,000, {large / theirs:.2f} × pyqtgraph's own"
+    report("A refresh at 10 million points, spike visible", found, "33 ms, 2 ×")
+    report("The slowest seek there", f"{seek:.0f} ms", "100 ms")
+
+    many = Path(scratch, "many")
+    made = Recorder.create(many, Header("short", "simulated", stamp(datetime.now(UTC))))
+    made.finish(made.outcome("finished"))
+    for number in range(999):
+        shutil.copy(made.path, many / f"{number}.h5")
+    page, pauses = RunsPage(many, Pages(), print), []
+    start = last = time.perf_counter()
+    page.show()
+    while len(page.table.rows) < 1000:
+        application.processEvents()
+        time.sleep(0.002)
+        pauses.append(time.perf_counter() - last)
+        last = time.perf_counter()
+    report(
+        "Listing 1,000 runs",
+        f"{last - start:.1f} s; the window's longest pause {1e3 * max(pauses):.0f} ms",
+        "no blocking",
+    )

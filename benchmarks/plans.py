@@ -1,0 +1,64 @@
+"""Rehearsing a night, forty days of PV, and memory over many runs and over one long one."""
+
+import gc
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+from _measuring import report, seconds
+from benches import ROOT, virtual
+
+from dustbench.procedures import Plan, Step, check_plan, load_plan
+from dustbench.procedures.plans.running import Night
+from dustbench.procedures.runner.opening import Setup
+
+
+def megabytes():
+    gc.collect()
+    return psutil.Process().memory_info().rss / 1e6
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    out, plan = Path(scratch), load_plan(ROOT / "examples" / "plans" / "endurance.toml")
+    start = time.perf_counter()
+    estimate = check_plan(plan, bench="virtual").duration
+    report(
+        f"Rehearsing {estimate / 3600:.1f} h",
+        f"{time.perf_counter() - start:.0f} s",
+        "60 s for 12 h",
+    )
+    night, clocks = Night(plan, Setup("virtual", out, seed=7)), []
+    night.on_job = lambda job, held: clocks.append(held.station.bench.clock)
+    night.run()
+    report(
+        "Its estimate against a run with another seed",
+        f"{100 * (estimate / clocks[-1].now() - 1):+.1f} %",
+        "5 %",
+    )
+    report(
+        "Forty virtual days of pv-monitor",
+        f"{seconds(lambda: virtual(out, 'pv-monitor')):.0f} s",
+        "60 s",
+    )
+
+    sizes = {}
+    night = Night(
+        Plan(steps=[Step(procedure="hv-sweep", set={"dwell": 1}, repeats=500)]),
+        Setup("virtual", out),
+    )
+    night.on_job = lambda job, held: (
+        job.number in (50, 500) and sizes.update({job.number: megabytes()})
+    )
+    night.run()
+    report("Memory at run 50 and at run 500", f"{sizes[50]:.0f} and {sizes[500]:.0f} MB", "flat")
+
+    def watch(held):
+        held.station.on_event = lambda e: (
+            e.kind == "checkpoint" and sizes.update({e.number("cycle"): megabytes()})
+        )
+
+    virtual(out, "soil-clean", cycles=100, prepare=watch)
+    report(
+        "Memory at cycle 10 and at cycle 100", f"{sizes[10]:.0f} and {sizes[100]:.0f} MB", "flat"
+    )
