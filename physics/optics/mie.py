@@ -53,14 +53,17 @@ def mie_efficiencies(x: ArrayLike, index: complex, half_angle: float = 0.0) -> E
         weights = 4.0 * np.arange(1, len(a) + 1) + 2
         sums[:, number] = weights @ (a + b).real, weights @ (abs(a) ** 2 + abs(b) ** 2)
     extinction, scattering = sums.reshape(2, *sizes.shape) / sizes**2
-    accepted = _in_cone(terms, half_angle).reshape(sizes.shape) / sizes**2
+    # Spheres of like size share their angles; small ones need far fewer than large ones.
+    groups, cone = np.log2(np.maximum(sizes.ravel() * half_angle, 16)) // 2, np.zeros(sizes.size)
+    for group in np.unique(groups) if half_angle else ():
+        members = np.flatnonzero(groups == group)
+        cone[members] = _in_cone([terms[number] for number in members], half_angle)
+    accepted = cone.reshape(sizes.shape) / sizes**2
     return Efficiencies(extinction, scattering, np.maximum(extinction - accepted, 0.0))
 
 
 def _in_cone(terms: Sequence[NDArray[np.complex128]], half_angle: float) -> Floats:
     """∫ (|S₁|² + |S₂|²) sin θ dθ, with nodes spaced in angle to resolve the diffraction rings."""
-    if half_angle == 0 or not terms:
-        return np.zeros(len(terms))
     orders = max(each.shape[1] for each in terms)
     nodes, weights = roots_legendre(16 + math.ceil(0.75 * orders * half_angle))
     angles = half_angle * (nodes + 1) / 2
