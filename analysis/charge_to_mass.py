@@ -110,6 +110,11 @@ def _weighable(run: Run, catch: Catch) -> bool:
     return bool(nominal_value(catch.mass) > WEIGHABLE * u)
 
 
+def _mean(values: list[UFloat]) -> UFloat | None:
+    """Of what was caught. Helpings differ in size, and that is no uncertainty of weighing them."""
+    return sum(values) / len(values) if values else None
+
+
 def analyze(run: Run) -> Analysis:
     analysis, details = Analysis(), Analysis()
     catches = _catches(run, details)
@@ -137,11 +142,11 @@ def analyze(run: Run) -> Analysis:
             analysis.add(f"charge_to_mass{suffix}", combine(ratios), "uC/g", why)
             analysis.add(
                 f"mass{suffix}",
-                combine([c.mass for c in catches if c.condition == name]),
+                _mean([c.mass for c in catches if c.condition == name]),
                 "mg",
                 why,
             )
-            analysis.add(f"charge{suffix}", combine(charges), "nC", why)
+            analysis.add(f"charge{suffix}", _mean(charges), "nC", why)
             if not suffix:
                 _add_saturation(run, analysis, combine(ratios), why)
     if "blank" in names:

@@ -1,18 +1,20 @@
 """The journal: an append-only file of checksummed records, which survives a kill at any byte."""
 
+import contextlib
 import enum
 import json
 import os
 import struct
+import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dustbench.data.errors import InputError
+from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import (
     FORMAT_VERSION,
     Event,
@@ -28,10 +30,14 @@ Image = NDArray[np.generic]
 
 MAGIC = b"dustbench journal\n"
 PREAMBLE = MAGIC + struct.pack("<H", FORMAT_VERSION)
-FRAME = struct.Struct("<II")  # the payload's length, and its CRC-32
-TAG = struct.Struct("<HH")  # the payload begins with its kind and, for rows, their stream's number
+# A record is HEAD, a body, and the CRC-32 of both.
+HEAD = struct.Struct("<IHH")  # the body's length, its kind and, for rows, their stream's number
+CHECK = struct.Struct("<I")
+_OVERHEAD = HEAD.size + CHECK.size
+_RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 MAX_RECORD = 1 << 29
 _BATCH_BYTES = 1 << 23
+_ALIKE, _STRETCH = 16, 4096
 
 
 class Kind(enum.IntEnum):
@@ -49,29 +55,69 @@ def journal_path(run: Path) -> Path:
     return run.with_suffix(".journal")
 
 
+class StorageError(DustbenchError):
+    """The run can no longer be written."""
+
+
+def _trouble(journal: Path, error: OSError) -> StorageError:
+    return StorageError(
+        f"Cannot write {journal}: {error.strerror}. It holds the data so far: make room, then "
+        "run `dustbench recover`."
+    )
+
+
 class JournalWriter:
     """Appends records, each with one system call, so that a kill loses none that was appended."""
 
     def __init__(self, path: Path, *, keep: int | None = None) -> None:
         """Create `path`, or with `keep` continue it after that many bytes."""
         self._file = path.open("xb" if keep is None else "r+b", buffering=0)
-        self._size = keep or 0
+        self._path, self._size = path, keep or 0
         self._cut_back()
         if keep is None:
             self._write(PREAMBLE)
 
-    def append(self, payload: bytes) -> None:
-        """Add one record; `payload` begins with its TAG."""
-        self._write(FRAME.pack(len(payload), zlib.crc32(payload)) + payload)
+    def append(self, kind: Kind, body: bytes | memoryview, stream: int = 0) -> None:
+        head = HEAD.pack(len(body), kind, stream)
+        self._write(b"".join((head, body, CHECK.pack(zlib.crc32(body, zlib.crc32(head))))))
+
+    def row_writer(
+        self,
+        stream: int,
+        width: int,
+        lock: "threading.RLock",
+        now: Callable[[], float],
+        zero: float,
+    ) -> Callable[[Sequence[float | str]], None]:
+        """`append` for one row of numbers stamped `now() - zero`, with every lookup done ahead."""
+        pack, check = struct.Struct(f"{HEAD.format}{width}d").pack, CHECK.pack
+        length, kind, size = 8 * width, int(Kind.NUMBERS), 8 * width + _OVERHEAD
+        write, crc32 = self._file.write, zlib.crc32
+
+        def write_row(values: Sequence[float | str]) -> None:
+            with lock:
+                record = pack(length, kind, stream, now() - zero, *values)
+                record += check(crc32(record))
+                try:
+                    if write(record) == size:
+                        self._size += size
+                        return
+                except OSError:
+                    pass
+                self._cut_back()
+                self._write(record)
+
+        return write_row
 
     def _write(self, content: bytes) -> None:
         try:
             written = self._file.write(content)
             while written < len(content):
                 written += self._file.write(content[written:])
-        except BaseException:
-            self._cut_back()  # half a record would hide all that follow it
-            raise
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._cut_back()  # half a record would hide all that follow it
+            raise _trouble(self._path, error) from None
         self._size += written
 
     def _cut_back(self) -> None:
@@ -79,7 +125,10 @@ class JournalWriter:
         self._file.seek(self._size)
 
     def sync(self) -> None:
-        os.fsync(self._file.fileno())
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise _trouble(self._path, error) from None
 
     def close(self) -> None:
         self._file.close()
@@ -108,6 +157,21 @@ class Batch:
     images: dict[str, StoredImage] = field(default_factory=dict)
 
 
+def _stretch(content: memoryview, at: int, size: int) -> tuple[memoryview, int]:
+    """The bodies of the sound record at `at` and of those like it that follow, and their end.
+
+    A CRC is linear, so sound records of one length have the same CRC together as that many copies
+    of any one of them. Thousands are checked in one call.
+    """
+    count = min((len(content) - at) // size, _STRETCH)
+    records = np.frombuffer(content, np.uint8, count * size, at).reshape(count, size)
+    heads = np.ndarray(count, "<u8", content, at, (size,))
+    count = int(np.argmax(heads != heads[0])) or count
+    if zlib.crc32(content[at : at + count * size]) != zlib.crc32(records[0].tobytes() * count):
+        count = 1
+    return memoryview(records[:count, HEAD.size : -CHECK.size].tobytes()), at + count * size
+
+
 class JournalReader:
     """Reads a journal up to its last whole record, and later goes on from there.
 
@@ -127,13 +191,13 @@ class JournalReader:
             size = os.fstat(file.fileno()).st_size
             if not self.offset and not self._accept(file.read(len(PREAMBLE))):
                 return
-            while size - self.offset >= FRAME.size:
+            while size - self.offset >= _OVERHEAD:
                 file.seek(self.offset)
-                length, _ = FRAME.unpack(file.read(FRAME.size))
+                length = HEAD.unpack(file.read(HEAD.size))[0]
                 if length > min(MAX_RECORD, size - self.offset):
                     return
                 file.seek(self.offset)
-                wanted = min(max(_BATCH_BYTES, FRAME.size + length), size - self.offset)
+                wanted = min(max(_BATCH_BYTES, _OVERHEAD + length), size - self.offset)
                 start = self.offset
                 batch = self._parse(memoryview(file.read(wanted)))
                 if self.offset == start:
@@ -151,22 +215,24 @@ class JournalReader:
 
     def _parse(self, content: memoryview) -> Batch:
         batch = Batch()
-        numbers: dict[int, list[memoryview]] = {}
+        numbers: dict[int, list[bytes | memoryview]] = {}
         texts: dict[int, list[list[float | str]]] = {}
-        head = struct.Struct("<IIHH")
-        at, size, rows_kind = 0, len(content), int(Kind.NUMBERS)
-        while at + head.size <= size:
-            length, checksum, kind, stream = head.unpack_from(content, at)
-            end = at + 8 + length
-            if length < 4 or end > size or zlib.crc32(content[at + 8 : end]) != checksum:
+        at, last, alike = 0, (0, 0, 0), 0
+        while at + _OVERHEAD <= len(content):
+            length, kind, stream = head = HEAD.unpack_from(content, at)
+            end = at + _OVERHEAD + length
+            if end > len(content) or zlib.crc32(content[at:end]) != _RESIDUE:
                 break
-            body = content[at + 12 : end]
-            if kind == rows_kind:
+            body = content[at + HEAD.size : end - CHECK.size]
+            last, alike = head, alike + 1 if head == last else 0
+            if kind == Kind.NUMBERS:
+                if alike % _ALIKE == _ALIKE - 1 and length < 1024:
+                    body, end = _stretch(content, at, end - at)
                 numbers.setdefault(stream, []).append(body)
             elif kind == Kind.TEXT_ROWS:
                 texts.setdefault(stream, []).extend(json.loads(bytes(body)))
             elif kind == Kind.IMAGE:
-                self._place_image(batch, body, self.offset + at + head.size)
+                self._place_image(batch, body, self.offset + at + HEAD.size)
             else:
                 self._describe(batch, kind, bytes(body))
             at = end

@@ -143,7 +143,7 @@ def _create_columns(file: h5py.File, group: h5py.Group, stream: Stream) -> None:
             paths[column.name],
             shape=(0,),
             maxshape=(None,),
-            chunks=(256 if stream.has_text else 2048,),
+            chunks=(256 if stream.has_text else 4096,),
             dtype=h5py.string_dtype() if column.text else "<f8",
         )
         dataset.attrs["long_name"] = storable(column.title)

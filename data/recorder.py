@@ -4,7 +4,6 @@ import contextlib
 import json
 import re
 import shutil
-import struct
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +20,14 @@ from dustbench.data import nexus
 from dustbench.data.errors import DustbenchError, InputError, unknown
 from dustbench.data.files import numbered, slug, writable_folder
 from dustbench.data.fold import Folder
-from dustbench.data.journal import MAX_RECORD, TAG, Image, JournalWriter, Kind, journal_path
+from dustbench.data.journal import (
+    MAX_RECORD,
+    Image,
+    JournalWriter,
+    Kind,
+    StorageError,
+    journal_path,
+)
 from dustbench.data.locks import release_and_remove, try_lock, writer_lock
 from dustbench.data.model import Event, Header, Outcome, Result, Status, Stream, storable, to_json
 from dustbench.data.run import Run
@@ -50,10 +56,6 @@ class StoppedClock:
 
 def stamp(moment: datetime) -> str:
     return moment.isoformat(timespec="milliseconds")
-
-
-class StorageError(DustbenchError):
-    """The run can no longer be written."""
 
 
 class Recorder:
@@ -145,21 +147,16 @@ class Recorder:
         """The fastest way to record rows one at a time: call it with a value for each column."""
         if stream.name in self._writers:
             return self._writers[stream.name]
-        number, kind = self.declare(stream), int(Kind.NUMBERS)
-        pack = struct.Struct(f"{TAG.format}{len(stream.all_columns)}d").pack
-        lock, append, now, zero = self._lock, self._journal.append, self._clock.now, self._zero
-
-        def write_numbers(values: Sequence[float | str]) -> None:
-            with lock:
-                try:
-                    append(pack(kind, number, now() - zero, *values))
-                except OSError as error:
-                    raise self._trouble(error) from None
+        number = self.declare(stream)
 
         def write_text(values: Sequence[float | str]) -> None:
-            with lock:
-                self._append_text(stream, [[now() - zero, *values]])
+            with self._lock:
+                self._append_text(stream, [[self.elapsed(), *values]])
 
+        width = len(stream.all_columns)
+        write_numbers = self._journal.row_writer(
+            number, width, self._lock, self._clock.now, self._zero
+        )
         self._writers[stream.name] = write_text if stream.has_text else write_numbers
         return self._writers[stream.name]
 
@@ -185,7 +182,7 @@ class Recorder:
                 if stream.has_text:
                     self._append_text(stream, table.tolist())
                 else:
-                    self._append(Kind.NUMBERS, table.tobytes(), number)
+                    self._append(Kind.NUMBERS, table.data.cast("B"), number)
 
     def _append_text(self, stream: Stream, rows: list[list[float | str]]) -> None:
         clean = [
@@ -223,34 +220,25 @@ class Recorder:
         self._zero = min(self._zero, self._clock.now() - run.duration)
         self._writers.clear()
 
-    def _append(self, kind: Kind, body: bytes, stream: int = 0) -> None:
+    def _append(self, kind: Kind, body: bytes | memoryview, stream: int = 0) -> None:
         with self._lock:
-            try:
-                self._journal.append(TAG.pack(kind, stream) + body)
-            except OSError as error:
-                raise self._trouble(error) from None
+            self._journal.append(kind, body, stream)
 
     def sync(self) -> None:
-        try:
-            self._journal.sync()
-        except OSError as error:
-            raise self._trouble(error) from None
+        self._journal.sync()
 
-    def _trouble(self, error: OSError) -> StorageError:
-        return StorageError(
-            f"Cannot write {self.path}: {error.strerror}. The data so far is in its journal: "
-            "make room, then run `dustbench recover`."
-        )
+    def _sync_or_report(self) -> None:
+        try:
+            self.sync()
+            require_space(self.path.parent)
+        except StorageError as error:
+            self.on_trouble(error)
 
     def _keep(self) -> None:
         syncs = 0
         while not self._closing.wait(SYNC_PERIOD):
             syncs += 1
-            try:
-                self.sync()
-                require_space(self.path.parent)
-            except StorageError as error:
-                self.on_trouble(error)
+            self._sync_or_report()
             if syncs % SYNCS_PER_FOLD == 0:
                 self._folder.fold()
 
@@ -272,9 +260,13 @@ class Recorder:
         """End the run. Returns False if its journal had to stay, for `recover` to fold later."""
         try:
             self._append(Kind.OUTCOME, to_json(outcome).encode())
-            self.sync()
-            self._stop_writing()
-            return self._folder.finish() and self._remove_journal()
+            self._stop_keeping()
+            syncing = threading.Thread(target=self._sync_or_report)
+            syncing.start()  # the disk works while the file is folded
+            folded = self._folder.finish()
+            syncing.join()
+            self._journal.close()
+            return folded and self._remove_journal()
         except StorageError:
             return False
         finally:
@@ -282,15 +274,15 @@ class Recorder:
 
     def close(self) -> None:
         """Let go of the run. Unless it was finished, it is left as a kill would leave it."""
-        self._stop_writing()
+        self._stop_keeping()
+        self._journal.close()
         if self._file_lock.is_locked:
             release_and_remove(self._file_lock)
 
-    def _stop_writing(self) -> None:
+    def _stop_keeping(self) -> None:
         self._closing.set()
         if self._keeper.is_alive():
             self._keeper.join()
-        self._journal.close()
 
     def _remove_journal(self) -> bool:
         for _ in range(40):

@@ -59,8 +59,7 @@ class Clock(ABC):
 
 
 class RealClock(Clock):
-    def now(self) -> float:
-        return time.perf_counter()  # time.monotonic ticks only every 16 ms on Windows
+    now = staticmethod(time.perf_counter)  # time.monotonic ticks only every 16 ms on Windows
 
     def utc(self) -> datetime:
         return datetime.now(UTC)

@@ -63,7 +63,7 @@ class CylinderModel(Model):
 
     def _paths(self, cylinder: Cylinder) -> list[Series]:
         """Grains that are not attracted are let go in mid-air: on the plate they would stay put."""
-        radius, angles = self.particle_radius * 1e-6, np.linspace(0, 2 * math.pi, 120)
+        radius, angles = self.particle_radius * 1e-6, np.linspace(-math.pi, 0, 90)
         reach = cylinder.attraction_distance(radius, self.density)
         reach = reach if reach > 0 else cylinder.radius
         outline = (

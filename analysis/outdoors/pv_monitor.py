@@ -184,7 +184,7 @@ def _add_revenue(run: Run, analysis: Analysis, economics: Economics, threshold: 
         Plot(
             "Predicted net revenue over the record",
             names,
-            Axis("Revenue"),
+            Axis("Revenue, in the price's currency"),
             [Series.of("", range(3), list(revenues.values()), "points")],
         ),
         Plot(

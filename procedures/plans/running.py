@@ -13,10 +13,9 @@ from dustbench.analysis.core.experiments import analyze
 from dustbench.analysis.core.saving import recover, save_figure_beside
 from dustbench.analysis.reports.summary import Summary, save_summary, summarize
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.data.journal import journal_path
+from dustbench.data.journal import StorageError, journal_path
 from dustbench.data.model import Event, Status
 from dustbench.data.reading import open_run, open_summary, summaries
-from dustbench.data.recorder import StorageError
 from dustbench.data.run import Run
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.errors import StopError

@@ -39,7 +39,7 @@ class Emitter:
         self._write: Callable[[Sequence[float | str]], None]
         self._percent = -1
 
-    def __call__(self, topic: str, record: Record) -> None:
+    def emit(self, topic: str, record: Record) -> None:
         if topic == "results":
             if len(record) == self._width:
                 try:

@@ -14,9 +14,10 @@ from dustbench.analysis.core.saving import Saved, conclude
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.files import writable_folder
+from dustbench.data.journal import StorageError
 from dustbench.data.model import Event, Header, Status
 from dustbench.data.parameters import settings_of
-from dustbench.data.recorder import Recorder, StorageError, require_space, stamp
+from dustbench.data.recorder import Recorder, require_space, stamp
 from dustbench.data.recovery import reopen
 from dustbench.data.run import Run
 from dustbench.data.software import versions
@@ -281,7 +282,7 @@ def _live(procedure: Procedure, session: Session) -> None:
             session.attend()
         return safety.cause is not None
 
-    emit = Emitter(session, procedure.DATA_COLUMNS)
+    emit = Emitter(session, procedure.DATA_COLUMNS).emit
     vars(procedure).update(emit=emit, should_stop=should_stop, is_last=lambda: True)
     procedure.status = Procedure.RUNNING
     if isinstance(procedure, BenchProcedure):

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from dustbench.analysis.core.saving import recover
 from dustbench.data import Column, DustbenchError, InputError, Stream, open_run, recorder
 from dustbench.data.fold import Folder
-from dustbench.data.journal import JournalReader, journal_path
+from dustbench.data.journal import JournalReader, StorageError, journal_path
 from dustbench.data.model import Header
 from dustbench.data.reading import Follower
-from dustbench.data.recorder import Recorder, StorageError, stamp
+from dustbench.data.recorder import Recorder, stamp
 from dustbench.data.recovery import reopen
 from dustbench.instruments.clock import VirtualClock
 
@@ -92,6 +92,15 @@ def test_a_cut_or_spoilt_tail_loses_only_the_rows_in_it(tmp_path_factory, journa
         n for batch in JournalReader(path).batches() for c in batch.rows.values() for n in c["n"]
     ]
     assert rows == list(range(40 - -(-cut // 36)))  # a record is 12 bytes and three doubles
+
+
+@given(st.integers(0, 40 * 36 - 1), st.integers(0, 7))
+def test_a_flipped_bit_is_never_read_as_data(tmp_path_factory, journal, back, bit):
+    path, content = tmp_path_factory.getbasetemp() / "flipped.journal", bytearray(journal)
+    content[-1 - back] ^= 1 << bit
+    path.write_bytes(content)
+    rows = [n for b in JournalReader(path).batches() for c in b.rows.values() for n in c["n"]]
+    assert rows == list(range(39 - back // 36))
 
 
 def test_recovery_does_not_trust_the_hdf5_file(tmp_path):
@@ -183,7 +192,7 @@ def test_a_write_that_fails_half_way_leaves_the_journal_whole(tmp_path):
 
     made._journal._file = Full()
     with pytest.raises(StorageError, match="No space"):
-        made.row(NUMBERS, n=2)
+        made.block(NUMBERS, {"n": [2]})
     made._journal._file = real
     made.row(NUMBERS, n=3)
     assert finish(made).streams["numbers"].n.tolist() == [0, 1, 3]
