@@ -23,6 +23,8 @@ def _find(bench: str) -> "Remote | None":
     from dustbench.procedures.runner.channel import VIRTUAL, Remote
 
     if (remote := Remote.find(bench)) is None and bench != VIRTUAL and not Path(bench).is_file():
+        if bench == DEFAULT_BENCH and (remote := Remote.find(VIRTUAL)):
+            return remote
         raise InputError(f"There is no bench file at {bench}. Name the run's bench with --bench.")
     return remote
 

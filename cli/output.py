@@ -38,7 +38,8 @@ def say(text: object, style: str = "", *, errors: bool = False) -> None:
 
 
 def print_json(value: Mapping[str, object]) -> None:
-    print(json.dumps(value, allow_nan=False, default=str))
+    strict = json.loads(json.dumps(value, default=str), parse_constant=lambda _: None)  # no NaN
+    print(json.dumps(strict))
 
 
 def print_table(

@@ -205,10 +205,8 @@ class JournalReader:
                 yield batch
 
     def _accept(self, preamble: bytes) -> bool:
-        if len(preamble) < len(PREAMBLE) or not any(preamble):
+        if len(preamble) < len(PREAMBLE) or not preamble.startswith(MAGIC):
             return False
-        if not preamble.startswith(MAGIC):
-            raise InputError("it is not a dustbench journal")
         require_known_format(int.from_bytes(preamble[len(MAGIC) :], "little"))
         self.offset = len(PREAMBLE)
         return True

@@ -193,7 +193,7 @@ class Follower:
         if header is None:
             if self.path.exists():
                 return None
-            raise InputError("it was cut off before anything was recorded")
+            raise InputError("it is no journal, or was cut off before anything was recorded")
         return Run(
             self.path,
             header,

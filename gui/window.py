@@ -151,7 +151,8 @@ class Window(QWidget):
 
     def _show_state(self) -> None:
         link, status = self.link, self.link.status
-        known = status.state not in ("absent", "starting") and not status.alarm
+        mute = any(not status.instruments.get(role, (True,))[0] for role in ("eds", "hv"))
+        known = status.state not in ("absent", "starting") and not (status.alarm or mute)
         name = f"dustbench  ·  {link.config.name}" if link.config else "dustbench"
         simulated = (
             link.bench == VIRTUAL

@@ -7,12 +7,17 @@ import shutil
 import tomllib
 
 import pytest
+import serial
 import typer
 from benches import ROOT
 
 from dustbench.analysis.core.samples import load_catalogue
 from dustbench.cli.app import build
 from dustbench.instruments.bench.config import parse_config
+from dustbench.instruments.clock import RealClock
+from dustbench.instruments.virtual.emulators.electrometers import Keithley6514Emulator
+from dustbench.instruments.virtual.links import SocketServer
+from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures import load_plan
 from dustbench.procedures.plans.model import expand
 
@@ -33,9 +38,22 @@ def commands(text):
     return [words[1:] for words in lines if words[:1] == ["dustbench"]]
 
 
+@pytest.fixture
+def electrometer_on_every_port(monkeypatch):
+    """The manual's driver example must reach an emulator, never a port of this computer."""
+    server = SocketServer(Keithley6514Emulator(World(RealClock()), ["electrometer"]))
+    real = serial.serial_for_url
+    monkeypatch.setattr(
+        serial, "serial_for_url", lambda _, **k: real(f"socket://127.0.0.1:{server.port}", **k)
+    )
+    monkeypatch.setattr("builtins.input", lambda _: "")
+    yield
+    server.close()
+
+
 @pytest.mark.slow
 @PAGES
-def test_it_runs(page, cli, qapp, tmp_path):
+def test_it_runs(page, cli, qapp, tmp_path, electrometer_on_every_port):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     scope = {"__name__": "manual"}
     for language, text in blocks(page, "console", "python"):

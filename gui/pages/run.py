@@ -30,7 +30,7 @@ class RunPage(QWidget):
     def __init__(self, link: Link, pages: Pages, memory: QSettings) -> None:
         super().__init__()
         self._link, self._pages, self._memory = link, pages, memory
-        self._valid = False
+        self._valid, self._bench = False, ""
         self.choice, self.form, self.view = QComboBox(), Form(), RunView()
         self.choice.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
@@ -74,10 +74,21 @@ class RunPage(QWidget):
         self.form.edited.connect(self._check)
         self.choice.textActivated.connect(self._chosen)
         link.changed.connect(self._show_state)
-        link.reconfigured.connect(self._check)
+        link.reconfigured.connect(self._on_bench)
         link.run_changed.connect(self._show_run)
         remembered = str(memory.value("procedure", ""))
         self.select(remembered if remembered in PROCEDURES.entries() else "soil-clean")
+
+    @property
+    def _key(self) -> str:
+        """What was tried on the virtual bench is not offered for a real sample."""
+        return f"{'virtual' if self._link.bench == VIRTUAL else 'real'}/{self._name}"
+
+    def _on_bench(self) -> None:
+        if self._link.bench != self._bench:
+            self._bench = self._link.bench
+            self.select(self._name)
+        self._check()
 
     def _chosen(self, name: str) -> None:
         if name != OWN_FILE:
@@ -102,7 +113,7 @@ class RunPage(QWidget):
         entry = PROCEDURES.entries().get(name)
         show_text(self.summary, entry.summary if entry else "")
         if values is None:
-            values = json.loads(str(self._memory.value(f"settings/{name}", "{}")))
+            values = json.loads(str(self._memory.value(self._key, "{}")))
         self.form.build(self._kind, values or {})
 
     def _check(self) -> None:
@@ -137,7 +148,7 @@ class RunPage(QWidget):
         values = self.form.values()
         kept = {key: text for key, text in values.items() if key not in NOT_REMEMBERED}
         self._memory.setValue("procedure", self._name)
-        self._memory.setValue(f"settings/{self._name}", json.dumps(kept))
+        self._memory.setValue(self._key, json.dumps(kept))
         self._link.request(Message("run", self._name, values=values, options=self.options()))
         self._show_state()
 

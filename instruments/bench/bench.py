@@ -71,7 +71,7 @@ class Bench:
         self.pretend = connector is not None or config.simulation is not None
         self._connector = connector
         self._instruments: dict[str, Driver | Camera | ForeignInstrument] = {}
-        self._opened: set[str] = set()
+        self.opened: set[str] = set()
 
     @property
     def simulated(self) -> bool:
@@ -161,7 +161,7 @@ class Bench:
             wanted += self.names_of(meters.Door, meters.Hygrometer)
         if "hv" in wanted and "hv_enable" in self.config.roles:
             wanted.append("hv_enable")
-        for name in [name for name in supply_names if name not in {*wanted, *self._opened}]:
+        for name in [name for name in supply_names if name not in {*wanted, *self.opened}]:
             supply = self.role(name, supplies.Supply)
             try:
                 if supply.device.reads_back:
@@ -183,10 +183,10 @@ class Bench:
         return warnings
 
     def _open(self, name: str) -> None:
-        if name not in self._opened:
+        if name not in self.opened:
             self.connect(name)
             self.role(name).prepare()
-            self._opened.add(name)
+            self.opened.add(name)
 
     def forget(self, name: str) -> None:
         """Keep a role that never answered out of the shutdown, where it could only time out."""

@@ -194,7 +194,7 @@ class HygrometerSettings(MeterSettings):
 
 
 class Hygrometer(Meter):
-    """Also an interlock, unless a person reads it."""
+    """Also an interlock. If a person reads it, what they typed last is what counts."""
 
     Settings = HygrometerSettings
     settings: HygrometerSettings
@@ -203,11 +203,11 @@ class Hygrometer(Meter):
 
     def join(self) -> None:
         super().join()
-        if not self.by_hand:
-            self.context.safety.interlocks.append(self)
+        self.context.safety.interlocks.append(self)
 
     def objection(self, *, fresh: bool = False) -> str:
-        humidity, limit = self.read(), self.settings.max_humidity
+        typed = self.context.readouts.get(self.name, (0.0,))[0] or 0.0
+        humidity, limit = typed if self.by_hand else self.read(), self.settings.max_humidity
         return f"the humidity is {humidity:.0f} %, over the limit of {limit:g} %" * (
             humidity > limit
         )

@@ -13,6 +13,7 @@ import psutil
 from dustbench.data.locks import try_lock
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import parse_config
+from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.guardian.link import DISMISSED, LIVE, READY, guardian_lock
 from dustbench.procedures.runner.channel import write_alarm
 from dustbench.procedures.runner.notices import Notices
@@ -73,6 +74,9 @@ def main() -> None:
     os.write(1, READY)
     if not (how := watch(runner, pulse)):
         return
+    for name in bench.names_of(Supply) if pulse.last != LIVE else ():
+        if not bench.role(name, Supply).device.reads_back:
+            bench.forget(name)  # the operator's last word was that it is off
     end = time.monotonic() + KEEP_TRYING
     while True:
         problems = bench.safety.make_safe()

@@ -18,6 +18,7 @@ from dustbench.data.errors import DustbenchError
 from dustbench.data.model import Event
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import StopError
+from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.session import Session
 from dustbench.procedures.runner.channel import Mailbox, Message, RunnerStatus
 
@@ -112,10 +113,11 @@ class Control:
 
     def stop(self, reason: str) -> None:
         # On its own thread: an instrument that is slow to answer must not stop the heartbeat.
-        self._halting = threading.Thread(
+        halting = threading.Thread(
             target=self.bench.safety.halt, args=[StopError(reason)], daemon=True
         )
-        self._halting.start()
+        halting.start()
+        self._halting = halting  # only once it can be joined
 
     def settle(self) -> None:
         """Wait until a stop that is under way has sent its commands."""
@@ -144,7 +146,11 @@ class Control:
 
     def publish(self) -> None:
         status, session, safety = self.status, self.session, self.bench.safety
-        status.energized, status.armed = safety.live, safety.armed
+        # A supply that someone else left on is on all the same.
+        found_on = any(
+            isinstance(r, Supply) and r.latest.on for r in list(self.bench.roles.values())
+        )
+        status.energized, status.armed = safety.live or found_on, safety.armed
         status.readouts = dict(self.bench.context.readouts)
         if session is not None:
             status.elapsed = round(session.recorder.elapsed(), 1)

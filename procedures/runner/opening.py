@@ -16,6 +16,7 @@ from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.errors import StopError, TripError
 from dustbench.instruments.roles.safety import SafetySettings
+from dustbench.instruments.roles.supplies import Supply
 from dustbench.instruments.virtual.rig import VirtualRig, virtual_config
 from dustbench.instruments.virtual.serve import remote_action
 from dustbench.instruments.virtual.world.state import Fault
@@ -164,7 +165,8 @@ def _make_real(station: Station, setup: Setup, person: Person, stack: contextlib
 
     def guard() -> None:
         if guardian.start():
-            channel.write_alarm(setup.bench, [])
+            if set(bench.names_of(Supply)) <= bench.opened:  # each was just confirmed off
+                channel.write_alarm(setup.bench, [])
             bench.safety.on_live = beat
             control.on_tick = beat
 

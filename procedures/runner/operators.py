@@ -87,9 +87,10 @@ class Person(Operator):
                         f"Nobody is at the terminal to answer: {prompt.text}"
                     ) from None
             try:
-                message = control.answers.get(timeout=0.03)
+                message = control.answers.get_nowait()
             except queue.Empty:
                 self.on_wait(prompt, time.monotonic() - since)
+                time.sleep(0.03)  # people take real time on any clock
                 continue
             if message.number == question.id:  # never the answer to an earlier question
                 return message.text

@@ -179,8 +179,9 @@ class Station:
             else:
                 recorder, earlier = reopen(continuing, self.bench.clock)
             status.path, status.simulated = str(recorder.path.resolve()), self.bench.simulated
-            ending = self._record(procedure, header, recorder, earlier, notes)
-            saved = conclude(recorder, *ending, live=True)
+            with contextlib.closing(recorder):
+                ending = self._record(procedure, header, recorder, earlier, notes)
+                saved = conclude(recorder, *ending, live=True)
         finally:
             status.procedure = ""
         if saved.outcome.status == "finished" and saved.analysis.calibration is not None:

@@ -14,7 +14,7 @@ from dustbench.instruments.errors import NotZeroedError, StopError
 from dustbench.instruments.roles.actuators import Camera, Stage
 from dustbench.instruments.roles.meters import Meter, ZeroingMeter
 from dustbench.instruments.roles.supplies import Eds, Hv, Supply
-from dustbench.procedures.runner.channel import FRAME, Message
+from dustbench.procedures.runner.channel import FRAME, Message, write_alarm
 from dustbench.procedures.runner.station import Station
 
 READ_PERIOD = 0.5
@@ -55,7 +55,8 @@ class Idle:
         finally:
             for job in self._jobs:
                 job.cancel()
-            self._make_safe()
+            if self.bench.safety.live:
+                self._make_safe()
         return None
 
     def _look_round(self) -> None:
@@ -66,8 +67,9 @@ class Idle:
                 continue
             role = self.bench.role(finding.role)
             if isinstance(role, Meter | Supply) and not role.by_hand:
-                with contextlib.suppress(DustbenchError):
-                    self.station.use_calibration(role.name) if role.needs_calibration else None
+                if role.needs_calibration:
+                    with contextlib.suppress(DustbenchError):
+                        self.station.use_calibration(role.name)
                 self._jobs.append(
                     self.bench.clock.every(READ_PERIOD, functools.partial(self._read, role))
                 )
@@ -86,13 +88,15 @@ class Idle:
             self.bench.context.readouts[role.name] = (None, role.unit)
 
     def _make_safe(self) -> None:
-        safety = self.bench.safety
-        if safety.live or safety.cause is not None:
-            safety.supplies[:] = [
-                s for s in safety.supplies if s.is_on or not self.bench.role(s.name).by_hand
-            ]
-            self.station.problems = safety.make_safe()
-            self.status.alarm = " ".join(self.station.problems)
+        """It covers the supplies that did not answer earlier too, since HV OFF must mean all."""
+        bench, safety = self.bench, self.bench.safety
+        for name in bench.names_of(Supply):
+            if not (bench.role(name, Supply).device.reads_back or bench.role(name, Supply).is_on):
+                bench.forget(name)  # worked by hand, and not by us
+        self.station.problems = safety.make_safe()
+        self.status.alarm = " ".join(self.station.problems)
+        if bench.config.path is not None:
+            write_alarm(str(bench.config.path), self.station.problems)
 
     def _recover(self) -> None:
         """After HV OFF or a trip: confirm that all is off, and disarm."""

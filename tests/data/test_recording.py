@@ -247,3 +247,13 @@ def test_h5dump_reads_it(tmp_path):
         "0, 1, 2"
         in subprocess.run(["h5dump", path], capture_output=True, text=True, check=True).stdout
     )
+
+
+@pytest.mark.parametrize("content", [b"", bytes(100), b"noise" * 20])
+def test_a_journal_spoilt_from_its_start_leaves_the_hdf5_file(tmp_path, content):
+    made = begin(tmp_path, 5)
+    made.close()
+    Folder(made.path).fold()
+    journal_path(made.path).write_bytes(content)
+    recover(made.path)
+    assert open_run(made.path).row_count == 5

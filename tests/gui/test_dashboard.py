@@ -173,3 +173,14 @@ def test_a_plan_is_built_checked_and_run(open_window, until, click, tmp_path):
     click(page.run_button)
     answer_until(window, until, lambda: "Plan finished" in window.message.text())
     assert len(list((tmp_path / "runs").glob("night*/summary.*"))) == 2
+
+
+def test_a_supply_that_was_left_on_shows_and_goes_off(open_window, until, click, tmp_path):
+    with Lab(tmp_path) as lab:
+        lab.world.act("supply:hv", 3000)
+        window = open_window("bench.toml")
+        until(lambda: "HIGH VOLTAGE ON" in window.top.indicator.text())
+        click(window.top.off_button)
+        until(lambda: window.top.indicator.text() == "HV is off")
+        assert not lab.world.energized
+        window.link.detach()

@@ -5,8 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PyQt6.QtGui import QImage
 
+from dustbench.data import DustbenchError
 from dustbench.data.catalog import PROCEDURES
 from dustbench.gui import theme
+from dustbench.gui.display import require_qt
 from dustbench.gui.replay import ReplayWindow
 from dustbench.gui.views.summaries import Summary
 
@@ -83,3 +85,12 @@ def test_missing_values_leave_a_gap_and_the_future_stays_hidden():
     x, y = summary.outline(times[:50_001], values[:50_001], 0, 1e5)
     assert np.isnan(y[(x > 20_200) & (x < 29_800)]).all()
     assert np.nanmax(y) == 1
+
+
+def test_missing_qt_libraries_are_named(monkeypatch):
+    def refuse(name):
+        raise ImportError("libEGL.so.1: cannot open shared object file")
+
+    monkeypatch.setattr("dustbench.gui.display.importlib.import_module", refuse)
+    with pytest.raises(DustbenchError, match="apt install libegl1"):
+        require_qt(on_screen=False)

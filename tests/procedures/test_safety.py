@@ -1,5 +1,7 @@
 """Limits, interlocks and prompts, in virtual time."""
 
+import threading
+
 import pytest
 from benches import QUICK_TRIAL, twin, virtual
 
@@ -204,3 +206,19 @@ def test_traffic_can_be_recorded(tmp_path):
         **SWEEP,
     )
     assert "HVON\\n" in done.run.streams["traffic"]["bytes"].tolist()
+
+
+def test_many_stops_at_once_end_the_run_in_order(tmp_path):
+    def hammer(held):
+        def send():
+            for _ in range(100):
+                held.station.control.handle(Message("stop"))
+
+        held.station.on_event = lambda event: event.details.get("on") and sender.start()
+        sender = threading.Thread(target=send)
+        senders.append(sender)
+
+    senders = []
+    done = virtual(tmp_path, "hv-sweep", prepare=hammer, dwell=1000)
+    senders[0].join()
+    assert (done.run.status, done.world.energized) == ("aborted", False)
