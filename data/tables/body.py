@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.tables.cells import cell_kind
-from dustbench.data.tables.grid import Cells, Remarks, Row, name_lines, quote_rows
 from dustbench.data.tables.layout import Layout
+from dustbench.data.tables.sources.grid import Cells, Remarks, Row, name_lines, quote_rows
+from dustbench.data.tables.values.cells import cell_kind
 
 _BATCH = 4096
 _DIGITS = frozenset("0123456789")

@@ -8,18 +8,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.tables import times
 from dustbench.data.tables.body import collect
-from dustbench.data.tables.cells import CLOCK_ONLY, MISSING, STAMP, split_number
-from dustbench.data.tables.grid import Cells, Column, Remarks, name_lines
 from dustbench.data.tables.headers import Header, fold, parse_header
 from dustbench.data.tables.layout import Layout
 from dustbench.data.tables.model import Field
-from dustbench.data.tables.numbers import NumberReader, missing_cells
 from dustbench.data.tables.options import ReadOptions
-from dustbench.data.tables.scaling import scale
 from dustbench.data.tables.selection import check_option_names, column_names, select
-from dustbench.data.tables.spelling import standard_unit
+from dustbench.data.tables.sources.grid import Cells, Column, Remarks, name_lines
+from dustbench.data.tables.values import times
+from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, split_number
+from dustbench.data.tables.values.numbers import NumberReader, missing_cells
+from dustbench.data.tables.values.scaling import scale
+from dustbench.data.tables.values.spelling import standard_unit
 
 
 class Columns:

@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dustbench.data.tables.cells import plain
 from dustbench.data.tables.model import Field
 from dustbench.data.tables.options import ReadOptions
-from dustbench.data.tables.spelling import known_unit, standard_unit
+from dustbench.data.tables.values.cells import plain
+from dustbench.data.tables.values.spelling import known_unit, standard_unit
 
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])[\s:*]*")
 _JOINT = re.compile(r"[_\s]in[_\s]|\s*[/,]\s*|[_\s-]+|(?=[%°])")

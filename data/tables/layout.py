@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
-from dustbench.data.tables.cells import cell_kind
-from dustbench.data.tables.grid import Grid, Remarks, Row, quote_rows
 from dustbench.data.tables.headers import HeaderIndex, column_number
 from dustbench.data.tables.model import Field
 from dustbench.data.tables.options import ReadOptions
-from dustbench.data.tables.spelling import is_no_unit, known_unit
+from dustbench.data.tables.sources.grid import Grid, Remarks, Row, quote_rows
+from dustbench.data.tables.values.cells import cell_kind
+from dustbench.data.tables.values.spelling import is_no_unit, known_unit
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ import pandas as pd
 from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
 from dustbench.data.tables.columns import Columns
-from dustbench.data.tables.delimited import TextFile, text_grids
-from dustbench.data.tables.grid import Remarks
-from dustbench.data.tables.instrument_files import instrument_grids
 from dustbench.data.tables.layout import Layout, find_layout
 from dustbench.data.tables.model import Field, Table
 from dustbench.data.tables.options import ReadOptions
-from dustbench.data.tables.workbook import Workbook, is_workbook
+from dustbench.data.tables.sources.delimited import TextFile, text_grids
+from dustbench.data.tables.sources.grid import Remarks
+from dustbench.data.tables.sources.instrument_files import instrument_grids
+from dustbench.data.tables.sources.workbook import Workbook, is_workbook
 from dustbench.data.text import decode, find_encoding, read_bytes
 
 _DEFAULTS = ReadOptions()

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from dustbench.data.errors import InputError, unknown
-from dustbench.data.tables.grid import Remarks
 from dustbench.data.tables.headers import HeaderIndex, column_number, wanted_names
 from dustbench.data.tables.layout import Layout
 from dustbench.data.tables.model import Field
 from dustbench.data.tables.options import ReadOptions
+from dustbench.data.tables.sources.grid import Remarks
 
 
 def check_option_names(names: Sequence[str], options: ReadOptions) -> None:

@@ -31,7 +31,7 @@ from dustbench.procedures.core.loading import check_procedure, name_of
 from dustbench.procedures.core.session import Session
 from dustbench.procedures.runner.calibrations import calibration_procedure, lapsed, unfit
 from dustbench.procedures.runner.control import Control
-from dustbench.procedures.runner.emitter import Emitter
+from dustbench.procedures.runner.lifecycle import live, record_continuation
 from dustbench.procedures.runner.operators import Console, NobodyError
 
 
@@ -216,9 +216,9 @@ class Station:
         control.attach(session)
         errors: list[BaseException] = []
         try:
-            self._open_record(session, header, notes)
+            self._open_record(session, notes)
             with control.interruptible():
-                _live(procedure, session)
+                live(procedure, session)
         except BaseException as error:
             errors.append(error)
         finally:
@@ -238,10 +238,10 @@ class Station:
         return self._ending(procedure, recorder, errors)
 
     @staticmethod
-    def _open_record(session: Session, header: Header, notes: list[tuple[str, str]]) -> None:
+    def _open_record(session: Session, notes: list[tuple[str, str]]) -> None:
         recorder, earlier = session.recorder, session.earlier
         if earlier is not None:
-            _record_continuation(recorder, earlier, header)
+            record_continuation(recorder, earlier)
         for kind, text in notes:
             recorder.event(kind, text)
         if session.bench.safety.armed:
@@ -272,45 +272,3 @@ class Station:
         step, cycle = self.control.progress.step, self.control.progress.cycle
         where = f" ({', '.join(filter(None, (cycle, step)))})" if reasons and step else ""
         return status, " ".join(reasons) + where
-
-
-def _live(procedure: Procedure, session: Session) -> None:
-    """PyMeasure's lifecycle up to `shutdown`, as its Worker would call it."""
-    safety = session.bench.safety
-
-    def should_stop() -> bool:
-        if session.attention.is_set() and safety.cause is None:
-            session.attend()
-        return safety.cause is not None
-
-    emit = Emitter(session, procedure.DATA_COLUMNS).emit
-    vars(procedure).update(emit=emit, should_stop=should_stop, is_last=lambda: True)
-    procedure.status = Procedure.RUNNING
-    if isinstance(procedure, BenchProcedure):
-        procedure.session = session
-        if procedure.wipe_first:
-            procedure.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
-        procedure.condition_air()
-    procedure.startup()
-    safety.check()
-    procedure.evaluate_metadata()
-    for metadata in procedure.metadata_objects().values():
-        session.recorder.event("metadata", f"{metadata.name}: {metadata}")
-    procedure.execute()
-
-
-def _record_continuation(recorder: Recorder, earlier: Run, header: Header) -> None:
-    """Mark the gap, and set aside what was recorded after the last finished cycle."""
-    marks = earlier.events_of("checkpoint", "abandoned")
-    done = int(marks[-1].number("cycle")) if marks else 0
-    if not marks or (done < marks[-1].number("cycles") and earlier.duration > marks[-1].time):
-        cycles = marks[-1].number("cycles") if marks else 1
-        since = marks[-1].time if marks else -1.0
-        text = f"Cycle {done + 1} was cut short. Its rows are kept, but left out of the results."
-        recorder.event(
-            "abandoned", text, since=since, until=earlier.duration, cycle=done, cycles=cycles
-        )
-    gap = recorder.elapsed() - earlier.duration
-    recorder.event(
-        "continued", f"The run goes on, after a gap of {gap:.0f} s.", since=earlier.duration
-    )

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.tables.grid import Column, Grid, Remarks
 from dustbench.data.tables.headers import Header, fold
 from dustbench.data.tables.model import Field
-from dustbench.data.tables.numbers import Numbers
-from dustbench.data.tables.spelling import standard_unit
+from dustbench.data.tables.sources.grid import Column, Grid, Remarks
+from dustbench.data.tables.values.numbers import Numbers
+from dustbench.data.tables.values.spelling import standard_unit
 from dustbench.data.units import conversion
 
 Floats = NDArray[np.float64]

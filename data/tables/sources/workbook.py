@@ -12,8 +12,14 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.tables import limits
-from dustbench.data.tables.grid import Grid, Row
-from dustbench.data.tables.sheet_scan import Marks, OdsScan, check_packing, check_xls, scan_xlsx
+from dustbench.data.tables.sources.grid import Grid, Row
+from dustbench.data.tables.sources.sheet_scan import (
+    Marks,
+    OdsScan,
+    check_packing,
+    check_xls,
+    scan_xlsx,
+)
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -6,8 +6,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from dustbench.data.tables.cells import MISSING, STAMP, plain
-from dustbench.data.tables.grid import Cells, Column, Remarks
+from dustbench.data.tables.sources.grid import Cells, Column, Remarks
+from dustbench.data.tables.values.cells import MISSING, STAMP, plain
 
 Times = NDArray[np.datetime64]
 EPOCHS = {"excel": ("1899-12-30", 86_400_000), "unix": ("1970-01-01", 1000)}

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dustbench.data.tables.cells import MISSING, split_number
-from dustbench.data.tables.grid import Cells, Column, Grid, Remarks
-from dustbench.data.tables.spelling import standard_unit
+from dustbench.data.tables.sources.grid import Cells, Column, Grid, Remarks
+from dustbench.data.tables.values.cells import MISSING, split_number
+from dustbench.data.tables.values.spelling import standard_unit
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from dustbench.data.tables.spelling import known_unit
+from dustbench.data.tables.values.spelling import known_unit
 
 _GAPS = ("", "nan", "-nan", "n/a", "na", "n.a.", "#n/a", "null", "none", "-", "--", "–", "—")
 MISSING = frozenset(form for gap in _GAPS for form in (gap, gap.upper(), gap.title())) | {"NaN"}

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
-from dustbench.data.tables.delimited import TextFile
-from dustbench.data.tables.grid import Grid, Row
+from dustbench.data.tables.sources.delimited import TextFile
+from dustbench.data.tables.sources.grid import Grid, Row
 
 
 def lvm_grid(file: TextFile) -> Grid:

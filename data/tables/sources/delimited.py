@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
-from dustbench.data.tables.cells import CLOCK, DATE
-from dustbench.data.tables.grid import Grid, Row
+from dustbench.data.tables.sources.grid import Grid, Row
+from dustbench.data.tables.values.cells import CLOCK, DATE
 
 _WORD = r'"[^"]*"|\S+(?: ?%| [(\[][^()\[\]]{0,30}[)\]])?'
 _SPACINGS = (

@@ -6,9 +6,9 @@ import itertools
 import re
 
 from dustbench.data.errors import InputError
-from dustbench.data.tables.delimited import TextFile, text_grids
-from dustbench.data.tables.grid import Grid
-from dustbench.data.tables.lvm import lvm_grid
+from dustbench.data.tables.sources.delimited import TextFile, text_grids
+from dustbench.data.tables.sources.grid import Grid
+from dustbench.data.tables.sources.lvm import lvm_grid
 
 _STATION = ("format", "station", "logger", "serial", "os", "program", "signature", "table")
 

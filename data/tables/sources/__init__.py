@@ -1,0 +1,1 @@
+"""Each file format, brought to rows of text cells."""
