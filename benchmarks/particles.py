@@ -36,18 +36,24 @@ def with_scikit_image(picture):
     return len([(each.area, each.centroid, each.equivalent_diameter_area) for each in regions])
 
 
+def with_bare_opencv(picture):
+    """The least that can be done: one threshold, no lighting, no uncertainty."""
+    _, mask = cv2.threshold(picture, 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)
+    return cv2.connectedComponentsWithStats(mask)[0] - 1
+
+
 def speed():
-    for count, median in ((1000, 8), (5000, 8), (20_000, 6)):
+    for count, median in ((1000, 8), (5000, 8), (10_000, 5), (30_000, 5)):
         picture, best, found = tile(count, median), {}, {}
-        for analyse in (with_dustbench, with_scikit_image) * 7:
+        for analyse in (with_dustbench, with_scikit_image, with_bare_opencv) * 7:
             start = time.perf_counter()
             found[analyse] = analyse(picture)
             best[analyse] = min(best.get(analyse, np.inf), time.perf_counter() - start)
-        ours, theirs = best.values()
+        ours, theirs, bare = best.values()
         print(
             f"5 megapixels, {100 * np.mean(picture < 120):4.1f} % covered, "
-            f"{found[with_dustbench]:>6,} particles ({found[with_scikit_image]:,} by scikit-image): "
-            f"{1e3 * ours:.0f} ms against {1e3 * theirs:.0f} ms, {theirs / ours:.1f} times faster"
+            f"{found[with_dustbench]:>6,} particles: {1e3 * ours:.0f} ms against scikit-image's "
+            f"{1e3 * theirs:.0f} ms, {theirs / ours:.1f} times faster (bare OpenCV {theirs / bare:.1f})"
         )
 
 

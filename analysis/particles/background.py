@@ -152,13 +152,13 @@ class Field:
         found: Pixels = self.signal > limit if polarity > 0 else self.signal < -limit
         return found.view(np.uint8)
 
-    def polarity(self, ignored: Pixels | None) -> int:
+    def polarity(self, ignored: Pixels | None, window: tuple[slice, slice] = np.s_[:, :]) -> int:
         """The side of the background on which more stands out of the noise."""
         for step in (max(min(self.signal.shape) // 250, 1), 1):
-            signal = self.signal[::step, ::step]
+            signal = self.signal[window][::step, ::step]
             far = np.abs(signal) > 5 * self.noise
             if ignored is not None:
-                far &= ignored[::step, ::step] == 0
+                far &= ignored[window][::step, ::step] == 0
             if np.count_nonzero(far) >= 100:
                 break
         return 1 if signal[far].sum(dtype=float) > 0 else -1

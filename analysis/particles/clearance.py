@@ -85,7 +85,7 @@ def add_clearance(
     trials, error = trials_of(scans), results.threshold_error()
     pooled = clearance(trials, error)
     why = "Clearance is undefined: " + (
-        "the soiled scan shows no more dust than the clean one."
+        "no more dust was measured on the soiled panel than on the clean one."
         if trials
         else "it needs whole clean, soiled and cleaned scans."
     )

@@ -46,17 +46,16 @@ def straight_lines(marked: Pixels) -> Pixels:
 
 
 def fixed_features(field: Field) -> Pixels:
-    """In a picture of the clean panel: whatever is long and thin, or crosses the picture."""
+    """In a picture of the clean panel: whatever is long and thin, or meets two of its sides."""
     marked = marks(field)
     count, labels, stats, _ = cv2.connectedComponentsWithStats(widened(marked, 1))
     left, top, width, height, area = stats.T
     rows, columns = marked.shape
     length = np.hypot(width, height)
     sides = np.sum([left == 0, top == 0, left + width == columns, top + height == rows], axis=0)
-    crossing = (sides >= 2) & (length > min(rows, columns) / 2)
     slender = (length >= _SHORTEST_SCRATCH) & (length**2 >= _SLENDER * area)
     clear = np.bincount(labels[np.abs(field.signal) > DETECTION * field.noise], minlength=count) > 0
-    fixed = (crossing | slender) & clear
+    fixed = ((sides >= 2) | slender) & clear
     fixed[0] = False
     found: Pixels = marked & fixed.take(labels)
     return found

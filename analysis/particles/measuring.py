@@ -69,7 +69,7 @@ def measure(
         lines = features.straight_lines(features.marks(field))
         fixed = lines if fixed is None else fixed | lines
     ignored = features.widened(fixed) if fixed is not None and fixed.any() else None
-    polarity = method.polarity or field.polarity(ignored)
+    polarity = method.polarity or field.polarity(ignored, window)
     if method.threshold == "auto":
         cut = cut_at_edges(field, polarity, ignored)
     else:

@@ -15,7 +15,7 @@ _OUTLINE, _LEFT_OUT, _WINDOW = (255, 90, 0), (0, 114, 178), (0, 200, 130)
 
 def overlay(run: Run, row: int, longest: int) -> Plot:
     """The tile in that row of the stream, measured afresh and shown at most `longest` px wide."""
-    tile = Tile.of(run.table(TILES).xs(row))
+    tile = Tile.of(run.table(TILES).loc[[row]].iloc[0])
     picture = run.image(picture_name(tile.tile))
     found = Surveyor.of(run, tile.place).measure(picture, tile)
     rows, columns = picture.shape[:2]

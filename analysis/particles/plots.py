@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from uncertainties import nominal_value
@@ -64,7 +65,12 @@ def outline_plot(scan: Scan) -> Plot:
     """The newest tile of a scan under way, or else the one of median coverage."""
     order = np.argsort(_coverages(scan))
     position = order[len(order) // 2] if scan.complete else -1
-    return _outlines(scan.run, int(scan.tiles.index[position]), _PREVIEW)
+    row = int(scan.tiles.index[position])
+    plot, full = (
+        _outlines(scan.run, row, _PREVIEW),
+        functools.partial(_outlines, scan.run, row, _FULL),
+    )
+    return replace(plot, raster=plot.raster and replace(plot.raster, picks=(Pick(0, 0, full),)))
 
 
 def maps(scans: Sequence[Scan]) -> list[Plot]:

@@ -26,6 +26,8 @@ def threshold_error() -> UFloat:
 
 def coverage(scan: Scan, error: UFloat) -> UFloat:
     """In %. The truth is taken to lie anywhere between the stricter and the looser threshold."""
+    if scan.tiles.in_noise.all() and not scan.share() and Method.of(scan.run).threshold == "auto":
+        return math.nan * error
     span = scan.share("covered_high") - scan.share("covered_low")
     return 100 * (scan.share() + span / math.sqrt(12) * error)
 
@@ -37,10 +39,11 @@ def density_of(run: Run) -> float:
 
 def add_dust(analysis: Analysis, scan: Scan, error: UFloat) -> None:
     covered = coverage(scan, error)
-    analysis.add("coverage", covered, "%", "Nothing is left to examine beside the electrodes.")
+    why = "Coverage is undefined: no bare background is in view. Magnify more, or set a threshold."
+    analysis.add("coverage", covered, "%", why)
     analysis.add("particle_count", float(scan.tally.counts.sum()))
     _add_sizes(analysis, scan, covered)
-    if not scan.examined:
+    if math.isnan(nominal_value(covered)):
         return
     low, high = 100 * scan.share("covered_low"), 100 * scan.share("covered_high")
     analysis.add("coverage_low", low, "%")
@@ -61,7 +64,7 @@ def _add_sizes(analysis: Analysis, scan: Scan, covered: UFloat) -> None:
         why = "No whole particle was found, so there are no sizes."
         for name in (*(f"d{share}" for share in _SHARES), "d32"):
             analysis.add(name, None, unit, why)
-        analysis.add("mass_per_area", 0.0 if pixel and scan.share() == 0 else None, "g/m^2", why)
+        analysis.add("mass_per_area", 0.0 if pixel and covered.n == 0 else None, "g/m^2", why)
         return
     # A threshold moves every outline by the same distance: the change in area over the perimeter.
     growth = 2 * (covered - nominal_value(covered)) / 100 / (np.pi * sizes.moment(1))

@@ -2,7 +2,6 @@
 
 import cv2
 import numpy as np
-from scipy.signal import find_peaks
 
 from dustbench.analysis.particles.background import Field, Pixels, to_grey
 from dustbench.data.errors import DustbenchError
@@ -43,6 +42,8 @@ def shift_between(first: Image, second: Image) -> tuple[float, float]:
 
 def rule_positions(picture: Image) -> tuple[Floats, Floats]:
     """The number of each line of a stage micrometer, and its place along the scale in pixels."""
+    from scipy.signal import find_peaks  # slow to import
+
     field = Field.of(to_grey(picture))
     detail = field.polarity(None) * field.signal.astype(np.float32)
     across, down = (cv2.Sobel(detail, cv2.CV_32F, x, 1 - x) for x in (1, 0))

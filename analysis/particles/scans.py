@@ -110,8 +110,8 @@ class Scan:
         for at in range(start, end, _CHUNK):
             part = slice(at, min(at + _CHUNK, end))
             areas, index = np.unique(np.append(areas, area[part]), return_inverse=True)
-            counts = np.bincount(index, np.append(counts, np.ones(len(area[part]))))
-            weights = np.bincount(index, np.append(weights, weight[part]))
+            counts = floats(np.bincount(index, np.append(counts, np.ones(len(area[part])))))
+            weights = floats(np.bincount(index, np.append(weights, weight[part])))
         return Tally(areas, counts, weights)
 
 

@@ -16,7 +16,7 @@ def split(mask: Pixels, pixels: Indices, clump: Indices) -> Indices:
     depth = cv2.distanceTransform(mask, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
     radius = depth.ravel()[pixels]
     summit = radius >= cv2.dilate(depth, np.ones((5, 5), np.uint8)).ravel()[pixels]
-    seeds = np.flatnonzero(summit & (_SMALLEST_RADIUS <= radius) & (radius <= max(mask.shape)))
+    seeds = np.flatnonzero(summit & (radius >= _SMALLEST_RADIUS) & (radius <= max(mask.shape)))
     if not len(seeds):
         return clump
     seeds = seeds[np.argsort(-radius[seeds], kind="stable")]

@@ -16,6 +16,7 @@ PLAY = 1 / 3  # the stricter and the looser threshold differ by this share of th
 _HIGHEST_CUT = 0.6  # of a patch's peak; texture inside a grain would draw the cut higher
 _CLEAR = 6.0  # times a pixel's noise: a cut above this needs no smoothing
 _ROUGH = 0.08  # of the brightest grey: a background this noisy may be unresolved dust
+_BLUR_SPOT = 9.0  # times blur²: twice the area of a point's image at half its height
 _CELL = 32  # px
 _SHARP = 3.0  # px of blur that are never taken for haze
 
@@ -88,15 +89,35 @@ def cut_at_edges(field: Field, polarity: int, ignored: Pixels | None) -> Cut:
     ratio = np.repeat(1 / cuts.astype(np.float32), patches.lengths)
     ratio *= value
     dust = ratio > 1
-    hazy, blur = _haze(patches.sum(dust), level, steepness / 4, field)
+    areas = patches.sum(dust)
+    hazy, blur, contrast = _edges(areas, level, steepness / 4, field)
     if hazy.any():
         dust &= ~patches.spread(hazy)
     strict = dust & (ratio > 1 + PLAY)
     sure = strict & (smooth > np.float32(DETECTION * field.noise))
-    rough = field.noise > max(
-        _ROUGH * np.abs(sampled(field.grey)).max(), field.pixel_noise / 1.5, 1
-    )
-    return Cut(pixels, dust, strict, ratio > 1 - PLAY, sure, blur, bool(rough))
+    specks = np.flatnonzero(patches.spread((areas > 0) & (areas < _BLUR_SPOT * blur**2)))
+    strict[specks] = False
+    dust[specks] &= _true_to_size(pixels[specks], value[specks], contrast, field)
+    return Cut(pixels, dust, strict, ratio > 1 - PLAY, sure, blur, _is_rough(field))
+
+
+def _true_to_size(pixels: Indices, value: Pixels, contrast: float, field: Field) -> Pixels:
+    """A speck smaller than the blur looks wide and faint, but its summed signal is unchanged.
+
+    Each keeps as many of its strongest pixels as would give that sum at a large grain's `contrast`.
+    """
+    specks = Regions(pixels, field.grey.shape[1])
+    owner = specks.spread(np.arange(specks.count))
+    order = np.lexsort((-value, owner))
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order)) - np.searchsorted(owner[order], owner[order])
+    return np.asarray(rank < np.maximum(np.rint(specks.sum(value) / contrast), 1)[owner])
+
+
+def _is_rough(field: Field) -> bool:
+    """Whether the background varies too much, and too smoothly, for noise."""
+    brightest = np.abs(sampled(field.grey)).max()
+    return bool(field.noise > max(_ROUGH * brightest, field.pixel_noise / 1.5, 3))
 
 
 def _local_cuts(patches: Regions, tops: Pixels, level: Floats) -> Floats:
@@ -112,15 +133,15 @@ def _local_cuts(patches: Regions, tops: Pixels, level: Floats) -> Floats:
     return cuts
 
 
-def _haze(
+def _edges(
     areas: Floats, level: Floats, steepness: Floats, field: Field
-) -> tuple[NDArray[np.bool_], float]:
-    """Patches far softer and fainter than the picture's sharp ones, and the blur of those in pixels.
+) -> tuple[NDArray[np.bool_], float, float]:
+    """Which patches are haze, far softer and fainter than most; and the typical blur and contrast.
 
     A disc of area A and contrast C, blurred by σ, has a summed squared slope of C² √A / σ.
     """
     if not (found := areas > 0).any():
-        return found, math.nan
+        return found, math.nan, math.nan
     blurs = (2 * level) ** 2 * np.sqrt(areas) / np.maximum(steepness, field.noise**2)
     order = np.flatnonzero(found)[np.argsort(blurs[found])]
     summed = np.cumsum(steepness[order])
@@ -128,7 +149,8 @@ def _haze(
     side = min(field.grey.shape)
     soft = blurs > max(min(3 * blurs[typical], side / 40), _SHARP)
     faint = level < max(level[typical] / 2, DETECTION * field.noise)
-    return found & ((soft & faint) | (blurs > max(side / 10, 2 * _SHARP))), float(blurs[typical])
+    hazy = found & ((soft & faint) | (blurs > max(side / 10, 2 * _SHARP)))
+    return hazy, float(blurs[typical]), 2 * float(level[typical])
 
 
 def cut_at_level(field: Field, polarity: int, ignored: Pixels | None, rule: str) -> Cut:

@@ -29,8 +29,9 @@ def picture_fault(picture: Image, max_blur: float) -> str:
         return "The picture is overexposed."
     if picture.dtype.kind != "f" and to_grey(picture).max() < _DARKEST:
         return "The picture is black."
-    if (blur := measure(prepare(picture, Method()), Method()).blur) > max_blur:
-        return f"The picture is out of focus: edges are blurred by {blur:.1f} pixels."
+    found = measure(prepare(picture, Method()), Method())
+    if found.blur > max_blur and not found.in_noise:
+        return f"The picture is out of focus: edges are blurred by {found.blur:.1f} pixels."
     return ""
 
 
@@ -84,8 +85,8 @@ class Grid:
 
 
 class Scans(FindsParticles, UsesCamera):
-    scan_width = Quantity("Width of the scanned area, along the stage's x", "mm", 5, 0.001, 5000)
-    scan_height = Quantity("Height of the scanned area", "mm", 4, 0.001, 5000)
+    scan_width = Quantity("Width of the scanned area, along the stage's x", "mm", 4.5, 0.001, 5000)
+    scan_height = Quantity("Height of the scanned area", "mm", 3.4, 0.001, 5000)
     scan_x = Quantity("Its corner nearest the stage's home", "mm", 10, 0, 5000)
     scan_y = Quantity("Its corner nearest the stage's home", "mm", 10, 0, 5000)
     overlap = Quantity("Least overlap of tiles; it keeps particles on a seam whole", "%", 10, 0, 80)

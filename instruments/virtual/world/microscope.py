@@ -59,7 +59,7 @@ class Dusting:
     def grains(self, box: Box) -> Floats:
         """Rows of x, y and diameter, in µm, for the grains that reach into `box`."""
         expected = self.loading * _GRAINS_PER_GRAM * (_CELL * 1e-6) ** 2
-        expected /= max(expected @ (np.pi / 4 * _SIZES**2) / _CELL**2 / _OPAQUE, 1.0)
+        expected /= max(float(expected @ (np.pi / 4 * _SIZES**2)) / _CELL**2 / _OPAQUE, 1.0)
         classes, found = np.arange(len(_SIZES)), []
         for i, j in _cells(box, _SIZES[-1]):
             counts = (expected + _chance(self.key, i, j, classes)).astype(np.int64)
@@ -103,8 +103,9 @@ class Dusting:
 
 
 def _bands(position: Floats, width: float, pitch: float, pixel: float) -> Picture:
-    distance = np.abs((position + pitch / 2) % pitch - pitch / 2)
-    return np.clip((width / 2 - distance) / pixel + 0.5, 0, 1).astype(np.float32)
+    turns = position / pitch
+    distance = np.abs((turns - np.rint(turns)).astype(np.float32))
+    return np.asarray(np.clip((width / 2 - pitch * distance) / pixel + 0.5, 0, 1), np.float32)
 
 
 @functools.lru_cache(maxsize=2)
