@@ -5,7 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
-from PyQt6.QtCore import QBuffer, QSettings, Qt, QTimer
+from PyQt6.QtCore import QBuffer, QSettings, Qt, QTimer, qInstallMessageHandler
 from PyQt6.QtWidgets import QApplication, QWidget
 
 from dustbench.data.errors import InputError
@@ -71,6 +71,7 @@ def replay(path: Path, at: float | None, screenshot: Path | None) -> None:
     if screenshot is None:
         _run(window)
         return
+    qInstallMessageHandler(lambda *_: None)  # the offscreen platform remarks on its own limits
     window.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
     window.resize(*SIZE)
     window.show()

@@ -84,7 +84,7 @@ def _draw(axes: Axes, plot: Plot) -> None:
     if plot.raster is None:
         axes.grid(visible=True)
     else:
-        _draw_raster(axes, plot.raster)
+        _draw_raster(axes, plot.raster, pale=any(each.style == "line" for each in plot.series))
     for position, series in enumerate(plot.series):
         if series.style == "bars":
             _draw_bars(axes, plot, position)
@@ -147,10 +147,11 @@ def _draw_bars(axes: Axes, plot: Plot, position: int) -> None:
     axes.bar(x, series.y, width, yerr=series.u, label=series.label[:40], color=colour, capsize=2)
 
 
-def _draw_raster(axes: Axes, raster: Raster) -> None:
+def _draw_raster(axes: Axes, raster: Raster, *, pale: bool) -> None:
     low, high = raster.limits or (None, None)
     picture = axes.imshow(
         raster.values, extent=raster.extent, origin="lower", aspect="auto", vmin=low, vmax=high
     )
     if raster.scale is not None:
+        picture.set_alpha(0.35 if pale else 1.0)  # lines must stand out from a colour map
         axes.figure.colorbar(picture, ax=axes, label=raster.scale.title, shrink=0.85)

@@ -45,7 +45,9 @@ class Part:
     @property
     def methods(self) -> str:
         run, humidity = self.run, self.run.text("humidity")
-        air = f" The chamber was held at {humidity} relative humidity, after a soak of {run.text('soak_time')}."
+        air = (
+            f" The sample first soaked for {run.text('soak_time')} at {humidity} relative humidity."
+        )
         return experiment_of(run).methods(run) + air * bool(humidity)
 
     @property

@@ -13,7 +13,7 @@ from dustbench.data.catalog import PROCEDURES
 from dustbench.data.errors import DustbenchError
 from dustbench.data.units import pretty
 from dustbench.gui.link import Link
-from dustbench.gui.views.run_view import PlotGrid
+from dustbench.gui.views.grid import PlotGrid
 from dustbench.gui.widgets import Table, button, column, label, panel, row
 from dustbench.procedures.runner.calibrations import calibration_procedure, store_of
 

@@ -19,8 +19,8 @@ from dustbench.data.units import pretty
 from dustbench.gui.background import Background
 from dustbench.gui.pages.files import Pages
 from dustbench.gui.replay import Player, banners
-from dustbench.gui.views.run_view import PlotGrid
-from dustbench.gui.widgets import Elided, Table, button, column, label, panel, row, scrolling
+from dustbench.gui.views.grid import PlotGrid
+from dustbench.gui.widgets import Elided, Table, button, column, label, panel, row, scrolling, tip
 
 MOST_OVERLAID = 7
 
@@ -156,13 +156,15 @@ class RunsPage(QWidget):
 
     def _show_overlay(self, runs: list[Run], plots: list[Plot]) -> None:
         marks = ["OVERLAY", *["SIMULATED"] * any(run.origin == "simulated" for run in runs)]
-        self._reveal(runs, marks, f"{len(runs)} runs")
+        pairs = zip(short_names(runs), runs, strict=True)
+        self._reveal(runs, marks, ";  ".join(f"{name}: {run.path.stem}" for name, run in pairs))
         self.grid.show_plots(plots)
 
     def _reveal(self, runs: list[Run], marks: list[str], text: str) -> None:
         self.opened, single = runs, len(runs) == 1
         self.mark.setText("  ·  ".join(marks))
         self.message.setText(text)
+        self.message.setToolTip(tip(text))
         self.export_button.setEnabled(single)
         self.repeat_button.setEnabled(single and runs[0].procedure in PROCEDURES.entries())
         self._views.setCurrentIndex(0 if single else 1)

@@ -157,6 +157,8 @@ class PlotView(Canvas):
         self.set_frame(plot.title, plot.x, plot.y, legend if len(legend) > 1 else ())
         self.view.setAspectLocked(plot.to_scale)
         if plot.raster is not None:
+            self.widget.setMinimumHeight(250)
+        if plot.raster is not None:
             self._draw_raster(plot.raster)
         for position, colour in enumerate(colours):
             self._draw_series(plot, position, colour)

@@ -1,7 +1,5 @@
 """One run: where it stands, its plots, results, parameters and events."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QProgressBar, QTabWidget, QWidget
@@ -14,8 +12,8 @@ from dustbench.analysis.core.saving import run_title
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 from dustbench.gui.background import Background
-from dustbench.gui.views.plot import Canvas, PlotView
-from dustbench.gui.views.trace import TraceView
+from dustbench.gui.views.grid import PlotGrid
+from dustbench.gui.views.plot import PlotView
 from dustbench.gui.widgets import (
     Elided,
     Table,
@@ -29,65 +27,6 @@ from dustbench.gui.widgets import (
 )
 
 _MOST_EVENTS = 2000
-
-
-class PlotGrid(QWidget):
-    """The first row of results, then the traces, then the other results."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.plots: list[PlotView] = []
-        self.traces: dict[tuple[str, str, tuple[str, ...]], TraceView] = {}
-        self.on_pick: Callable[[Pick], None] = lambda pick: None
-        self._rows = column(gap=6)
-        self.setLayout(self._rows)
-
-    def show_plots(self, plots: Sequence[Plot]) -> None:
-        kinds = [plot.raster is None for plot in plots]
-        if kinds != [view.plot is None or view.plot.raster is None for view in self.plots]:
-            self._drop(self.plots)
-            self.plots = [PlotView() for _ in plots]
-            for view in self.plots:
-                view.picked.connect(self.on_pick)
-            self._arrange()
-        for view, plot in zip(self.plots, plots, strict=True):
-            view.show_plot(plot)
-
-    def set_traces(self, groups: Sequence[tuple[str, str, tuple[str, ...]]]) -> None:
-        """A trace that is not wanted now is hidden, and keeps its summaries for a later seek."""
-        shown = [key for key, view in self.traces.items() if not view.isHidden()]
-        if set(shown) != set(groups):
-            self.traces |= {key: TraceView(*key) for key in groups if key not in self.traces}
-            self._arrange([self.traces[key] for key in groups])
-
-    def forget(self) -> None:
-        self._drop([*self.plots, *self.traces.values()])
-        self.plots, self.traces = [], {}
-
-    def _empty_rows(self) -> None:
-        while (item := self._rows.takeAt(0)) is not None:
-            while (layout := item.layout()) is not None and layout.takeAt(0) is not None:
-                pass  # a row must not outlive the widgets that it points to
-
-    def _drop(self, views: Sequence[Canvas]) -> None:
-        self._empty_rows()
-        for view in views:
-            view.hide()
-            view.deleteLater()
-
-    def _arrange(self, traces: Sequence[Canvas] | None = None) -> None:
-        if traces is None:
-            traces = [view for view in self.traces.values() if not view.isHidden()]
-        self._empty_rows()
-        across = 4 if len(traces) == 4 else 3
-        results: list[Sequence[Canvas]] = [
-            self.plots[n : n + 2] for n in range(0, len(self.plots), 2)
-        ]
-        logged = [traces[n : n + across] for n in range(0, len(traces), across)]
-        for views in (*results[:1], *logged, *results[1:]):
-            self._rows.addLayout(row(*views, grow=range(4), gap=6), 5 if views[0] in traces else 6)
-        for view in (*self.plots, *self.traces.values()):
-            view.setVisible(view in self.plots or view in traces)
 
 
 class RunView(QWidget):

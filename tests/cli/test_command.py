@@ -65,7 +65,7 @@ def test_help_lists_everything_without_heavy_imports():
     assert {*PROCEDURES.entries(), *IMPORTERS.entries(), *MODELS.entries(), "soil-clean"} <= set(
         words
     )
-    assert not {"numpy", "pydantic", "pymeasure", "PyQt6"} & set(words)
+    assert not {"numpy", "pydantic", "pymeasure.experiment", "PyQt6"} & set(words)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
+import contextlib
 import gc
+import time
 
 import pytest
 from benches import wait_until
 from PyQt6.QtCore import QSettings
 
+from dustbench.data import DustbenchError
 from dustbench.gui import theme
 from dustbench.gui.window import Window
 from dustbench.procedures.runner.channel import Message, Remote
@@ -16,6 +19,16 @@ def collect_on_this_thread_only():
     yield
     gc.collect()
     gc.enable()
+
+
+def gone(link):
+    if remote := Remote.find(link.bench):
+        with contextlib.suppress(DustbenchError):
+            remote.send(Message("quit"))
+        time.sleep(0.2)
+    return not (
+        remote or link._starting or (link._off_process and link._off_process.poll() is None)
+    )
 
 
 @pytest.fixture
@@ -35,7 +48,5 @@ def open_window(qtbot, tmp_path, monkeypatch):
     yield make
     for window in windows:
         window._leave(stop=True)
-        if window.link.bench and (remote := Remote.find(window.link.bench)):
-            remote.send(Message("quit"))
-            wait_until(lambda remote=remote: not remote.alive)
+        wait_until(lambda link=window.link: not link.bench or gone(link))
         window.deleteLater()

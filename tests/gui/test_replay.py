@@ -3,6 +3,7 @@ import pytest
 from benches import QUICK_TRIAL, virtual
 from hypothesis import given
 from hypothesis import strategies as st
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QImage
 
 from dustbench.data import DustbenchError
@@ -57,6 +58,20 @@ def test_every_experiment_can_be_shown_at_every_stage(qtbot, out, name):
     assert not window.grab().isNull()
     assert window.player.view.grid.plots
     assert window.minimumSizeHint().width() <= 1366
+
+
+def test_a_click_on_the_map_opens_that_tile(qtbot, out):
+    window = ReplayWindow(virtual(out, "dda-scan").saved.path)
+    qtbot.addWidget(window)
+    window.resize(1366, 768)
+    window.show()
+    view = window.player.view
+    qtbot.wait(50)
+    the_map = next(each for each in view.grid.plots if each.plot.raster and each.plot.raster.picks)
+    centre = the_map.widget.mapFromScene(the_map.view.sceneBoundingRect().center())
+    qtbot.mouseClick(the_map.widget.viewport(), Qt.MouseButton.LeftButton, pos=centre)
+    qtbot.waitUntil(lambda: view.tabs.currentWidget() is view.tile, timeout=30_000)
+    assert view.tile.plot.raster.values.ndim == 3
 
 
 def test_a_screenshot_of_an_imported_run(cli, qapp, published, tmp_path):
