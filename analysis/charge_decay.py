@@ -1,6 +1,7 @@
 """A table of time and surface voltage."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -152,12 +153,19 @@ def methods(run: Run) -> str:
 
 
 class ChargeDecayImporter(Exponentials, Importer):
+    """Columns: time, as a number such as seconds elapsed, and voltage."""
+
     def read(self, path: Path) -> Imported:
         time = Field("time", "s", ("t", "elapsed", "elapsed time", "seconds", "x_value"))
         volts = Field(
             "voltage", "V", ("v", "u", "surface voltage", "potential", "surface potential", "probe")
         )
-        frame = self.table(path, time, volts, most=MOST_POINTS).frame.dropna().sort_values("time")
+        try:
+            table = self.table(path, time, volts, most=MOST_POINTS)
+        except InputError as error:
+            clock = re.search(r"'\d+:\d\d", str(error))
+            raise InputError(str(error) + " Give times as seconds elapsed." * bool(clock)) from None
+        frame = table.frame.dropna().sort_values("time")
         if frame["time"].nunique() < 4:
             raise InputError(f"{path.name} needs readings at four different times or more.")
         elapsed = frame["time"] - frame["time"].min()

@@ -1,7 +1,7 @@
 """A table of charges and masses, with their conditions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +132,10 @@ def analyze(run: Run) -> Analysis:
         ratios = [
             q / c.mass for q, c in zip(charges, mine, strict=True) if _weighable(run, c)
         ]  # nC/mg
+        if any(
+            nominal_value(c.mass) < 0 and _weighable(run, replace(c, mass=-c.mass)) for c in mine
+        ):
+            details.warn(f"A mass is negative ({name}): the insert weighed less afterwards.")
         if light := [catch.repeat for catch in mine if not _weighable(run, catch)]:
             details.warn(
                 f"Too little fell to weigh ({name}, repeat {listed(light)}), so there q/m is undefined."
@@ -204,20 +208,23 @@ def methods(run: Run) -> str:
 
 
 class ChargeToMassImporter(Sized, Importer):
+    """Columns: charge; mass, or mass before and mass after; optionally condition."""
+
     def read(self, path: Path) -> Imported:
         table = self.table(
             path,
             Field("charge", "nC", ("q",), no_usual_unit=True),
             Field("mass", "g", ("m", "mass gain", "weight"), required=False, no_usual_unit=True),
-            Field("mass before", "g", ("before", "empty"), required=False),
-            Field("mass after", "g", ("after", "full"), required=False),
+            Field("mass before", "g", ("before", "empty", "initial mass"), required=False),
+            Field("mass after", "g", ("after", "full", "final mass"), required=False),
             Field("condition", kind="text", required=False),
             most=10_000,
         )
         frame = table.frame
         if "mass" not in frame and not {"mass before", "mass after"} <= set(frame):
             raise InputError(
-                f"{path.name} needs a column `mass`, or `mass before` and `mass after`."
+                f"{path.name} needs a column `mass`, or `mass before` and `mass after`. "
+                "Name yours with --set column.mass=HEADER."
             )
         mass = frame["mass"] if "mass" in frame else frame["mass after"] - frame["mass before"]
         names = (
@@ -225,7 +232,7 @@ class ChargeToMassImporter(Sized, Importer):
             if "condition" in frame
             else pd.Series("eds", frame.index)
         )
-        names = names.replace({"shaker": "shaken", "sieved": "sieve"})
+        names = names.replace({"shaker": "shaken", "sieved": "sieve", "eds on": "eds"})
         self.require(table, "condition", names.isin(CONDITIONS), f"one of {', '.join(CONDITIONS)}")
         mass = mass.mask(mass.isna() & (names == "blank"), 0.0)
         repeats = names.groupby(names).cumcount() + 1

@@ -146,6 +146,8 @@ def methods(run: Run) -> str:
 
 
 class DustLoadingImporter(Geometry, Importer):
+    """Columns: loading or mass; one of reflectance, transmittance and power."""
+
     def read(self, path: Path) -> Imported:
         table = self.table(
             path,
@@ -169,6 +171,11 @@ class DustLoadingImporter(Geometry, Importer):
                 f"{', '.join(MEASURES)}. Name yours with --set column.loading=HEADER."
             )
         loading = frame["loading"] if "loading" in frame else frame["mass"] / (self.area / 1e4)
+        if "loading" not in frame and loading.min() > loading.max() - loading.min():
+            table.warnings.append(
+                "The masses seem to include the panel, so the least is taken as clean."
+            )
+            loading -= loading.min()
         steps = np.arange(len(frame))
         optics: dict[str, ArrayLike] = {
             "step": steps,

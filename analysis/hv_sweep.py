@@ -50,8 +50,15 @@ def methods(run: Run) -> str:
 
 
 class HvSweepImporter(Importer):
+    """Columns: voltage, current."""
+
     def read(self, path: Path) -> Imported:
-        frame = self.table(path, Field("voltage", "V"), Field("current", "mA"), most=10_000).frame
+        frame = self.table(
+            path,
+            Field("voltage", "V", ("v", "u", "applied voltage", "output voltage")),
+            Field("current", "mA", ("i", "output current")),
+            most=10_000,
+        ).frame
         columns = {name: frame[name].abs() for name in ("voltage", "current")}
         return Imported({SAMPLES: {"step": np.arange(len(frame)) + 1, **columns}})
 

@@ -95,7 +95,7 @@ def analyze(run: Run) -> Analysis:
 def _add_results(analysis: Analysis, cycles: list[Cycle], *, is_calibrated: bool) -> None:
     none = "" if cycles else "No cycle was completed, so there are no results."
     quiet = none or "Pooled recovery is undefined: the total loss is within the noise."
-    why = none or "Reflectance and retention are undefined without a calibration."
+    why = none or "Reflectance and retention need a calibration, and a first reading above zero."
     known = cycles if is_calibrated else []
     analysis.add("pooled_recovery", recovery(cycles), "%", quiet)
     analysis.add("retention", retention(known), "%", why)
@@ -144,18 +144,21 @@ def methods(run: Run) -> str:
 
 
 class SoilCleanImporter(Importer):
+    """Columns: before, soiled, cleaned; optionally cycle and voltage."""
+
     reading_uncertainty = OptionalQuantity("Standard uncertainty of one reading", "%", None, 0, 10)
     cycles = OptionalQuantity("Use only this many cycles from the top", "", None, 1, 1e5)
 
     def read(self, path: Path) -> Imported:
         def stage(name: str, *aliases: str) -> Field:
-            spellings = (*aliases, f"{name} reflectance", f"reflectance {name}", f"r {name}")
+            forms = ("{}", "{} reflectance", "reflectance {}", "r {}")
+            spellings = tuple(form.format(word) for word in (name, *aliases) for form in forms)
             return Field(name, "%", spellings, percent_range=True)
 
         table = self.table(
             path,
             Field("cycle", aliases=("cycle number", "trial", "no"), required=False),
-            stage("before", "initial", "before dust"),
+            stage("before", "initial", "before dust", "before soiling", "clean"),
             stage("soiled", "dusty", "dusted", "after dust"),
             stage("cleaned", "after eds", "after cleaning", "restored"),
             Field("voltage", "V", required=False),

@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -76,13 +77,14 @@ def check(
 @app.command()
 def off(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Turn every supply and output off, whoever holds the bench."""
+    from dustbench.cli.asking import AtTerminal
     from dustbench.procedures.guardian.off import bench_off, dismiss_runner
 
     problems: list[str] = []
     if bench == "virtual":
         dismiss_runner(bench)
     else:
-        problems = bench_off(bench)
+        problems = bench_off(bench, AtTerminal() if sys.stdin and sys.stdin.isatty() else None)
     from dustbench.cli.output import print_json, say
 
     for problem in problems:

@@ -32,10 +32,12 @@ def _find(bench: str) -> "Remote | None":
 def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
     from dustbench.analysis.core.progress import duration_text
     from dustbench.cli.output import print_json, say
-    from dustbench.procedures.runner.channel import RunnerStatus, read_alarm
+    from dustbench.procedures.runner.channel import RunnerStatus, cut_off_runs, read_alarm
 
     now = remote.status() if remote and remote.alive else RunnerStatus(state="free")
     now.alarm = now.alarm or read_alarm(bench)
+    lost = [] if remote else cut_off_runs(bench)
+    notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
     active = now.state not in ("free", "idle")
     if as_json:
         shown = (
@@ -56,7 +58,7 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
                 "prompt": now.question and now.question.text,
             }
             | {"origin": ("simulated" if now.simulated else "measured") if active else None}
-            | {"warnings": [now.alarm] if now.alarm else []}
+            | {"warnings": [*filter(None, [now.alarm]), *notes]}
         )
     elif active:
         say(f"{now.procedure or now.plan}: {now.state}{' (SIMULATED)' * now.simulated}", "bold")
@@ -67,6 +69,8 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
             say(f"> {now.question.text} Reply with `dustbench answer`.", "bold cyan")
     else:
         say("Nothing is running." + " The dashboard holds the bench." * (now.state == "idle"))
+    for text in () if as_json else notes:
+        say(text, "yellow")
     if not as_json and now.energized:
         say("High voltage is ON.", "bold red")
     if now.alarm:

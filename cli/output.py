@@ -79,14 +79,14 @@ def print_analysis(analysis: "Analysis", *, as_json: bool) -> None:
 def run_json(saved: "Saved", figure: Path | None = None) -> dict[str, object]:
     outcome = saved.outcome
     # A program that reads only `warnings` must still learn why a run did not finish.
-    reasons = [outcome.reason] if outcome.reason and outcome.reason not in outcome.warnings else []
+    others = [text for text in outcome.warnings if text not in outcome.reason]
     return {
         "path": str(saved.path.resolve()),
         "procedure": saved.header.procedure,
         "origin": saved.header.origin,
         "status": outcome.status,
         "reason": outcome.reason,
-        "warnings": reasons + outcome.warnings,
+        "warnings": [*filter(None, [outcome.reason]), *others],
         "results": results_json(outcome.results),
         **({"figure": str(figure.resolve())} if figure else {}),
     }

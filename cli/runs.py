@@ -38,7 +38,8 @@ def import_(
 
     importer = IMPORTERS.module(kind).IMPORTER
     if wants_help:
-        print_parameters(f"{kind}: {IMPORTERS.entries()[kind].summary}", importer)
+        about = " ".join((vars(importer).get("__doc__") or "").split())
+        print_parameters(f"{kind}: {IMPORTERS.entries()[kind].summary} {about}", importer)
         if not importer.joins_files:
             say("")
             print_table(("--set", "How the table is read"), OPTION_HELP.items())

@@ -4,6 +4,7 @@ As class attributes they read as plain values, and refuse a bad one the moment i
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Generic, Literal, Self, TypeVar, overload
 
@@ -119,6 +120,8 @@ class Quantities(Numeric[list[float]]):
 
     def convert(self, value: object) -> list[float]:
         items = _items(value)
+        if isinstance(value, str) and re.fullmatch(r"\s*\d+,\d+\s*[^\d\s,.eE][^,]*", value):
+            raise InputError(f"{value!r} may be one value or two; write a point, or a unit on each")
         if isinstance(value, str) and all(_is_bare(item) for item in items[:-1]):
             unit = str(items[-1]).strip().lstrip("+-.0123456789")
             if not _is_bare(items[-1]):

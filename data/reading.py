@@ -28,6 +28,10 @@ from dustbench.data.run import Run
 MAX_ROWS = 200_000_000
 
 
+class EmptyRunError(InputError):
+    """A journal with no header, and no HDF5 file beside it."""
+
+
 def open_run(path: str | os.PathLike[str]) -> Run:
     """Read a run, whether it is finished, still running or interrupted. Nothing stays open."""
     return Follower(path).poll()
@@ -70,7 +74,7 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}.") from None
+        raise type(error)(f"Cannot read {path}: {error}.") from None
     except FileNotFoundError:
         raise InputError(f"There is no run at {path}. `dustbench list` shows the runs.") from None
     except (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError) as error:
@@ -193,7 +197,7 @@ class Follower:
         if header is None:
             if self.path.exists():
                 return None
-            raise InputError("it is no journal, or was cut off before anything was recorded")
+            raise EmptyRunError("it is no journal, or was cut off before anything was recorded")
         return Run(
             self.path,
             header,

@@ -8,7 +8,7 @@ from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.files import unused, write_new
 from dustbench.data.journal import JournalWriter, journal_path
 from dustbench.data.locks import release_and_remove, try_lock, writer_lock
-from dustbench.data.reading import Follower, read_hdf5
+from dustbench.data.reading import EmptyRunError, Follower, read_hdf5
 from dustbench.data.recorder import Recorder, StoppedClock, Timekeeper
 from dustbench.data.run import Run
 
@@ -50,7 +50,9 @@ def reopen(path: Path, clock: Timekeeper | None = None) -> tuple[Recorder, Run]:
         recorder = Recorder(path, lock, writer, clock, elapsed=elapsed, streams=streams)
         recorder.reopened()
         recorder.start()
-    except BaseException:
+    except BaseException as error:
+        if isinstance(error, EmptyRunError):  # set aside, or it would be reported for ever
+            journal_path(path).rename(unused(path.with_suffix(".damaged")))
         release_and_remove(lock)
         raise
     return recorder, run

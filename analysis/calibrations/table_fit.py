@@ -28,8 +28,10 @@ def fit_table(
     options = ReadOptions.take(rest)
     for name in rest:
         raise unknown("option", name, OPTION_HELP)
-    if x == y or not (math.isfinite(origin) and math.isfinite(at or 0)):
-        raise InputError("--x and --y must name different columns; --origin and --at, numbers.")
+    if x == y:
+        raise InputError("--x and --y must name different columns.")
+    if not (math.isfinite(origin) and math.isfinite(at or 0)):
+        raise InputError("--origin and --at must be finite numbers.")
     table = read_table(path, [Field(x, None), Field(y, None)], options)
     analysis = Analysis(warnings=list(table.warnings))
     frame = table.frame.dropna()

@@ -32,7 +32,8 @@ def analyze_or_explain(run: Run) -> Analysis:
     try:
         return analyze(run)
     except Exception as error:
-        return Analysis(warnings=[f"The data is saved, but its analysis failed: {describe(error)}"])
+        text = f"The data is saved, but its analysis failed: {describe(error)}"
+        return Analysis(warnings=[text], failure=text * (run.origin == "imported"))
 
 
 def _plain_columns(run: Run) -> Analysis:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import ClassVar
@@ -33,7 +33,10 @@ class Imported:
 
 
 class Importer(Sampled, Parametrized):
-    """An analysis file's `IMPORTER`. Its parameters are what `--set` takes."""
+    """An analysis file's `IMPORTER`. Its parameters are what `--set` takes.
+
+    A subclass's docstring is shown in the help, and names the columns that it reads.
+    """
 
     joins_files: ClassVar[bool] = False
     """Whether all files go into one run. Otherwise each is a run of its own."""
@@ -55,6 +58,12 @@ class Importer(Sampled, Parametrized):
         table = read_table(path, fields or None, self.options)
         if most is not None and len(table.frame) > most:
             raise InputError(f"{path.name} has {len(table.frame):,} rows; the limit is {most:,}.")
+        filled = table.frame.notna().any(axis="columns").to_numpy()
+        table = replace(
+            table, frame=table.frame[filled].reset_index(drop=True), lines=table.lines[filled]
+        )
+        if table.frame.empty:
+            raise InputError(f"{path.name} has no rows of data.")
         self.tables.append(table)
         return table
 

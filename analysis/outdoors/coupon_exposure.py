@@ -1,6 +1,7 @@
 """A table of coupons' mass or optical readings by day."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from dustbench.data.tables import Field
 from dustbench.physics.pv import reduction
 
 QUANTITIES = {"mass": "g", "transmittance": "%", "reflectance": "%"}
+CONTROLS = ("control", "bare", "reference", "untreated", "uncoated")
 VISITS = Stream(
     "visits",
     (
@@ -33,7 +35,7 @@ VISITS = Stream(
 
 
 class CouponSettings:
-    control = Text("The untreated coupon; by default the first")
+    control = Text("The untreated coupon; by default one named control or bare, or the first")
     area = Quantity("Each coupon's exposed area", "cm^2", 100, 0.01, 1e6)
     injected_mass = OptionalQuantity(
         "Dust injected for each coupon, where it is known", "g", None, 1e-9
@@ -55,7 +57,10 @@ def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
     table = run.table(VISITS).dropna(subset=["day", "value"]).sort_values("day", kind="stable")
     names = list(dict.fromkeys(table.coupon))
-    area, why = (run.number("area") or math.nan) / 1e4, "Rates need readings on two days or more."
+    area, why = (
+        (run.number("area") or math.nan) / 1e4,
+        "A coupon needs readings on two days or more.",
+    )
     rates: dict[str, UFloat | None] = {}
     plots = []
     for quantity in (each for each in QUANTITIES if each in set(table.quantity)):
@@ -98,7 +103,8 @@ def analyze(run: Run) -> Analysis:
             )
         y = Axis("Dust loading", "g/m²") if quantity == "mass" else Axis(quantity.capitalize(), "%")
         plots.append(Plot(y.label, Axis("Exposure", "d"), y, series))
-    control = run.text("control") or next(iter(names), "")
+    obvious = [name for name in names if name.lower() in CONTROLS]
+    control = run.text("control") or next(iter(obvious + names), "")
     base: UFloat = rates.get(control)
     treated = [name for name in names if name != control]
     usable = base is not None and nominal_value(base) > 3 * std_dev(base)
@@ -111,7 +117,7 @@ def analyze(run: Run) -> Analysis:
             f"reduction.{name}",
             value,
             "%",
-            why if base is None else "The control gathered too little dust to compare with.",
+            why if base is None or usable else f"{control} gathered too little to compare with.",
         )
     analysis.results |= extra.results
     analysis.budgets |= extra.budgets
@@ -139,18 +145,31 @@ def methods(run: Run) -> str:
 
 
 class CouponImporter(CouponSettings, Importer):
+    """Columns: day or date; coupon; any of mass, transmittance and reflectance."""
+
     def read(self, path: Path) -> Imported:
         fields = [
             Field(n, unit, required=False, percent_range=unit == "%", no_usual_unit=unit == "g")
             for n, unit in QUANTITIES.items()
         ]
+        fields[0] = replace(fields[0], aliases=("weight",))
         table = self.table(
             path,
-            Field("day", "day", ("days", "exposure")),
-            Field("coupon", kind="text", aliases=("sample", "treatment")),
+            Field("coupon", kind="text", aliases=("sample", "treatment", "name")),
+            Field("day", "day", ("days", "exposure"), required=False),
+            Field("date", kind="time", required=False),
             *fields,
             most=20_000,
         )
+        frame = table.frame
+        if "day" not in frame and "date" not in frame:
+            raise InputError(f"{path.name} needs a column `day` or `date`.")
+        if "day" not in frame:
+            frame["day"] = (frame["date"] - frame["date"].min()).dt.total_seconds() / 86_400
+        self.require(table, "coupon", frame["coupon"].fillna("") != "", "a name")
+        # One coupon, however its name was typed that day.
+        plain = frame["coupon"].str.normalize("NFKC").str.casefold().str.strip(" .")
+        frame["coupon"] = frame["coupon"].groupby(plain).transform(lambda each: each.mode().iloc[0])
         if not (found := [name for name in QUANTITIES if name in table.frame]):
             raise InputError(f"{path.name} needs a column {' or '.join(QUANTITIES)}.")
         if self.control and self.control not in set(table.frame["coupon"]):

@@ -18,6 +18,8 @@ from dustbench.data.units import conversion
 TIME = Field(
     "time", kind="time", aliases=("timestamp", "date time", "datetime", "date", "measured on", "1")
 )
+ERROR_CODES = (6999, 7999, 9999, 99999)
+BRIGHTEST = 2000.0  # W/m², above any sunlight
 LIGHT = Field("irradiance", "W/m^2", ("g", "poa", "poa irradiance", "ghi"), required=False)
 
 
@@ -41,6 +43,10 @@ def _fields(module: str, *spellings: str) -> list[Field]:
 
 
 class PvLogImporter(SoilingSettings, Importer):
+    """Columns: time, irradiance; power (or voltage and current), and the same with reference_;
+    optionally temperature and cleaned.
+    """
+
     def read(self, path: Path) -> Imported:
         others = [
             *_fields("", "soiled", "module"),
@@ -58,6 +64,15 @@ class PvLogImporter(SoilingSettings, Importer):
                 f"{header!r} is taken as the irradiance. Choose another with --set column.irradiance=HEADER."
             )
         frame = table.frame.dropna(subset=["time"]).sort_values("time", kind="stable")
+        for name in frame.select_dtypes("number"):
+            missing = frame[name].abs().isin(ERROR_CODES) | (frame[name] <= -999)
+            if name == LIGHT.name:
+                missing |= frame[name] > BRIGHTEST
+            if missing.any():
+                table.warnings.append(
+                    f"{missing.sum()} values of {name} are a logger's error codes: left out."
+                )
+                frame = frame.assign(**{str(name): frame[name].mask(missing)})
         if frame.empty:
             raise InputError(f"{path.name} has no rows with a time.")
         seconds = (frame["time"] - frame["time"].iloc[0]).dt.total_seconds().to_numpy()

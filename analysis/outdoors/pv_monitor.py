@@ -18,6 +18,7 @@ from dustbench.physics.arrays import Floats
 
 DAY = 86_400.0
 RECOVERY = 0.02  # a rise between days that is taken for rain, or a cleaning that was not logged
+DEAD = 0.1  # of the reference
 MOST_DAILY_RESULTS = 400
 
 
@@ -54,11 +55,16 @@ def _per_day(rows: pd.DataFrame, column: str, analysis: Analysis) -> Floats:
     return np.bincount(days, areas * ~gaps, int(rows.day.max()) if len(rows) else 0).astype(float)
 
 
-def _daily(run: Run, rows: pd.DataFrame) -> list[Daily]:
+def _daily(run: Run, rows: pd.DataFrame, analysis: Analysis) -> list[Daily]:
     found = compare({str(name): rows[name].to_numpy() for name in rows}, run.header.parameters)
     good = rows.assign(soiled=found.soiled, clean=found.clean)[found.good]
     yields = good.clean / good.irradiance
     good = good[(yields / yields.median()).between(0.5, 1.5)]  # a failing reference
+    if (dead := good.soiled < DEAD * good.clean).any():
+        analysis.warn(
+            f"In {dead.sum()} readings the soiled module gave almost nothing, which is no dust: left out."
+        )
+        good = good[~dead]
     cleanings = run.table(CLEANINGS).time.to_numpy()
     points: list[Daily] = []
     last_count, since = 0, 0.0
@@ -104,7 +110,7 @@ def analyze(run: Run) -> Analysis:
     details = run.table(ELECTRICAL).drop(columns="time")
     rows = rows.join(details) if len(details) else rows
     rows = rows.assign(day=_days(rows))
-    points = _daily(run, rows)
+    points = _daily(run, rows, analysis)
     why = "The soiling ratio is undefined: no row has good light and the power of both modules."
     analysis.add("soiling_ratio", 100 * points[-1].ratio if points else None, "%", why)
     trend, exponential = _trend(run, points), run.text("trend") == "exponential"

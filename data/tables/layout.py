@@ -60,6 +60,8 @@ def find_layout(grid: Grid, fields: Sequence[Field], options: ReadOptions) -> La
     fitting = sum(_extent(cells) <= len(headers) for cells in data)
     if grid.form == "spaced":
         fitting = sum(len(cells) == len(headers) for cells in data)
+        if not fitting and all(len(cells) == 1 for cells in data):
+            matched = 0  # a word of a longer header, in a file that blanks do not divide
     merit = (
         matched,
         kinds["value"] > 0,

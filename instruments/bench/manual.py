@@ -38,6 +38,8 @@ class Manual(
             self._context.ask(Prompt("Close the enclosure, and stand clear.", "door", touch=False))
             return 0.0
         low, high = _RANGES.get(self.unit, (-np.inf, np.inf))
+        if (self.role, self.unit) == ("reflectometer", "%"):
+            low = 1.5  # less is a fraction, typed by mistake
         text, action = f"Read the {self._label}, in {self.unit}.", f"read:{self.role}"
         prompt = Prompt(text, action, unit=self.unit, minimum=low, maximum=high, touch=False)
         return prompt.number(self._context.ask(prompt))

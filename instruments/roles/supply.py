@@ -14,7 +14,7 @@ from dustbench.instruments import devices
 from dustbench.instruments.clock import Job
 from dustbench.instruments.devices import Drive, Output, Ratings
 from dustbench.instruments.drivers.core.properties import within
-from dustbench.instruments.errors import InstrumentError, TripError
+from dustbench.instruments.errors import InstrumentError, StopError, TripError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.base import Role, RoleSettings, cut_in
@@ -201,7 +201,9 @@ class Supply(Role):
                 self._await_discharge()
             elif not self._known_off:
                 text = f"Switch the {self.title} OFF, and confirm that its meter reads zero."
-                context.ask(Prompt(text, f"supply:{self.name}", touch=False, urgent=True))
+                context.ask(Prompt(text, f"supply:{self.name}", touch=False, urgent=self.is_on))
+        except StopError:
+            raise  # before anything was switched on
         except DustbenchError as error:
             raise TripError(
                 f"HIGH VOLTAGE MAY STILL BE ON: the {self.title} is not confirmed to be off. "

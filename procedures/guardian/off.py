@@ -3,10 +3,14 @@
 import contextlib
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.procedures.guardian.link import await_former_guardian, end_process
 from dustbench.procedures.runner.channel import Message, Remote, state_folder, write_alarm
+
+if TYPE_CHECKING:
+    from dustbench.instruments.operator import Operator
 
 TO_OBEY = 1.5
 """Seconds for a runner to show that the voltage is off, and then to close its file."""
@@ -28,8 +32,11 @@ def dismiss_runner(bench: str) -> None:
         time.sleep(0.02)
 
 
-def bench_off(bench: str) -> list[str]:
-    """Returns a message for each thing that could not be confirmed off."""
+def bench_off(bench: str, operator: "Operator | None" = None) -> list[str]:
+    """Returns a message for each thing that could not be confirmed off.
+
+    `operator` is asked about the supplies that are worked by hand.
+    """
     dismiss_runner(bench)  # first, since the imports below take a moment
 
     from dustbench.instruments.bench.bench import Bench
@@ -45,6 +52,7 @@ def bench_off(bench: str) -> list[str]:
         if state_folder(bench).is_dir():
             await_former_guardian(bench, 2.0)
     with contextlib.closing(Bench(config)) as held:
+        held.context.operator = operator
         held.include_actuators()
         problems = held.safety.make_safe()
     write_alarm(bench, problems)

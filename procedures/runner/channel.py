@@ -174,6 +174,13 @@ class Remote:
             raise DustbenchError(f"The runner cannot be reached: {error.strerror}.") from None
 
 
+def cut_off_runs(bench: str) -> list[str]:
+    """The runs whose runner died, and that have not been recovered since."""
+    runners = map(Remote, (state_folder(bench) / "runners").glob("*"))
+    paths = {runner.status().path for runner in runners if not runner.alive}
+    return sorted(path for path in paths if path and Path(path).with_suffix(".journal").exists())
+
+
 def alarm_file(bench: str) -> Path:
     """It exists while the last attempt to turn the bench off could not be confirmed."""
     return state_folder(bench) / "ALARM.txt"

@@ -37,6 +37,7 @@ class Control:
         self.session: Session | None = None
         self.progress = Progress()
         self.paused = self.quitting = False
+        self.stops = 0
         self.answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.requests: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.on_tick: Callable[[], None] = lambda: None
@@ -112,6 +113,7 @@ class Control:
             (self.answers if message.command == "answer" else self.requests).put(message)
 
     def stop(self, reason: str) -> None:
+        self.stops += 1
         # On its own thread: an instrument that is slow to answer must not stop the heartbeat.
         halting = threading.Thread(
             target=self.bench.safety.halt, args=[StopError(reason)], daemon=True

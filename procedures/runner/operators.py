@@ -74,8 +74,11 @@ class Person(Operator):
                 control.session.lose_time(control.bench.clock.now() - start)
 
     def _next_answer(self, prompt: Prompt, question: Question) -> str:
-        control, since = self._control, time.monotonic()
+        control, since, stops = self._control, time.monotonic(), self._control.stops
         while True:
+            if prompt.urgent and control.stops != stops:
+                stops = control.stops
+                self._console.say(f"The run cannot end before this is confirmed: {prompt.text}")
             if not prompt.urgent:
                 control.bench.safety.check()
             try:

@@ -90,3 +90,62 @@ def test_dust_loading_counts_the_passes(cli, tmp_path, column, passes):
     path = table(tmp_path, f"Loading (g/m²),{column}", w, 90 * np.exp(-0.02 * passes * w / 0.5))
     reply = cli("import", "dust-loading", path, "--set", "angle=60", "--json")
     assert (reply.value("extinction"), reply.value("clean_value")) == pytest.approx((0.02, 90))
+
+
+def text(tmp_path, content):
+    (tmp_path / "t.csv").write_text(content, encoding="utf-8")
+    return "t.csv"
+
+
+def test_gross_masses_are_not_taken_for_dust(cli, tmp_path):
+    rows = "Mass (g),Reflectance (%)\n100,90\n100.01,87\n100.02,84.1\n100.03,81.3\n"
+    reply = cli("import", "dust-loading", text(tmp_path, rows), "--json")
+    assert (reply.value("clean_value"), reply.value("max_loading")) == pytest.approx(
+        (90, 3), rel=1e-3
+    )
+    assert "include the panel" in reply.json["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("bad", "word"),
+    [("-9999,-9999", "error codes"), ("9999,90", "error codes"), ("900,0", "almost nothing")],
+)
+def test_error_codes_and_a_dead_module_are_no_soiling(cli, tmp_path, bad, word):
+    rows = [
+        f"2026-01-01 12:{minute}0,{pair},100"
+        for minute, pair in enumerate(("900,90", bad, "900,90"))
+    ]
+    reply = cli(
+        "import",
+        "pv-log",
+        text(tmp_path, "\n".join(["time,irradiance,power,reference_power", *rows])),
+        "--json",
+    )
+    assert (reply.value("soiling_ratio"), reply.value("peak_sun_hours")) == pytest.approx((90, 0.3))
+    assert word in " ".join(reply.json["warnings"])
+
+
+def test_coupons_by_date_with_names_typed_two_ways(cli, tmp_path):
+    rows = "Date,Sample,Weight (g)\n2026-01-01,shield,10\n2026-01-01,control,10\n"
+    rows += "2026-01-08,Shield.,10.01\n2026-01-08,control,10.04\n2026-01-15,shield,10.02\n"
+    assert cli("import", "coupon-exposure", text(tmp_path, rows), "--json").value(
+        "reduction.shield"
+    ) == pytest.approx(75)
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "message"),
+    [
+        ("hv-sweep", "Some voltage (kV),Current (uA)\n5,10\n10,100\n", "column.voltage"),
+        ("charge-decay", "Time,Voltage\n0:00,900\n0:30,500\n", "seconds elapsed"),
+    ],
+)
+def test_refusals_name_the_real_cause(cli, tmp_path, kind, content, message):
+    assert message in cli("import", kind, text(tmp_path, content)).err
+
+
+def test_a_units_row_of_dashes(cli, tmp_path):
+    rows = "Cycle,Initial reflectance,R_soiled,R_cleaned\n-,-,-,-\n1,90,85,89\n"
+    assert cli("import", "soil-clean", text(tmp_path, rows), "--json").value(
+        "pooled_recovery"
+    ) == pytest.approx(80)

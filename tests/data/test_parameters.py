@@ -71,3 +71,9 @@ def test_any_text_is_refused_or_gives_a_value_in_range(name, text):
         assert 0 <= ours.voltage <= 2000
         assert 1 <= ours.cycles <= 100
         assert all(0 <= each <= 20_000 for each in ours.voltages)
+
+
+def test_a_decimal_comma_is_not_read_as_a_higher_voltage():
+    with pytest.raises(InputError, match="one value or two"):
+        Ours(voltages="1,5 kV")
+    assert Ours(voltages="1000,5000").voltages == Ours(voltages="1 kV,5 kV").voltages

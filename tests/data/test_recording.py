@@ -257,3 +257,9 @@ def test_a_journal_spoilt_from_its_start_leaves_the_hdf5_file(tmp_path, content)
     journal_path(made.path).write_bytes(content)
     recover(made.path)
     assert open_run(made.path).row_count == 5
+
+
+def test_a_run_cut_off_before_its_header_is_reported_once(cli, tmp_path, journal):
+    (tmp_path / "a.journal").write_bytes(journal[:60])
+    assert "before anything was recorded" in cli("recover").out
+    assert (cli("recover").code, (tmp_path / "a.damaged").read_bytes()) == (0, journal[:60])

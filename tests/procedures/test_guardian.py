@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from unittest.mock import Mock
 
 import h5py
 import psutil
@@ -123,9 +124,18 @@ def test_a_killed_trial_is_recovered_with_every_row(tmp_path, cli):
         wait_until(lambda: len(open_run(path).streams.get("readings", ())) >= 4)
         seen = open_run(path)
         process.kill()
+    assert "was cut off" in cli("status", "--bench", "virtual").out
     assert cli("recover", "--json").json["status"] == "interrupted"
     with h5py.File(path) as file:
         signal = file["entry/readings/signal"][:].tolist()
     assert signal[: len(seen.streams["readings"])] == seen.streams["readings"].signal.tolist()
     assert open_run(path).row_count >= seen.row_count
     assert open_run(path).results["recovery.1"].value is not None
+
+
+def test_bench_off_asks_about_a_manual_supply(cli, monkeypatch):
+    cli("bench", "init")
+    assert cli("bench", "off").code == cli("status").code == 1
+    monkeypatch.setattr("sys.stdin", Mock(isatty=lambda: True, readline=lambda: "\n"))
+    reply = cli("bench", "off")
+    assert (reply.code, "EDS supply OFF" in reply.err, cli("status").code) == (0, True, 0)
