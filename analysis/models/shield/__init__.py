@@ -1,0 +1,1 @@
+"""A dust shield's effect, from gmsh, OpenFOAM and tracked particles. Nothing else imports this."""
