@@ -27,7 +27,8 @@ class Field(QWidget):
         kind, choices = form_of(parameter)
         self.editor: QCheckBox | QComboBox | QLineEdit
         if kind == "flag":
-            self.editor = QCheckBox()
+            self.editor = box = QCheckBox("No")
+            box.toggled.connect(lambda on: box.setText("Yes" if on else "No"))
             self.editor.toggled.connect(self.edited)
         elif kind == "choice":
             self.editor = QComboBox()

@@ -59,28 +59,36 @@ class Summary:
         last = min(int(np.searchsorted(times, end, "right")) + 1, len(times))
         if last - first <= 2 * most:
             return _with_gaps(times[first:last], values[first:last], 1)
-        block, depth = FIRST_BLOCK, 0
         if last - first < FIRST_BLOCK * most:
-            edges = np.linspace(first, last, most, endpoint=False).astype(int)
-            lows, highs = (each.reduceat(values[:last], edges) for each in (np.fmin, np.fmax))
-        else:
-            while (last - first) // (block * FACTOR) >= most:
-                block, depth = block * FACTOR, depth + 1
-            low, high = first // block, last // block
-            picks = np.linspace(low, high, min(most, high - low), endpoint=False).astype(int)
-            extremes = self._levels[depth].extremes
-            lows, highs = (
-                np.fmin.reduceat(extremes[0, :high], picks),
-                np.fmax.reduceat(extremes[1, :high], picks),
-            )
-            edges = picks * block
-            if len(tail := values[high * block : last]):
-                lows, highs = (
-                    np.append(lows, np.fmin.reduce(tail)),
-                    np.append(highs, np.fmax.reduce(tail)),
-                )
-                edges = np.append(edges, last - 1)
+            return _by_time(times[first:last], values[first:last], most // 2)
+        block, depth = FIRST_BLOCK, 0
+        while (last - first) // (block * FACTOR) >= most:
+            block, depth = block * FACTOR, depth + 1
+        low, high = first // block, last // block
+        picks = np.linspace(low, high, min(most, high - low), endpoint=False).astype(int)
+        extremes = self._levels[depth].extremes
+        lows = np.fmin.reduceat(extremes[0, :high], picks)
+        highs = np.fmax.reduceat(extremes[1, :high], picks)
+        edges = picks * block
+        if len(tail := values[high * block : last]):
+            lows = np.append(lows, np.fmin.reduce(tail))
+            highs = np.append(highs, np.fmax.reduce(tail))
+            edges = np.append(edges, last - 1)
         return _with_gaps(np.repeat(times[edges], 2), np.column_stack((lows, highs)).ravel(), 2)
+
+
+def _by_time(times: Floats, values: Floats, count: int) -> tuple[Floats, Floats]:
+    """The first, lowest, highest and last value in each stretch of time.
+
+    A log that pauses, as a supply's does while it is off, then stays at its last value.
+    """
+    starts = np.unique(
+        np.searchsorted(times, np.linspace(times[0], times[-1], count, endpoint=False))
+    )
+    ends = np.append(starts[1:], len(times)) - 1
+    extremes = (np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts))
+    y = np.column_stack((values[starts], *extremes, values[ends])).ravel()
+    return _with_gaps(times[np.column_stack((starts, starts, ends, ends)).ravel()], y, 4)
 
 
 def _with_gaps(x: Floats, y: Floats, stride: int) -> tuple[Floats, Floats]:

@@ -90,7 +90,7 @@ def test_a_spike_of_one_sample_always_shows(size, where, seen_first):
     summary.extend(values[: int(seen_first * size)])
     x, y = summary.outline(times, values, 0, size)
     assert (np.nanmax(y), len(x) <= 1300) == (7, True)
-    assert abs(x[np.nanargmax(y)] - np.argmax(values)) <= size / 250
+    assert abs(x[np.nanargmax(y)] - np.argmax(values)) <= size / 250 + 1
 
 
 def test_missing_values_leave_a_gap_and_the_future_stays_hidden():
@@ -109,3 +109,11 @@ def test_missing_qt_libraries_are_named(monkeypatch):
     monkeypatch.setattr("dustbench.gui.display.importlib.import_module", refuse)
     with pytest.raises(DustbenchError, match="apt install libegl1"):
         require_qt(on_screen=False)
+
+
+def test_a_supply_is_not_drawn_as_on_while_it_is_off():
+    period = np.arange(121) / 2
+    times = np.concatenate([period + 85 * cycle for cycle in range(10)])
+    values = np.tile(np.where((period > 0) & (period < 60), 1000.0, 0.0), 10)
+    x, y = Summary().outline(times, values, 0, times[-1], 300)
+    assert not (np.interp(72 + 85 * np.arange(9), x, y) > 0).any()
