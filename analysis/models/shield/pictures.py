@@ -54,7 +54,7 @@ def flow_plot(
     tracks, fates = paths(air, sphere, at_inlet(geometry, heights), np.random.default_rng(0))
     landed = [track for track, fate in zip(tracks, fates, strict=True) if fate == Patch.FRONT]
     missed = [track for track, fate in zip(tracks, fates, strict=True) if fate != Patch.FRONT]
-    thickness = (speeds.extent[1] - speeds.extent[0]) / 160
+    thickness = (speeds.extent[1] - speeds.extent[0]) / 300
     panel, *others = (_thickened(*ends, thickness) for ends in geometry.sheets.values())
     groups = (
         ("Misses", missed, _GREY),

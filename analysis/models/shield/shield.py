@@ -93,7 +93,7 @@ class ShieldModel(Model):
         panels = {"bare": self.geometry.bare}
         if self.geometry != self.geometry.bare:
             panels["shielded"] = self.geometry
-        predictions = [self._predict(name, geometry, keep) for name, geometry in panels.items()]
+        predictions = [self.predict(name, geometry, keep) for name, geometry in panels.items()]
 
         analysis = Analysis()
         reductions = self._add_reductions(analysis, *predictions) if len(panels) > 1 else []
@@ -121,7 +121,7 @@ class ShieldModel(Model):
         if self.run and self.geometry == self.geometry.bare:
             raise InputError("A bare panel has no reduction to compare. Give a shield_length.")
 
-    def _predict(self, name: str, geometry: Geometry, keep: Path | None) -> Prediction:
+    def predict(self, name: str, geometry: Geometry, keep: Path | None = None) -> Prediction:
         def progress(text: str) -> None:
             self.progress(f"{name.capitalize()} panel: {text}")
 
