@@ -18,8 +18,8 @@ from dustbench.calibration.records import uncertain
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity, Text
-from dustbench.data.reading import open_run
 from dustbench.data.run import Run
+from dustbench.data.storage.reading import open_run
 from dustbench.data.tables import Field
 from dustbench.physics.charge import QUARTZ_DENSITY, saturation_charge_to_mass
 

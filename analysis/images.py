@@ -14,7 +14,7 @@ from dustbench.analysis.particles.scans import SAMPLE
 from dustbench.analysis.particles.survey import Surveyor, Tile
 from dustbench.data.errors import InputError
 from dustbench.data.images import read_image
-from dustbench.data.recorder import Recorder
+from dustbench.data.storage.recorder import Recorder
 
 MAX_FILES = 10_000
 

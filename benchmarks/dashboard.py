@@ -15,8 +15,8 @@ from PyQt6.QtWidgets import QApplication
 
 from dustbench.data import Column, Stream
 from dustbench.data.model import Header
-from dustbench.data.reading import Follower
-from dustbench.data.recorder import Recorder, stamp
+from dustbench.data.storage.reading import Follower
+from dustbench.data.storage.recorder import Recorder, stamp
 from dustbench.gui import theme
 from dustbench.gui.pages.files import Pages
 from dustbench.gui.pages.runs import RunsPage

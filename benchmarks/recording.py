@@ -12,7 +12,7 @@ from pymeasure.experiment import Procedure, Results, Worker
 
 from dustbench.data import Column, Stream, open_run
 from dustbench.data.model import Header
-from dustbench.data.recorder import Recorder, stamp
+from dustbench.data.storage.recorder import Recorder, stamp
 from dustbench.procedures.runner.opening import Setup, open_station
 
 ROWS, BLOCK, BLOCKS = 300_000, 1000, 1000
@@ -79,7 +79,7 @@ def raw_load(path):
 
 with tempfile.TemporaryDirectory() as scratch:
     folder = Path(scratch)
-    theirs, ours = best_of(3, lambda: under_worker(folder), lambda: under_dustbench(folder))
+    theirs, ours = best_of(5, lambda: under_worker(folder), lambda: under_dustbench(folder))
     rates = (
         f"{theirs / ours:.1f} × PyMeasure ({ROWS / ours:,.0f} against {ROWS / theirs:,.0f} rows/s)"
     )

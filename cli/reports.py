@@ -48,6 +48,6 @@ def export(
 ) -> None:
     """Write a run as a spreadsheet, with units."""
     from dustbench.analysis.reports import export as exporting
-    from dustbench.data.reading import open_run
+    from dustbench.data.storage.reading import open_run
 
     _written([exporting.export(open_run(run), to, stream)], as_json=as_json)

@@ -53,7 +53,7 @@ def import_(
 def list_(folder: Folder = None, as_json: options.Json = False) -> None:
     """List the runs in a folder."""
     from dustbench.cli.output import print_json, print_table, say, summary_json
-    from dustbench.data.reading import summaries
+    from dustbench.data.storage.reading import summaries
 
     folder = _folder(folder)
     runs, warnings = summaries(folder)
@@ -85,7 +85,7 @@ def show(
     from dustbench.analysis.core.saving import Saved
     from dustbench.cli.output import print_json, print_run, print_table, run_json, say
     from dustbench.data.errors import unknown
-    from dustbench.data.reading import open_run
+    from dustbench.data.storage.reading import open_run
 
     opened = open_run(run)
     header = opened.header
@@ -182,9 +182,9 @@ def recover(folder: Folder = None, as_json: options.Json = False) -> None:
     """Complete the files of runs that were killed or lost power."""
     from dustbench.analysis.core import saving
     from dustbench.cli.output import print_json, print_run, run_json, say
-    from dustbench.data.journal import journal_path
-    from dustbench.data.locks import is_held, writer_lock
-    from dustbench.data.reading import find_runs
+    from dustbench.data.storage.journal import journal_path
+    from dustbench.data.storage.locks import is_held, writer_lock
+    from dustbench.data.storage.reading import find_runs
 
     folder = _folder(folder)
     paths = [folder.with_suffix(".h5")] if folder.is_file() else find_runs(folder)

@@ -35,7 +35,7 @@ def replay(
     ] = None,
 ) -> None:
     """Show a recorded run as the operator saw it."""
-    from dustbench.data.reading import open_summary
+    from dustbench.data.storage.reading import open_summary
     from dustbench.data.units import parse_quantity
     from dustbench.gui.display import require_qt
 

@@ -9,5 +9,5 @@ from .parameters import Flag as Flag
 from .parameters import Quantities as Quantities
 from .parameters import Quantity as Quantity
 from .parameters import Text as Text
-from .reading import open_run as open_run
 from .run import Run as Run
+from .storage.reading import open_run as open_run

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image as Pillow
 
 from dustbench.data.errors import InputError
-from dustbench.data.journal import Image
+from dustbench.data.storage.journal import Image
 
 SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
 MAX_PIXELS = 80_000_000

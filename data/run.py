@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.journal import Columns, Image
 from dustbench.data.model import Event, Header, Origin, Outcome, Result, Status, Stream
+from dustbench.data.storage.journal import Columns, Image
 
 
 class _Frames(Mapping[str, pd.DataFrame]):

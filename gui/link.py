@@ -9,8 +9,8 @@ from pathlib import Path
 from PyQt6.QtCore import QObject, QTimer, pyqtSignal
 
 from dustbench.data.errors import DustbenchError
-from dustbench.data.reading import Follower
 from dustbench.data.run import Run
+from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.virtual.rig import virtual_config

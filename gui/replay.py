@@ -7,8 +7,8 @@ from PyQt6.QtCore import Qt, QTimer, pyqtSignal
 from PyQt6.QtWidgets import QComboBox, QSlider, QWidget
 
 from dustbench.analysis.core.progress import duration_text
-from dustbench.data.reading import Follower
 from dustbench.data.run import Run
+from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
 from dustbench.gui.frame import Card, Readouts, TopBar, readouts_of
 from dustbench.gui.views.run_view import RunView

@@ -10,7 +10,7 @@ from dustbench.analysis.core.results import Analysis
 from dustbench.analysis.core.saving import Saved, reanalyze, save_figure_beside
 from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError
-from dustbench.data.reading import summaries
+from dustbench.data.storage.reading import summaries
 
 _WORTH_A_POOL = 4
 

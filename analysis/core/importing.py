@@ -18,8 +18,8 @@ from dustbench.data.errors import InputError
 from dustbench.data.files import slug
 from dustbench.data.model import Header, Setting, Stream
 from dustbench.data.parameters import Parametrized, settings_of
-from dustbench.data.recorder import Recorder, stamp
 from dustbench.data.software import versions
+from dustbench.data.storage.recorder import Recorder, stamp
 from dustbench.data.tables import Field, ReadOptions, Table, read_table
 
 

@@ -12,11 +12,11 @@ from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError, InputError, unknown
 from dustbench.data.files import unused
 from dustbench.data.model import Header, Outcome, Status
-from dustbench.data.reading import open_run
-from dustbench.data.recorder import Recorder
-from dustbench.data.recovery import reopen
 from dustbench.data.run import Run
 from dustbench.data.software import versions
+from dustbench.data.storage.reading import open_run
+from dustbench.data.storage.recorder import Recorder
+from dustbench.data.storage.recovery import reopen
 from dustbench.data.units import parse_quantity
 
 

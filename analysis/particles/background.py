@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.journal import Image
+from dustbench.data.storage.journal import Image
 from dustbench.physics.arrays import Floats, floats
 
 Pixels: TypeAlias = NDArray[Any]  # OpenCV's functions keep whichever depth they are given

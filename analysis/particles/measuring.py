@@ -10,7 +10,7 @@ from dustbench.analysis.particles.background import Field, Pixels, enlarged, to_
 from dustbench.analysis.particles.method import Method
 from dustbench.analysis.particles.regions import Regions
 from dustbench.analysis.particles.thresholds import Cut, cut_at_edges, cut_at_level
-from dustbench.data.journal import Image
+from dustbench.data.storage.journal import Image
 from dustbench.physics.arrays import Floats
 
 _LEAST_CHANCE = 0.1  # of being seen whole; a rarer particle stands for no more than ten

@@ -5,7 +5,7 @@ import numpy as np
 
 from dustbench.analysis.particles.background import Field, Pixels, to_grey
 from dustbench.data.errors import DustbenchError
-from dustbench.data.journal import Image
+from dustbench.data.storage.journal import Image
 from dustbench.physics.arrays import Floats, floats
 
 _LEAST_MATCH = 0.6  # correlation

@@ -18,11 +18,11 @@ from dustbench.analysis.particles.scans import PARTICLES, TILES, picture_name
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.store import calibration_of
 from dustbench.data.errors import InputError
-from dustbench.data.journal import Image
 from dustbench.data.parameters import Parametrized, settings_of
-from dustbench.data.reading import open_run
-from dustbench.data.recorder import Recorder
 from dustbench.data.run import Run
+from dustbench.data.storage.journal import Image
+from dustbench.data.storage.reading import open_run
+from dustbench.data.storage.recorder import Recorder
 from dustbench.physics.arrays import Floats, floats
 
 

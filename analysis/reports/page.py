@@ -18,9 +18,9 @@ from dustbench.calibration.store import calibration_of
 from dustbench.data.errors import InputError
 from dustbench.data.files import require_new, slug, unused, writable_folder, write_new
 from dustbench.data.model import Event
-from dustbench.data.reading import open_run, summaries
 from dustbench.data.run import Run
 from dustbench.data.software import versions
+from dustbench.data.storage.reading import open_run, summaries
 from dustbench.data.units import pretty
 
 MOST_RUNS = 1000

@@ -13,8 +13,8 @@ from dustbench.analysis.core.saving import short_names
 from dustbench.analysis.reports.export import export
 from dustbench.data.catalog import PROCEDURES
 from dustbench.data.model import Setting
-from dustbench.data.reading import Follower, open_run, summaries
 from dustbench.data.run import Run
+from dustbench.data.storage.reading import Follower, open_run, summaries
 from dustbench.data.units import pretty
 from dustbench.gui.background import Background
 from dustbench.gui.pages.files import Pages

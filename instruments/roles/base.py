@@ -11,7 +11,7 @@ from pydantic import Field, JsonValue
 from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError
 from dustbench.data.model import Stream
-from dustbench.data.recorder import Recorder
+from dustbench.data.storage.recorder import Recorder
 from dustbench.data.userfiles import Section
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.devices import Device

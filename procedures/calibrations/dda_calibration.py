@@ -7,8 +7,8 @@ import numpy as np
 from dustbench.analysis.calibrations.dda_calibration import FLAT, FRAME, LENGTHS
 from dustbench.analysis.particles.background import Field, sampled, to_grey
 from dustbench.analysis.particles.scale import rule_positions, shift_between
-from dustbench.data.journal import Image
 from dustbench.data.parameters import Choice, Flag, Quantity
+from dustbench.data.storage.journal import Image
 from dustbench.instruments.roles.actuators import Stage
 from dustbench.procedures.calibrations.points import Calibrating
 from dustbench.procedures.core.base import Needs

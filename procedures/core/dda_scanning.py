@@ -12,8 +12,8 @@ from dustbench.analysis.particles.results import MOST_SATURATED
 from dustbench.analysis.particles.scans import TILES
 from dustbench.analysis.particles.survey import Surveyor, Tile, saturation
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.data.journal import Image
 from dustbench.data.parameters import Choice, Quantity
+from dustbench.data.storage.journal import Image
 from dustbench.instruments.roles.actuators import Camera, Stage
 from dustbench.procedures.core.base import BenchProcedure, Needs
 

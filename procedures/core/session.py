@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pydantic import JsonValue
 
 from dustbench.data.errors import describe
-from dustbench.data.journal import StorageError
 from dustbench.data.model import Stream
-from dustbench.data.recorder import Recorder
 from dustbench.data.run import Run
+from dustbench.data.storage.journal import StorageError
+from dustbench.data.storage.recorder import Recorder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.clock import Job
 from dustbench.instruments.roles.supplies import Supply

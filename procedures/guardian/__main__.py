@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from dustbench.data.locks import try_lock
+from dustbench.data.storage.locks import try_lock
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import parse_config
 from dustbench.instruments.roles.supplies import Supply

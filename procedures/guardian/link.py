@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from dustbench.data.errors import DustbenchError
-from dustbench.data.locks import try_lock
+from dustbench.data.storage.locks import try_lock
 from dustbench.procedures.runner.channel import state_folder
 
 LIVE, OFF, DISMISSED = b"1", b"0", b"x"

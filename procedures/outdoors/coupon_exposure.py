@@ -7,8 +7,8 @@ from dustbench.analysis.outdoors.coupon_exposure import QUANTITIES, VISITS, Coup
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import Count, OptionalQuantity, Quantity, Text, Words
-from dustbench.data.reading import open_run, summaries
 from dustbench.data.run import Run
+from dustbench.data.storage.reading import open_run, summaries
 from dustbench.instruments.roles.meters import Balance, LightSensor, Meter, Reflectometer
 from dustbench.procedures.core.base import BenchProcedure, Needs
 

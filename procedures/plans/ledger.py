@@ -11,9 +11,9 @@ from pydantic import BaseModel, ValidationError
 
 from dustbench.data.errors import InputError
 from dustbench.data.files import numbered, slug, writable_folder, write_atomically
-from dustbench.data.journal import journal_path
 from dustbench.data.model import Status
 from dustbench.data.parameters import settings_of
+from dustbench.data.storage.journal import journal_path
 from dustbench.procedures.core.loading import name_of
 from dustbench.procedures.plans.model import Job, Plan
 

@@ -13,10 +13,10 @@ from dustbench.analysis.core.experiments import analyze
 from dustbench.analysis.core.saving import recover, save_figure_beside
 from dustbench.analysis.reports.summary import Summary, save_summary, summarize
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.data.journal import StorageError, journal_path
 from dustbench.data.model import Event, Status
-from dustbench.data.reading import open_run, open_summary, summaries
 from dustbench.data.run import Run
+from dustbench.data.storage.journal import StorageError, journal_path
+from dustbench.data.storage.reading import open_run, open_summary, summaries
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Prompt

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pymeasure.experiment import Procedure
 
-from dustbench.data.reading import open_run
 from dustbench.data.run import Run
+from dustbench.data.storage.reading import open_run
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
 from dustbench.procedures.runner.opening import Setup, open_station

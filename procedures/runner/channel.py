@@ -15,7 +15,7 @@ from pathlib import Path
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.files import writable_folder, write_atomically
-from dustbench.data.locks import is_held, try_lock
+from dustbench.data.storage.locks import is_held, try_lock
 
 VIRTUAL = "virtual"
 FRAME = "frame.png"

@@ -2,8 +2,8 @@
 
 from pymeasure.experiment import Procedure
 
-from dustbench.data.recorder import Recorder
 from dustbench.data.run import Run
+from dustbench.data.storage.recorder import Recorder
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.session import Session
 from dustbench.procedures.runner.emitter import Emitter

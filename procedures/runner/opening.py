@@ -9,8 +9,8 @@ from pathlib import Path
 
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.files import writable_folder, write_atomically
-from dustbench.data.locks import try_lock
 from dustbench.data.model import Header
+from dustbench.data.storage.locks import try_lock
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.clock import RealClock, VirtualClock

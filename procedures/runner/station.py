@@ -14,13 +14,13 @@ from dustbench.analysis.core.saving import Saved, conclude
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.files import writable_folder
-from dustbench.data.journal import StorageError
 from dustbench.data.model import Event, Header, Status
 from dustbench.data.parameters import settings_of
-from dustbench.data.recorder import Recorder, require_space, stamp
-from dustbench.data.recovery import reopen
 from dustbench.data.run import Run
 from dustbench.data.software import versions
+from dustbench.data.storage.journal import StorageError
+from dustbench.data.storage.recorder import Recorder, require_space, stamp
+from dustbench.data.storage.recovery import reopen
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import StopError, TripError
 from dustbench.instruments.operator import Operator, Prompt

@@ -11,13 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dustbench.analysis.core.saving import recover
-from dustbench.data import Column, DustbenchError, InputError, Stream, open_run, recorder
-from dustbench.data.fold import Folder
-from dustbench.data.journal import JournalReader, StorageError, journal_path
+from dustbench.data import Column, DustbenchError, InputError, Stream, open_run
 from dustbench.data.model import Header
-from dustbench.data.reading import Follower
-from dustbench.data.recorder import Recorder, stamp
-from dustbench.data.recovery import reopen
+from dustbench.data.storage import recorder
+from dustbench.data.storage.fold import Folder
+from dustbench.data.storage.journal import JournalReader, StorageError, journal_path
+from dustbench.data.storage.reading import Follower
+from dustbench.data.storage.recorder import Recorder, stamp
+from dustbench.data.storage.recovery import reopen
 from dustbench.instruments.clock import VirtualClock
 
 NUMBERS = Stream("numbers", (Column("n"), Column("Voltage (V)", "V")))

@@ -213,7 +213,7 @@ def test_humidity_outside_its_band_suspends_with_the_voltage_off(tmp_path):
 
 
 def test_a_full_disk_stops_safely_with_the_data_so_far(cli, plan, monkeypatch):
-    from dustbench.data import recorder
+    from dustbench.data.storage import recorder
 
     monkeypatch.setattr(recorder, "SYNC_PERIOD", 0.02)
     original = recorder.Recorder.event

@@ -13,7 +13,7 @@ from dustbench.analysis.models.optics.scanned import Readings, readings_of, scan
 from dustbench.analysis.models.optics.settings import MICRON, Scattering
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Choice, OptionalQuantity, Quantity, Text
-from dustbench.data.reading import open_run
+from dustbench.data.storage.reading import open_run
 from dustbench.data.tables import Field, ReadOptions, read_table
 from dustbench.physics.arrays import Floats, floats
 from dustbench.physics.optics.mie import bulk_efficiencies, size_parameter

@@ -7,7 +7,7 @@ from dustbench.analysis.core.experiments import analyze
 from dustbench.analysis.core.results import listed
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.model import Result
-from dustbench.data.reading import open_run
+from dustbench.data.storage.reading import open_run
 
 _PREFIX = "reduction."
 

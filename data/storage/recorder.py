@@ -16,11 +16,13 @@ from filelock import BaseFileLock
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
-from dustbench.data import nexus
 from dustbench.data.errors import DustbenchError, InputError, unknown
 from dustbench.data.files import numbered, slug, writable_folder
-from dustbench.data.fold import Folder
-from dustbench.data.journal import (
+from dustbench.data.model import Event, Header, Outcome, Result, Status, Stream, storable, to_json
+from dustbench.data.run import Run
+from dustbench.data.storage import nexus
+from dustbench.data.storage.fold import Folder
+from dustbench.data.storage.journal import (
     MAX_RECORD,
     Image,
     JournalWriter,
@@ -28,9 +30,7 @@ from dustbench.data.journal import (
     StorageError,
     journal_path,
 )
-from dustbench.data.locks import release_and_remove, try_lock, writer_lock
-from dustbench.data.model import Event, Header, Outcome, Result, Status, Stream, storable, to_json
-from dustbench.data.run import Run
+from dustbench.data.storage.locks import release_and_remove, try_lock, writer_lock
 
 SYNC_PERIOD = 1.0
 SYNCS_PER_FOLD = 5

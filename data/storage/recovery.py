@@ -6,11 +6,11 @@ from pathlib import Path
 
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.files import unused, write_new
-from dustbench.data.journal import JournalWriter, journal_path
-from dustbench.data.locks import release_and_remove, try_lock, writer_lock
-from dustbench.data.reading import EmptyRunError, Follower, read_hdf5
-from dustbench.data.recorder import Recorder, StoppedClock, Timekeeper
 from dustbench.data.run import Run
+from dustbench.data.storage.journal import JournalWriter, journal_path
+from dustbench.data.storage.locks import release_and_remove, try_lock, writer_lock
+from dustbench.data.storage.reading import EmptyRunError, Follower, read_hdf5
+from dustbench.data.storage.recorder import Recorder, StoppedClock, Timekeeper
 
 _TORN_TAIL_BYTES = 4096
 

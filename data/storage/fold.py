@@ -1,24 +1,24 @@
 """Folding a journal into its HDF5 file: during a run, at its end, and in recovery."""
 
 import os
-import zlib
 from pathlib import Path
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32
 
-from dustbench.data import nexus
-from dustbench.data.journal import Batch, Columns, JournalReader, journal_path
 from dustbench.data.model import Stream
+from dustbench.data.storage import nexus
+from dustbench.data.storage.journal import Batch, Columns, JournalReader, journal_path
 
 _CHECK_ROWS = 1 << 18
 
 
 def _checksum(values: NDArray[np.generic], start: int) -> int:
     if values.dtype == object:
-        return zlib.crc32("".join(f"{text}\0" for text in values).encode(), start)
-    return zlib.crc32(values.data, start)
+        return crc32("".join(f"{text}\0" for text in values).encode(), start)
+    return crc32(values.data, start)
 
 
 class Folder:

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 import h5py
 import numpy as np
 
-from dustbench.data.journal import Columns
 from dustbench.data.model import (
     FORMAT_VERSION,
     Column,
@@ -18,6 +17,7 @@ from dustbench.data.model import (
     storable,
     to_json,
 )
+from dustbench.data.storage.journal import Columns
 
 FORMAT_ATTRIBUTE = "dustbench_format"
 RECORD = "entry/dustbench"

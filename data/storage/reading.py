@@ -10,10 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from dustbench.data import nexus
 from dustbench.data.errors import InputError
-from dustbench.data.journal import Columns, Image, JournalReader, StoredImage, journal_path
-from dustbench.data.locks import is_held, writer_lock
 from dustbench.data.model import (
     Event,
     Header,
@@ -24,6 +21,9 @@ from dustbench.data.model import (
     require_known_format,
 )
 from dustbench.data.run import Run
+from dustbench.data.storage import nexus
+from dustbench.data.storage.journal import Columns, Image, JournalReader, StoredImage, journal_path
+from dustbench.data.storage.locks import is_held, writer_lock
 
 MAX_ROWS = 200_000_000
 

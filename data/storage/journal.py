@@ -6,13 +6,13 @@ import json
 import os
 import struct
 import threading
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32
 
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import (
@@ -79,7 +79,7 @@ class JournalWriter:
 
     def append(self, kind: Kind, body: bytes | memoryview, stream: int = 0) -> None:
         head = HEAD.pack(len(body), kind, stream)
-        self._write(b"".join((head, body, CHECK.pack(zlib.crc32(body, zlib.crc32(head))))))
+        self._write(b"".join((head, body, CHECK.pack(crc32(body, crc32(head))))))
 
     def row_writer(
         self,
@@ -92,7 +92,7 @@ class JournalWriter:
         """`append` for one row of numbers stamped `now() - zero`, with every lookup done ahead."""
         pack, check = struct.Struct(f"{HEAD.format}{width}d").pack, CHECK.pack
         length, kind, size = 8 * width, int(Kind.NUMBERS), 8 * width + _OVERHEAD
-        write, crc32 = self._file.write, zlib.crc32
+        write = self._file.write
 
         def write_row(values: Sequence[float | str]) -> None:
             with lock:
@@ -167,7 +167,7 @@ def _stretch(content: memoryview, at: int, size: int) -> tuple[memoryview, int]:
     records = np.frombuffer(content, np.uint8, count * size, at).reshape(count, size)
     heads = np.ndarray(count, "<u8", content, at, (size,))
     count = int(np.argmax(heads != heads[0])) or count
-    if zlib.crc32(content[at : at + count * size]) != zlib.crc32(records[0].tobytes() * count):
+    if crc32(content[at : at + count * size]) != crc32(records[0].tobytes() * count):
         count = 1
     return memoryview(records[:count, HEAD.size : -CHECK.size].tobytes()), at + count * size
 
@@ -219,7 +219,7 @@ class JournalReader:
         while at + _OVERHEAD <= len(content):
             length, kind, stream = head = HEAD.unpack_from(content, at)
             end = at + _OVERHEAD + length
-            if end > len(content) or zlib.crc32(content[at:end]) != _RESIDUE:
+            if end > len(content) or crc32(content[at:end]) != _RESIDUE:
                 break
             body = content[at + HEAD.size : end - CHECK.size]
             last, alike = head, alike + 1 if head == last else 0
