@@ -197,6 +197,19 @@ def test_a_trip_always_stops_notifies_and_can_be_resumed(cli, plan, inbox, tmp_p
     assert b"s3cret" not in stored + (first.out + first.err + second.out + second.err).encode()
 
 
+def test_a_trial_with_scans_resumes_with_each_tile_once(cli, plan):
+    two_tiles = "cycles = 2, scans = true, scan_width = 1, scan_height = 1"
+    path = plan(TRIAL.replace("cycles = 3", two_tiles))
+    first = cli("plan", "run", path, *VIRTUAL, "--fault", "door-open@100")
+    before = open_run(first.json["runs"][0]["path"])
+    assert cli("plan", "resume", path, *VIRTUAL).code == 0
+    run = open_run(before.path)
+    campaign.assert_kept(before, run)
+    assert run.streams["tiles"].tile.tolist() == list(range(len(run.images)))
+    assert run.table(run.layout["tiles"]).tile.tolist() == [*range(6), *range(10, 16)]
+    assert run.results["clearance.2"].value is not None
+
+
 def test_humidity_outside_its_band_suspends_with_the_voltage_off(tmp_path):
     done = virtual(
         tmp_path,

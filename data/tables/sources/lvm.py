@@ -13,7 +13,7 @@ from dustbench.data.tables.sources.grid import Grid, Row
 def lvm_grid(file: TextFile) -> Grid:
     delimiter = "," if "Separator,Comma" in "".join(file.head()) else "\t"
     settings: dict[str, list[str]] = {}
-    for line, cells in itertools.islice(file.split(delimiter, 1), limits.HEAD_ROWS):
+    for line, cells in itertools.islice(_trimmed(file, delimiter, 1), limits.HEAD_ROWS):
         if cells[:1] == ["X_Value"]:
             header = line, cells
             break
@@ -39,6 +39,11 @@ def lvm_grid(file: TextFile) -> Grid:
     )
 
 
+def _trimmed(file: TextFile, delimiter: str, after: int) -> Iterator[Row]:
+    for line, cells in file.split(delimiter, after):
+        yield line, [cell.strip() for cell in cells]
+
+
 def _axis(settings: dict[str, list[str]]) -> tuple[float, float] | None:
     try:
         origin, step = (float(settings[key][1].replace(",", ".")) for key in ("X0", "Delta_X"))
@@ -52,7 +57,7 @@ def _data(
 ) -> Iterator[Row]:
     segment: dict[str, list[str]] | None = None
     count = 0
-    for line, cells in file.split(delimiter, header[0]):
+    for line, cells in _trimmed(file, delimiter, header[0]):
         if not any(cells):
             continue
         if cells[0] == "X_Value":

@@ -56,9 +56,11 @@ def test_toa5_units_are_converted(read):
     assert read(text, [Field("t", "K")]).frame["t"].tolist() == [293.15]
 
 
-def test_lvm_segments(read):
+@pytest.mark.parametrize("ending", ["\n", " \n"])
+def test_lvm_segments(read, ending):
     segment = "Channels\t1\nX0\t{}\nDelta_X\t0.5\n***End_of_Header***\nX_Value\t{}\n\t1\n\t2\n\n"
     start = "LabVIEW Measurement\t\nX_Columns\tNo\n" + segment.format(0, "U")
-    assert read(start + segment.format(10, "U")).frame["X_Value"].tolist() == [0, 0.5, 10, 10.5]
+    both = (start + segment.format(10, "U")).replace("\n", ending)
+    assert read(both).frame["X_Value"].tolist() == [0, 0.5, 10, 10.5]
     with pytest.raises(InputError, match="other channels"):
         read(start + segment.format(10, "I"))
