@@ -66,6 +66,7 @@ with tempfile.TemporaryDirectory() as scratch:
     peer.show()
     curve = peer.plot(autoDownsample=True, downsampleMethod="peak")
     theirs = 1e3 * min(painted(peer, lambda: curve.setData(signal)) for _ in range(3))
+    peer.close()
     found = f"{large:.0f} ms, {large / small:.1f} × its cost at 100,000, "
     found += f"{large / theirs:.2f} × pyqtgraph's own"
     report("A refresh at 10 million points, spike visible", found, "33 ms, 2 ×")

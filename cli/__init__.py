@@ -1,5 +1,5 @@
 """The `dustbench` command. Each command imports what it needs only when it runs."""
 
-from dustbench.cli.app import main
+from dustbench.cli.entry import main
 
 __all__ = ["main"]

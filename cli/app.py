@@ -1,9 +1,4 @@
-"""The commands put together, and the one place where errors become messages and exit codes."""
-
-import io
-import json
-import os
-import sys
+"""The commands put together."""
 
 import typer
 
@@ -20,7 +15,6 @@ from dustbench.cli import (
 )
 from dustbench.cli.options import listing
 from dustbench.data import catalog
-from dustbench.data.errors import DustbenchError
 
 
 def _version(wanted: bool) -> None:
@@ -61,28 +55,3 @@ def build() -> typer.Typer:
     app.add_typer(bench.app, name="bench")
     app.add_typer(calibration.app, name="calibration")
     return app
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
-    try:
-        build()(prog_name="dustbench")
-    except DustbenchError as error:
-        _fail(str(error), error.exit_code)
-    except KeyboardInterrupt:
-        _fail("Interrupted.", 130)
-    except BrokenPipeError:
-        os._exit(1)
-    except OSError as error:
-        _fail(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}.", 1)
-
-
-def _fail(message: str, code: int) -> None:
-    from dustbench.cli.output import printable
-
-    print(f"Error: {printable(message)}", file=sys.stderr)
-    if "--json" in sys.argv:
-        print(json.dumps({"error": message}))
-    sys.exit(code)

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.options import DEFAULT_BENCH
+from dustbench.cli.reaching import DEFAULT_BENCH
 
 app = typer.Typer(help="Make, check, turn off or simulate a bench.", no_args_is_help=True)
 

@@ -3,13 +3,12 @@
 import time
 from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.options import DEFAULT_BENCH
+from dustbench.cli.reaching import DEFAULT_BENCH, find_runner
 from dustbench.data.errors import DustbenchError, InputError
 
 if TYPE_CHECKING:
@@ -17,16 +16,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 _PATIENCE = 10.0
-
-
-def _find(bench: str) -> "Remote | None":
-    from dustbench.procedures.runner.channel import VIRTUAL, Remote
-
-    if (remote := Remote.find(bench)) is None and bench != VIRTUAL and not Path(bench).is_file():
-        if bench == DEFAULT_BENCH and (remote := Remote.find(VIRTUAL)):
-            return remote
-        raise InputError(f"There is no bench file at {bench}. Name the run's bench with --bench.")
-    return remote
 
 
 def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
@@ -85,16 +74,18 @@ def _tell(
     *,
     as_json: bool,
     text: str = "",
+    told: "Remote | None" = None,
 ) -> None:
     from dustbench.procedures.runner.channel import Message
 
-    if (remote := _find(bench)) is None:
+    if (remote := told or find_runner(bench)) is None:
         hint = " `dustbench bench off` turns the supplies off." * (command == "stop")
         raise DustbenchError(f"Nothing is running on this bench.{hint}")
     question = remote.status().question if command == "answer" else None
     if command == "answer" and question is None:
         raise DustbenchError("No prompt is waiting.")
-    remote.send(Message(command, text, question.id if question else 0))
+    if told is None:
+        remote.send(Message(command, text, question.id if question else 0))
     end = time.monotonic() + _PATIENCE
     while remote.alive:
         now, unread = remote.status(), any((remote.folder / "inbox").glob("[0-9]*"))
@@ -111,7 +102,7 @@ def _tell(
 @app.command()
 def status(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Say what the bench is doing."""
-    _report(bench, _find(bench), as_json=as_json)
+    _report(bench, find_runner(bench), as_json=as_json)
 
 
 @app.command()
@@ -127,9 +118,17 @@ def resume(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) 
 
 
 @app.command()
-def stop(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
+def stop(
+    context: typer.Context, bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False
+) -> None:
     """Turn high voltage off and end the run, keeping its data."""
-    _tell(bench, "stop", lambda now: now.state == "waiting" or not now.energized, as_json=as_json)
+    _tell(
+        bench,
+        "stop",
+        lambda now: now.state == "waiting" or not now.energized,
+        as_json=as_json,
+        told=context.obj,
+    )
 
 
 @app.command(context_settings={"ignore_unknown_options": True})

@@ -9,7 +9,6 @@ import typer
 from dustbench.data.catalog import Catalog
 from dustbench.data.errors import InputError
 
-DEFAULT_BENCH = "bench.toml"
 DEFAULT_OUT = Path("runs")
 
 Bench = Annotated[str, typer.Option("--bench", metavar="FILE|virtual", help="The bench file.")]

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.options import DEFAULT_BENCH, DEFAULT_OUT
+from dustbench.cli.options import DEFAULT_OUT
+from dustbench.cli.reaching import DEFAULT_BENCH
 from dustbench.cli.running import EXIT_CODES
 from dustbench.data.errors import DustbenchError, InputError
 

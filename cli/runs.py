@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.options import DEFAULT_BENCH, DEFAULT_OUT
+from dustbench.cli.options import DEFAULT_OUT
+from dustbench.cli.reaching import DEFAULT_BENCH
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.errors import DustbenchError, InputError
 

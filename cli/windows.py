@@ -6,15 +6,14 @@ from typing import Annotated
 import typer
 
 from dustbench.cli import options
+from dustbench.cli.reaching import DEFAULT_BENCH
 from dustbench.data.errors import InputError
 
 app = typer.Typer()
 
 
 @app.command()
-def gui(
-    bench: options.Bench = options.DEFAULT_BENCH, out: options.Out = options.DEFAULT_OUT
-) -> None:
+def gui(bench: options.Bench = DEFAULT_BENCH, out: options.Out = options.DEFAULT_OUT) -> None:
     """Open the dashboard."""
     from dustbench.gui.display import require_qt
 

@@ -53,6 +53,8 @@ def parse_quantity(value: object, unit: str) -> float:
             raise InputError(f"{value[:100]!r} is not a number")
         if match[2].startswith(","):
             raise InputError(f"{value!r} is not one number; write decimals with a point")
+        if match[2] and not _UNIT.fullmatch(_ALIASES.get(match[2], match[2])):
+            raise InputError(f"{value!r} is not a number, with or without a unit")
         factor, offset = conversion(match[2], unit) if match[2] else (1.0, 0.0)
         number = float(match[1])
         if (factor, offset) != (1.0, 0.0):

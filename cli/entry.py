@@ -1,0 +1,37 @@
+"""Where the command starts, and the one place where errors become messages and exit codes."""
+
+import io
+import json
+import os
+import sys
+
+from dustbench.cli.reaching import stop_at_once
+from dustbench.data.errors import DustbenchError
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        told = stop_at_once(sys.argv[1:])
+        from dustbench.cli.app import build
+
+        build()(prog_name="dustbench", obj=told)
+    except DustbenchError as error:
+        _fail(str(error), error.exit_code)
+    except KeyboardInterrupt:
+        _fail("Interrupted.", 130)
+    except BrokenPipeError:
+        os._exit(1)
+    except OSError as error:
+        _fail(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}.", 1)
+
+
+def _fail(message: str, code: int) -> None:
+    from dustbench.cli.output import printable
+
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message}))
+    sys.exit(code)

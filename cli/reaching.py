@@ -1,0 +1,40 @@
+"""Finding a bench's runner. Nothing slow is imported here, since `stop` waits for it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dustbench.data.errors import InputError
+
+if TYPE_CHECKING:
+    from dustbench.procedures.runner.channel import Remote
+
+DEFAULT_BENCH = "bench.toml"
+
+
+def find_runner(bench: str) -> "Remote | None":
+    from dustbench.procedures.runner.channel import VIRTUAL, Remote
+
+    if (remote := Remote.find(bench)) is None and bench != VIRTUAL and not Path(bench).is_file():
+        if bench == DEFAULT_BENCH and (remote := Remote.find(VIRTUAL)):
+            return remote
+        raise InputError(f"There is no bench file at {bench}. Name the run's bench with --bench.")
+    return remote
+
+
+def stop_at_once(arguments: list[str]) -> "Remote | None":
+    """Send a plainly spelt `stop` before the parser loads, which would double the time to off.
+
+    Returns the runner that was told. Any other spelling is left to the command itself.
+    """
+    match [word for word in arguments if word != "--json"]:
+        case ["stop"]:
+            bench = DEFAULT_BENCH
+        case ["stop", "--bench", bench]:
+            pass
+        case _:
+            return None
+    from dustbench.procedures.runner.channel import Message
+
+    if (remote := find_runner(bench)) is not None:
+        remote.send(Message("stop"))
+    return remote
