@@ -1,6 +1,6 @@
 """Rehearsing a night, forty days of PV, and memory over many runs and over one long one."""
 
-import gc
+import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -15,7 +15,6 @@ from dustbench.procedures.runner.opening import Setup
 
 
 def megabytes():
-    gc.collect()
     return psutil.Process().memory_info().rss / 1e6
 
 
@@ -47,11 +46,12 @@ with tempfile.TemporaryDirectory() as scratch:
         Plan(steps=[Step(procedure="hv-sweep", set={"dwell": 1}, repeats=500)]),
         Setup("virtual", out),
     )
-    night.on_job = lambda job, held: (
-        job.number in (50, 500) and sizes.update({job.number: megabytes()})
-    )
+    night.on_job = lambda job, held: sizes.update({job.number: megabytes()})
     night.run()
-    report("Memory at run 50 and at run 500", f"{sizes[50]:.0f} and {sizes[500]:.0f} MB", "flat")
+    early, late = (
+        statistics.median(sizes[n + 1] for n in range(at, at + 100)) for at in (100, 400)
+    )
+    report("Median memory over runs 101–200 and 401–500", f"{early:.0f} and {late:.0f} MB", "flat")
 
     def watch(held):
         held.station.on_event = lambda e: (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 from dustbench.analysis.core.experiments import analyze_or_explain, experiment_of
 from dustbench.analysis.core.figures import render
@@ -48,7 +49,7 @@ class Part:
         air = (
             f" The sample first soaked for {run.text('soak_time')} at {humidity} relative humidity."
         )
-        return experiment_of(run).methods(run) + air * bool(humidity)
+        return experiment_of(run).methods(run) + air * bool(humidity) + _jitter(run)
 
     @property
     def events(self) -> list[Event]:
@@ -60,6 +61,17 @@ class Part:
             (n, self.analysis.results[n].unit, b) for n, b in self.analysis.budgets.items() if b
         ]
         return named[:BUDGETS]
+
+
+def _jitter(run: Run) -> str:
+    timed = [columns for name, columns in run.columns.items() if name.endswith("_samples")]
+    late = 1e3 * np.concatenate([[], *(columns.get("late", []) for columns in timed)])
+    if not len(late):
+        return ""
+    return (
+        f" Timed samples began a median of {np.median(late):.1f} ms after they were due, and at "
+        f"most {late.max():.1f} ms."
+    )
 
 
 def gather(paths: Sequence[Path]) -> list[Run]:

@@ -1,11 +1,14 @@
 import csv
 import re
 import sys
+from dataclasses import replace
 
+import numpy as np
 import openpyxl
 import pytest
 from benches import QUICK_TRIAL, virtual
 
+from dustbench.analysis.reports.page import Part
 from dustbench.data import open_run
 from dustbench.procedures import Plan, Step, run_plan
 
@@ -41,6 +44,12 @@ def test_a_runs_report(cli, trial, tmp_path):
     assert not re.search(r'(src|href)="(?!data:)', page)
     assert sorted(name[-3:] for name in reply.json["files"][1:]) == ["pdf", "pdf", "svg", "svg"]
     assert "never overwritten" in cli("report", trial.saved.path, "--to", "r.html").err
+
+
+def test_the_methods_give_the_jitter(trial):
+    late = {"meter_samples": {"late": np.array([0.0002, 0.0004, 0.012])}}
+    methods = Part("", replace(trial.run, columns=trial.run.columns | late), None).methods
+    assert "at most 12.0 ms" in methods
 
 
 def test_a_comparison_and_a_plan(cli, trial, published, tmp_path):
