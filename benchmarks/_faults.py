@@ -1,4 +1,4 @@
-"""The fault campaign: python dev.py bench _faults. It takes about a quarter of an hour."""
+"""The fault campaign: python dev.py bench _faults. It takes about 20 minutes."""
 
 import sys
 import tempfile
