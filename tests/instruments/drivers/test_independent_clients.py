@@ -24,10 +24,13 @@ LINES = {"read_termination": "\n", "write_termination": "\n", "timeout": 10_000}
 
 @contextlib.contextmanager
 def closed(client):
+    """InstrumentKit's own `close` fails on a serial port, and it hands out a port's old link."""
+    client._file.close = client._file._conn.close
     try:
         yield client
     finally:
-        client._file._conn.close()
+        client._file.close()
+        kit.abstract_instruments.comm.serial_manager.serialObjDict.clear()
 
 
 def test_instrumentkit_weighs(build):
