@@ -65,9 +65,10 @@ class Part:
 
 def _jitter(run: Run) -> str:
     timed = [columns for name, columns in run.columns.items() if name.endswith("_samples")]
-    late = 1e3 * np.concatenate([[], *(columns.get("late", []) for columns in timed)])
-    if not len(late):
+    seconds = np.concatenate([[], *(columns.get("late", []) for columns in timed)])
+    if not len(seconds):
         return ""
+    late = 1e3 * np.asarray(seconds, dtype=np.float64)
     return (
         f" Timed samples began a median of {np.median(late):.1f} ms after they were due, and at "
         f"most {late.max():.1f} ms."
