@@ -1,13 +1,9 @@
-"""Particle analysis: its speed against scikit-image, and the memory of a 1,000-tile scan."""
+"""The speed of particle analysis, against scikit-image."""
 
-import sys
-import tempfile
 import time
-from pathlib import Path
 
 import cv2
 import numpy as np
-import psutil
 
 from dustbench.analysis.particles.measuring import measure, prepare
 from dustbench.analysis.particles.method import Method
@@ -57,26 +53,5 @@ def speed():
         )
 
 
-def memory():
-    """The whole command, in a process of its own."""
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-P", "-m", "dustbench.cli", "run", "dda-scan", "--json"]
-        command += ["--bench", "virtual", "--set", "scan_width=46", "--set", "scan_height=21.5"]
-        with (Path(out) / "log").open("wb") as log:
-            process, peak = psutil.Popen([*command, "--out", out], stdout=log, stderr=log), 0
-            while process.poll() is None:
-                peak = max(peak, process.memory_info().rss)
-                time.sleep(0.005)
-        from dustbench.data import open_run
-
-        run = open_run(next(Path(out).glob("*.h5")))
-        print(
-            f"Scan of {len(run.images):,} tiles ({run.status}), {run.path.stat().st_size / 1e6:.0f} "
-            f"MB on disk, {run.results['particle_count'].value:,.0f} particles: "
-            f"peak memory {peak / 1e6:.0f} MB"
-        )
-
-
 if __name__ == "__main__":
     speed()
-    memory()

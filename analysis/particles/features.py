@@ -41,7 +41,7 @@ def straight_lines(marked: Pixels) -> Pixels:
         thin = boxes[:, 2 + axis] > 5 * boxes[:, 3 - axis]
         spanning = (boxes[:, 2 + axis] == side) | (leaves & thin)
         spanning[0] = False
-        lines |= spanning.take(labels)
+        lines |= spanning[labels]  # `take` would copy the labels at twice their size
     return lines
 
 
@@ -57,7 +57,7 @@ def fixed_features(field: Field) -> Pixels:
     clear = np.bincount(labels[np.abs(field.signal) > DETECTION * field.noise], minlength=count) > 0
     fixed = ((sides >= 2) | slender) & clear
     fixed[0] = False
-    found: Pixels = marked & fixed.take(labels)
+    found: Pixels = marked & fixed[labels]
     return found
 
 

@@ -19,7 +19,7 @@ NOMINAL_EXPOSURE = 100
 class CameraEmulator:
     def __init__(self, scene: Scene, unplugged: Callable[[], bool] = lambda: False) -> None:
         self._scene, self.unplugged = scene, unplugged
-        self.sizes = {(640, 480), (1280, 960), (320, 240)}
+        self.sizes = {(320, 240), (640, 480), (1280, 960), (2592, 1944)}
         self.has_exposure = True
         self.failures = 0
         self._values: dict[int, float] = {cv2.CAP_PROP_AUTO_EXPOSURE: 3, cv2.CAP_PROP_EXPOSURE: 156}
