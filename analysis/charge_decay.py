@@ -97,6 +97,21 @@ def _fit(t: Floats, volts: Floats, terms: int, analysis: Analysis) -> Exponentia
     return fit
 
 
+def _check_start(t: Floats, volts: Floats, analysis: Analysis) -> None:
+    charge = np.abs(volts - volts[-1])
+    peak = int(np.argmax(charge))
+    if charge[0] < charge[peak] / 2 and peak < len(t) / 2 and charge[peak] > 8 * _scatter(volts):
+        analysis.warn(
+            f"The voltage peaks {t[peak]:.3g} s after the first reading. The {peak} readings "
+            "before that are no part of the decay, and spoil the fit: start the record later."
+        )
+
+
+def _scatter(volts: Floats) -> float:
+    """Of the record's second half, from one reading to the next."""
+    return float(np.median(np.abs(np.diff(volts[len(volts) // 2 - 1 :]))))
+
+
 def analyze(run: Run) -> Analysis:
     analysis, decays = Analysis(), []
     curves: list[Series] = []
@@ -113,13 +128,12 @@ def analyze(run: Run) -> Analysis:
             analysis.warn("Some probe readings lie outside the calibrated range.")
         label = f"Repeat {repeat:g}" if table.repeat.nunique() > 1 else "Readings"
         curves.append(Series(label, *envelope(t, volts), None, "points", number))
+        _check_start(t, volts, analysis)
         if fit := _fit(t, volts, int(run.number("exponentials") or 1), analysis):
             decays.append(Decay.of(fit))
-            curves.append(
-                Series(
-                    "" if number else "Fit", *envelope(t, volts - fit.residuals), None, "line", 6
-                )
-            )
+            grid = np.union1d(np.linspace(0, t.max(), 200), t.max() * np.geomspace(1e-4, 1, 200))
+            fitted = fit.offset + np.exp(-np.outer(grid, fit.rates)) @ fit.amplitudes
+            curves.append(Series("" if number else "Fit", grid, fitted, None, "line", 6))
             residuals.append(Series("", *envelope(t, fit.residuals), None, "points", number))
     why = "The decay times are undefined."
     for name, level in LEVELS.items():

@@ -171,6 +171,11 @@ class DustLoadingImporter(Geometry, Importer):
                 f"{', '.join(MEASURES)}. Name yours with --set column.loading=HEADER."
             )
         loading = frame["loading"] if "loading" in frame else frame["mass"] / (self.area / 1e4)
+        if "loading" not in frame and "area" not in self.given:
+            table.warnings.append(
+                f"The masses are taken to lie on {self.area:g} cm², and the extinction depends on "
+                "that. Give yours with --set area=VALUE."
+            )
         if "loading" not in frame and loading.min() > loading.max() - loading.min():
             table.warnings.append(
                 "The masses seem to include the panel, so the least is taken as clean."

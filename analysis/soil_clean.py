@@ -25,6 +25,8 @@ READINGS = Stream(
     "readings", (Column("cycle"), Column("stage", text=True), *SIGNAL, Column("voltage", "V"))
 )
 POOR_RECOVERY = 50.0  # %; a published dead phase gave 26, the repaired supply 84
+STRAY = 10.0  # points that a cycle must at least differ by, to be out of line
+HIGHEST = 105.0  # %; a reflectometer may read a little over 100
 SIGNIFICANT = 3.0  # standard uncertainties that a loss must exceed
 
 
@@ -67,6 +69,11 @@ def analyze(run: Run) -> Analysis:
     if (partial := [n for n in found if n not in whole]) and run.status != "running":
         analysis.warn(f"Cycle {listed(partial)} lacks a reading, and is left out of the results.")
     _add_results(analysis, cycles, is_calibrated=percent is not None)
+    if percent is not None and (odd := _out_of_line(cycles)):
+        analysis.warn(
+            f"Cycle {listed(odd)} is far out of line, and is counted all the same. Look for a "
+            "mistyped or shifted reading."
+        )
     analysis.results |= extra.results
     analysis.warnings += extra.warnings
     recoveries = [recovery([cycle]) for cycle in cycles]
@@ -92,9 +99,24 @@ def analyze(run: Run) -> Analysis:
     return analysis
 
 
+def _out_of_line(cycles: list[Cycle]) -> list[int]:
+    """An unusually good cleaning is not: a boost or a mended supply gives one."""
+    if not cycles:
+        return []
+    readings = np.array([[nominal_value(getattr(c, stage)) for stage in STAGES] for c in cycles])
+    loss, gain = readings[:, 0] - readings[:, 1], readings[:, 2] - readings[:, 1]
+    typical = float(np.median(loss))
+    far = max(4 * abs(typical), STRAY)
+    odd = (abs(loss - typical) > far) | (gain < -far) | (readings > HIGHEST).any(axis=1)
+    return [cycle.number for cycle, is_odd in zip(cycles, odd, strict=True) if is_odd]
+
+
 def _add_results(analysis: Analysis, cycles: list[Cycle], *, is_calibrated: bool) -> None:
     none = "" if cycles else "No cycle was completed, so there are no results."
-    quiet = none or "Pooled recovery is undefined: the total loss is within the noise."
+    quiet = none or (
+        "Pooled recovery is undefined: the total loss is within the noise. Was the panel mounted, "
+        "and did dust fall on it?"
+    )
     why = none or "Reflectance and retention need a calibration, and a first reading above zero."
     known = cycles if is_calibrated else []
     analysis.add("pooled_recovery", recovery(cycles), "%", quiet)
@@ -146,7 +168,9 @@ def methods(run: Run) -> str:
 class SoilCleanImporter(Importer):
     """Columns: before, soiled, cleaned; optionally cycle and voltage."""
 
-    reading_uncertainty = OptionalQuantity("Standard uncertainty of one reading", "%", None, 0, 10)
+    reading_uncertainty = OptionalQuantity(
+        "Standard uncertainty of one reading, in points of %", "%", None, 0, 10
+    )
     cycles = OptionalQuantity("Use only this many cycles from the top", "", None, 1, 1e5)
 
     def read(self, path: Path) -> Imported:
@@ -170,7 +194,7 @@ class SoilCleanImporter(Importer):
         if len(set(numbers)) < len(numbers):
             raise InputError(f"{path.name} gives a cycle number twice. Import one trial a file.")
         for name in STAGES:
-            self.require(table, name, ~((frame[name] < 0) | (frame[name] > 105)), "0 to 100 %")
+            self.require(table, name, ~((frame[name] < 0) | (frame[name] > HIGHEST)), "0 to 100 %")
         order = np.argsort(numbers)
         volts = frame["voltage"].to_numpy() if "voltage" in frame else np.full(len(frame), np.nan)
         columns = {

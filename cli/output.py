@@ -87,6 +87,7 @@ def run_json(saved: "Saved", figure: Path | None = None) -> dict[str, object]:
         "status": outcome.status,
         "reason": outcome.reason,
         "warnings": [*filter(None, [outcome.reason]), *others],
+        "notes": saved.analysis.notes,
         "results": results_json(outcome.results),
         **({"figure": str(figure.resolve())} if figure else {}),
     }
@@ -114,6 +115,8 @@ def print_run(saved: "Saved", figure: Path | None = None) -> None:
     print_results(
         outcome.results, [text for text in outcome.warnings if text not in outcome.reason]
     )
+    for note in saved.analysis.notes:
+        say(f"Note: {note}")
     if outcome.reason:
         say(outcome.reason, STATUS_STYLES.get(outcome.status, "yellow"))
     say(f"Run file: {saved.path}")

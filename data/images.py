@@ -19,6 +19,8 @@ def read_image(path: Path) -> Image:
     """A picture's stored values: rows × columns of grey, or of RGB, at 8 or 16 bits."""
     import cv2
 
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the pictures in it.")
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path.name} is larger than {MAX_BYTES / 1e6:.0f} MB.")

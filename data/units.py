@@ -34,8 +34,17 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     try:
         zero, far = (float(_registry().Quantity(x, start).to(end).magnitude) for x in (0.0, _FAR))
     except Exception as error:  # pint raises a dozen unrelated types
-        raise InputError(f"{source!r} cannot be converted to {target or 'a number'!r}") from error
+        text = f"{source!r} cannot be converted to {target or 'a number'!r}"
+        raise InputError(text + _respelt(source, target)) from error
     return float(f"{(far - zero) / _FAR:.15g}"), float(f"{zero:.14g}")
+
+
+def _respelt(source: str, target: str) -> str:
+    """A hint where only the case is wrong. An m is never guessed at: it may be milli or mega."""
+    for meant in (target, f"k{target}"):
+        if meant.lower() == source.lower():
+            return f"; did you mean {meant!r}"
+    return ""
 
 
 def _pint_name(unit: str) -> str:

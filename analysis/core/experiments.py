@@ -24,6 +24,7 @@ def analyze(run: Run) -> Analysis:
         "warning", "notice", "override", "amendment", "abandoned", "gap", "trip"
     ):
         analysis.warn(event.text)
+    analysis.notes = [event.text for event in run.events_of("import")]
     return analysis
 
 

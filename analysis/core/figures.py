@@ -26,8 +26,10 @@ from dustbench.analysis.core.plots import (
 )
 from dustbench.data.errors import InputError
 from dustbench.data.files import write_new
+from dustbench.physics.arrays import floats
 
 FORMATS = ("png", "svg", "pdf")
+_TITLE_LINES = 8
 _STYLE = {
     "text.parse_math": False,  # a sample may be named "$5 glass"
     "font.size": 9.5,
@@ -61,16 +63,17 @@ def save_figure(plots: Sequence[Plot], path: Path, title: str, *, simulated: boo
 
 def render(plots: Sequence[Plot], kind: str, title: str = "", *, simulated: bool) -> bytes:
     """The plots as one figure, two abreast when there are more than two."""
+    lines = [line[:90] for line in title.splitlines()[:_TITLE_LINES]]
     across = 1 if len(plots) <= 2 else 2
     down = math.ceil(len(plots) / across)
     with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        size = (7.0 if across == 1 else 12.0, 3.5 * down + 0.3)
+        size = (7.0 if across == 1 else 12.0, 3.5 * down + 0.3 + 0.16 * len(lines[1:]))
         figure = Figure(figsize=size, layout="constrained")
         for number, plot in enumerate(plots, 1):
             _draw(figure.add_subplot(down, across, number), plot)
         if title:
-            figure.suptitle(title[:90], x=0.01, ha="left", color="#555555", size=9.5)
+            figure.suptitle("\n".join(lines), x=0.01, ha="left", color="#555555", size=9.5)
         if simulated:
             note = "SIMULATED DATA: no evidence about real dust"
             figure.supxlabel(note, x=0.99, ha="right", color="#B00020", weight="bold", size=9)
@@ -81,6 +84,10 @@ def render(plots: Sequence[Plot], kind: str, title: str = "", *, simulated: bool
 
 def _draw(axes: Axes, plot: Plot) -> None:
     axes.set(title=plot.title, xlabel=plot.x.title, ylabel=plot.y.title)
+    if plot.raster is None and not any(np.isfinite(floats(each.y)).any() for each in plot.series):
+        axes.set(xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "No values to plot", ha="center", color="#777777")
+        return
     if plot.raster is None:
         axes.grid(visible=True)
     else:

@@ -44,6 +44,7 @@ class Importer(Sampled, Parametrized):
     def __init__(self, settings: Mapping[str, str]) -> None:
         own = dict(settings)
         self.options = ReadOptions.take(own)
+        self.given = set(own)
         self.tables: list[Table] = []
         super().__init__(**own)
 

@@ -23,6 +23,8 @@ class Analysis:
     warnings: list[str] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     budgets: dict[str, dict[str, float]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or skipped in reading an imported file."""
     calibration: Calibration | None = None
     failure: str = ""
     """Why the run counts as failed although it ran to its end, as a check or calibration can."""

@@ -44,6 +44,11 @@ class Part:
         return run_title(self.run)
 
     @property
+    def key(self) -> str:
+        """Its line in the key of a figure that compares runs."""
+        return f"{self.name} ({self.run.origin}): {self.run.path.name}"
+
+    @property
     def methods(self) -> str:
         run, humidity = self.run, self.run.text("humidity")
         air = (
@@ -123,10 +128,11 @@ def write_report(paths: Sequence[Path], target: Path, figures: Path | None = Non
     parts, summary, joint = _content(runs)
     simulated = any(run.origin == "simulated" for run in runs)
     plots = joint or [plot for part in parts for plot in part.analysis.plots]
+    key = "" if summary or len(parts) < 2 else "\n".join(part.key for part in parts)
     if kind.startswith("htm"):
         write_new(target, _page(runs, parts, summary, joint, simulated=simulated))
     elif plots:
-        write_new(target, render(plots, kind, simulated=simulated))
+        write_new(target, render(plots, kind, key, simulated=simulated))
     else:
         raise InputError("There is nothing to plot.")
     written = [target]
@@ -135,7 +141,7 @@ def write_report(paths: Sequence[Path], target: Path, figures: Path | None = Non
             written.append(
                 unused(writable_folder(figures or Path()) / f"{slug(plot.title) or 'plot'}.{each}")
             )
-            write_new(written[-1], render([plot], each, simulated=simulated))
+            write_new(written[-1], render([plot], each, key, simulated=simulated))
     return written
 
 

@@ -78,6 +78,12 @@ def _explained(path: Path) -> Iterator[None]:
     except FileNotFoundError:
         raise InputError(f"There is no run at {path}. `dustbench list` shows the runs.") from None
     except (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        if (
+            path.name
+            and path.suffix not in (".h5", ".journal")
+            and (run := path.with_suffix(".h5")).exists()
+        ):
+            raise InputError(f"{path} is not a run. Did you mean {run}?") from None
         raise InputError(
             f"Cannot read {path}: it is cut short, damaged or not an HDF5 file "
             f"({str(error).splitlines()[0][:160]}). Use a backup, or copy it again."

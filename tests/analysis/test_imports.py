@@ -103,7 +103,7 @@ def test_gross_masses_are_not_taken_for_dust(cli, tmp_path):
     assert (reply.value("clean_value"), reply.value("max_loading")) == pytest.approx(
         (90, 3), rel=1e-3
     )
-    assert "include the panel" in reply.json["warnings"][0]
+    assert "include the panel" in reply.json["warnings"][1]
 
 
 @pytest.mark.parametrize(
@@ -149,3 +149,21 @@ def test_a_units_row_of_dashes(cli, tmp_path):
     assert cli("import", "soil-clean", text(tmp_path, rows), "--json").value(
         "pooled_recovery"
     ) == pytest.approx(80)
+
+
+def test_what_an_import_assumed_is_printed(cli, tmp_path):
+    t = np.array([0, 1, 2, 4, 8, 16])
+    path = table(tmp_path, "time,voltage", t, 2 * np.exp(-t / 4))
+    assert cli("import", "charge-decay", path).out.count("Note: ") == 2
+    path = table(tmp_path, "Mass (g),Reflectance (%)", [0, 0.01, 0.02], [90, 85, 80])
+    assert "100 cm²" in cli("import", "dust-loading", path).out
+    assert "100 cm²" not in cli("import", "dust-loading", path, "--set", "area=100").out
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_readings_from_before_the_charging_are_pointed_out(cli, tmp_path, sign):
+    t = np.array([-10, -5, *range(0, 300, 20)])
+    path = table(
+        tmp_path, "time (s),voltage (V)", t, sign * np.where(t < 0, 2, 800 * np.exp(-t / 60))
+    )
+    assert "peaks 10 s after" in cli("import", "charge-decay", path).out

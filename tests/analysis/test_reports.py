@@ -113,3 +113,17 @@ def test_instrument_files_import(cli, reference, name, rows, first):
     ).streams["data"]
     assert len(data) == rows
     assert first in data.iloc[0].tolist()
+
+
+def test_a_figure_of_several_runs_has_a_key(cli, trial, published, tmp_path):
+    other = cli("import", "soil-clean", published / "stark_7_1_failed_supply.csv", "--json").json
+    assert cli("report", trial.saved.path, other["path"], "--to", "c.svg").code == 0
+    drawn = (tmp_path / "c.svg").read_text(encoding="utf-8")
+    assert f"(simulated): {trial.saved.path.name[:40]}" in drawn
+    assert "(imported): soil-clean_stark" in drawn
+
+
+def test_a_figure_or_a_folder_given_by_mistake(cli, published):
+    figure = cli("import", "soil-clean", published / "stark_7_1_failed_supply.csv", "--json")
+    assert ".h5?" in cli("show", figure.json["figure"]).err
+    assert "is a folder" in cli("import", "images", ".").err

@@ -106,3 +106,20 @@ def test_reanalysis_with_another_calibration(cli, tmp_path):
 )
 def test_rounding(value, u, text):
     assert rounded(Result(value, u, "")) == text
+
+
+@pytest.mark.parametrize(
+    ("row", "warns"),
+    [
+        ("91,8,84.0,90.9", True),
+        ("91.8,8.40,90.9", True),
+        ("9.18,84,90.9", True),
+        ("91.8,84,9.09", True),
+        ("91.8,79,90.9", False),
+    ],
+)
+def test_a_slip_of_the_hand_is_pointed_out(cli, tmp_path, row, warns):
+    rows = f"cycle,before,soiled,cleaned,notes\n1,92.4,85.1,91.8,ok\n2,{row}\n3,90.9,84,90.2\n"
+    (tmp_path / "t.csv").write_text(rows)
+    warnings = " ".join(cli("import", "soil-clean", "t.csv", "--json").json["warnings"])
+    assert ("Cycle 2 is far out of line" in warnings) == warns

@@ -44,3 +44,9 @@ def test_offset_costs_no_digits():
 
 def test_with_unit():
     assert (with_unit(1000.0, "V"), with_unit(0.5, "")) == ("1000 V", "0.5")
+
+
+@pytest.mark.parametrize(("value", "unit", "meant"), [("1.2kv", "V", "kV"), ("5 hz", "Hz", "Hz")])
+def test_a_unit_in_the_wrong_case_gets_a_hint(value, unit, meant):
+    with pytest.raises(InputError, match=f"did you mean '{meant}'"):
+        parse_quantity(value, unit)
