@@ -11,7 +11,8 @@ from typing import Annotated
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.reaching import DEFAULT_BENCH
+from dustbench.cli.reaching import in_use_elsewhere
+from dustbench.data.commands import DEFAULT_BENCH, command
 
 app = typer.Typer(help="Make, check, turn off or simulate a bench.", no_args_is_help=True)
 
@@ -33,7 +34,8 @@ def init(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) ->
         return
     for address, what in addresses.items():
         say(f"Found {address}: {what}")
-    say(f"Wrote {bench}, with every role manual. Edit it, then run `dustbench bench check`.")
+    then = command("bench", "check", bench=bench)
+    say(f"Wrote {bench}, with every role manual. Edit it, then run {then}.")
 
 
 @app.command()
@@ -89,10 +91,14 @@ def off(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> 
 
     for problem in problems:
         say(problem, "bold white on red", errors=True)
+    others = in_use_elsewhere(bench, "bench", "off")
     if as_json:
-        print_json({"ok": not problems, "warnings": problems})
-    elif not problems:
-        say("The bench is off.", "green")
+        print_json({"ok": not problems, "warnings": problems + others})
+    else:
+        if not problems:
+            say(f"The bench is off: {bench}.", "green")
+        for other in others:
+            say(other, "yellow")
     raise typer.Exit(1 if problems else 0)
 
 

@@ -8,7 +8,7 @@ import typer
 
 from dustbench.cli import options
 from dustbench.cli.options import DEFAULT_OUT
-from dustbench.cli.reaching import DEFAULT_BENCH
+from dustbench.data.commands import DEFAULT_BENCH
 
 if TYPE_CHECKING:
     from dustbench.calibration.records import Calibration

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.reaching import DEFAULT_BENCH, find_runner
+from dustbench.cli.reaching import find_runner, in_use_elsewhere
+from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
     now.alarm = now.alarm or read_alarm(bench)
     lost = [] if remote else cut_off_runs(bench)
     notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
+    notes += [] if remote else in_use_elsewhere(bench, "status")
     active = now.state not in ("free", "idle")
     if as_json:
         shown = (
@@ -55,9 +57,10 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
         for line in filter(None, (now.plan_step, now.step, left, now.path)):
             say(line)
         if now.question:
-            say(f"> {now.question.text} Reply with `dustbench answer`.", "bold cyan")
+            say(f"> {now.question.text} Reply with {command('answer', bench=bench)}.", "bold cyan")
     else:
-        say("Nothing is running." + " The dashboard holds the bench." * (now.state == "idle"))
+        held = " The dashboard holds it." * (now.state == "idle")
+        say(f"Nothing is running on {bench}.{held}")
     for text in () if as_json else notes:
         say(text, "yellow")
     if not as_json and now.energized:
@@ -69,7 +72,7 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
 
 def _tell(
     bench: str,
-    command: str,
+    order: str,
     done: "Callable[[RunnerStatus], bool]",
     *,
     as_json: bool,
@@ -78,14 +81,16 @@ def _tell(
 ) -> None:
     from dustbench.procedures.runner.channel import Message
 
+    off = command("bench", "off", bench=bench)
     if (remote := told or find_runner(bench)) is None:
-        hint = " `dustbench bench off` turns the supplies off." * (command == "stop")
-        raise DustbenchError(f"Nothing is running on this bench.{hint}")
-    question = remote.status().question if command == "answer" else None
-    if command == "answer" and question is None:
+        hints = in_use_elsewhere(bench, order, *filter(None, [text]))
+        hints = hints or [f"{off} turns its supplies off."] * (order == "stop")
+        raise DustbenchError(" ".join([f"Nothing is running on {bench}.", *hints]))
+    question = remote.status().question if order == "answer" else None
+    if order == "answer" and question is None:
         raise DustbenchError("No prompt is waiting.")
     if told is None:
-        remote.send(Message(command, text, question.id if question else 0))
+        remote.send(Message(order, text, question.id if question else 0))
     end = time.monotonic() + _PATIENCE
     while remote.alive:
         now, unread = remote.status(), any((remote.folder / "inbox").glob("[0-9]*"))
@@ -94,9 +99,19 @@ def _tell(
                 raise InputError(now.question.refusal)
             break
         if time.monotonic() > end:
-            raise DustbenchError("The runner does not respond. `dustbench bench off` ends it.")
+            if order == "pause" and now.state == "paused":
+                raise DustbenchError(
+                    "High voltage is still ON: the pause takes effect at the next step or wait. "
+                    f"{command('stop', bench=bench)} turns it off now."
+                )
+            raise DustbenchError(f"The runner does not respond. {off} ends it.")
         time.sleep(0.05)
     _report(bench, remote, as_json=as_json)
+
+
+def _is_off(now: "RunnerStatus") -> bool:
+    """Or a prompt waits, which may be the one that asks for a manual supply to be switched off."""
+    return now.state == "waiting" or not now.energized
 
 
 @app.command()
@@ -108,7 +123,7 @@ def status(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) 
 @app.command()
 def pause(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Hold the run, with high voltage off."""
-    _tell(bench, "pause", lambda now: now.state != "running", as_json=as_json)
+    _tell(bench, "pause", lambda now: now.state != "running" and _is_off(now), as_json=as_json)
 
 
 @app.command()
@@ -122,13 +137,7 @@ def stop(
     context: typer.Context, bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False
 ) -> None:
     """Turn high voltage off and end the run, keeping its data."""
-    _tell(
-        bench,
-        "stop",
-        lambda now: now.state == "waiting" or not now.energized,
-        as_json=as_json,
-        told=context.obj,
-    )
+    _tell(bench, "stop", _is_off, as_json=as_json, told=context.obj)
 
 
 @app.command(context_settings={"ignore_unknown_options": True})

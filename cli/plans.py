@@ -12,8 +12,8 @@ import typer
 
 from dustbench.cli import options
 from dustbench.cli.options import DEFAULT_OUT
-from dustbench.cli.reaching import DEFAULT_BENCH
 from dustbench.cli.running import EXIT_CODES
+from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ def check(
             }
             | {
                 "people": list(map(asdict, found.people)),
+                "assumptions": found.assumptions,
                 "warnings": found.problems + found.warnings,
             }
         )
@@ -68,8 +69,9 @@ def check(
             if found.peak_voltage is None
             else f"{found.peak_voltage:g} V"
         )
+        runs = f"{found.runs} run" + "s" * (found.runs != 1)
         say(
-            f"{found.runs} runs in {duration_text(found.duration)}, by a rehearsal on a SIMULATED twin.",
+            f"{runs} in {duration_text(found.duration)}, by a rehearsal on a SIMULATED twin.",
             "bold",
         )
         say(f"Finishes at {found.finishes.astimezone():%H:%M on %A %d %B}, if it starts now.")
@@ -81,6 +83,8 @@ def check(
         )
         for moment in found.people:
             say(f"  after {duration_text(moment.time):>12}, run {moment.run}: {moment.text}")
+        for assumption in found.assumptions:
+            say(f"{assumption} See to that before you start.", "bold")
         for warning in found.warnings:
             say(f"Warning: {warning}", "yellow")
         for problem in found.problems:
@@ -115,7 +119,8 @@ def run(
     if result is None:
         _detach(night, as_json=as_json)
         return
-    _report(result, as_json=as_json)
+    elsewhere = () if out == DEFAULT_OUT else ("--out", str(out))
+    _report(result, command("plan", "resume", str(plan), *elsewhere, bench=bench), as_json=as_json)
     raise typer.Exit(EXIT_CODES.get(result.status, 1))
 
 
@@ -162,12 +167,11 @@ def _detach(night: "Night", *, as_json: bool) -> None:
             {"status": "running", "pid": process.pid, "log": str(path.resolve()), "warnings": []}
         )
     else:
-        say(
-            f"The plan is running in the background. Follow it with `dustbench status`, or in {path}."
-        )
+        status = command("status", bench=setup.bench)
+        say(f"The plan is running in the background. Follow it with {status}, or in {path}.")
 
 
-def _report(result: "PlanResult", *, as_json: bool) -> None:
+def _report(result: "PlanResult", resume: str, *, as_json: bool) -> None:
     from dustbench.analysis.core.results import rounded
     from dustbench.cli import output
 
@@ -212,11 +216,13 @@ def _report(result: "PlanResult", *, as_json: bool) -> None:
         )
     if result.simulated:
         output.say(output.SIMULATED, "bold magenta")
-    for warning in result.warnings:
+    for warning in result.warnings[:_MOST_LINES]:
         output.say(f"Warning: {warning}", "yellow")
+    if (more := len(result.warnings) - _MOST_LINES) > 0:
+        output.say(f"`dustbench show` on the runs gives {more} more warnings.", "yellow")
     for path in result.files:
         output.say(f"All results: {path}")
-    again = " `dustbench plan resume` goes on with it." * (result.status != "finished")
+    again = f" {resume} goes on with it." * (result.status != "finished")
     output.say(
         f"Plan {result.status}, in {result.folder}. {result.reason}{again}",
         output.STATUS_STYLES.get(result.status, "yellow"),

@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import InputError
 
 if TYPE_CHECKING:
     from dustbench.procedures.runner.channel import Remote
-
-DEFAULT_BENCH = "bench.toml"
 
 
 def find_runner(bench: str) -> "Remote | None":
@@ -17,8 +16,20 @@ def find_runner(bench: str) -> "Remote | None":
     if (remote := Remote.find(bench)) is None and bench != VIRTUAL and not Path(bench).is_file():
         if bench == DEFAULT_BENCH and (remote := Remote.find(VIRTUAL)):
             return remote
-        raise InputError(f"There is no bench file at {bench}. Name the run's bench with --bench.")
+        advice = " ".join(in_use_elsewhere(bench, "status")) or "Name the run's bench with --bench."
+        raise InputError(f"There is no bench file at {bench}. {advice}")
     return remote
+
+
+def in_use_elsewhere(bench: str, *words: str) -> list[str]:
+    """How to give this command to each other bench in use. It is never sent there unasked."""
+    from dustbench.procedures.runner.channel import benches_in_use, state_folder
+
+    return [
+        f"Another bench is in use: for that one, run {command(*words, bench=other)}."
+        for other in benches_in_use()
+        if state_folder(other) != state_folder(bench)
+    ]
 
 
 def stop_at_once(arguments: list[str]) -> "Remote | None":

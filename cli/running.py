@@ -8,8 +8,8 @@ import typer
 
 from dustbench.cli import options
 from dustbench.cli.options import DEFAULT_OUT
-from dustbench.cli.reaching import DEFAULT_BENCH
 from dustbench.data.catalog import PROCEDURES
+from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.errors import DustbenchError
 
 if TYPE_CHECKING:

@@ -20,6 +20,7 @@ from dustbench.procedures.runner.operators import Console
 
 _SHOWN = {"warning": "yellow", "override": "yellow", "gap": "yellow", "pause": "yellow"}
 _SHOWN |= {"resume": "", "continued": "yellow", "abandoned": "yellow", "notice": "yellow"}
+_SHOWN |= {"assumption": "bold"}
 
 
 class Terminal(Console):

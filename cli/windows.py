@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.reaching import DEFAULT_BENCH
+from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.errors import InputError
 
 app = typer.Typer()

@@ -7,6 +7,15 @@ from dataclasses import dataclass
 from dustbench.data.errors import InputError
 from dustbench.data.units import parse_quantity, with_unit
 
+# Whether the panel is in its usual place after each action that moves it.
+PANEL_MOUNTED = dict.fromkeys(("wipe-panel", "mount-panel"), True) | dict.fromkeys(
+    (
+        *("mount-mirror", "light-standard", "mount-glass", "cup-under-sieve", "weigh-panel"),
+        *("carry-panel", "dusty-sample", "dusty-slide", "blank-slide", "micrometer"),
+    ),
+    False,
+)
+
 
 @dataclass(frozen=True)
 class Prompt:
@@ -14,7 +23,8 @@ class Prompt:
 
     `action` and `value` say the same as `text` for programs that stand in for a person.
     `touch` means that hands go near the apparatus, so the voltage must first be read back as off.
-    An `urgent` prompt is put even after the run was told to stop.
+    An `urgent` prompt is put even after the run was told to stop. A `parting` one comes after
+    the last reading, so the run does not fail if nobody is there to answer.
     """
 
     text: str
@@ -26,6 +36,7 @@ class Prompt:
     words: bool = False
     touch: bool = True
     urgent: bool = False
+    parting: bool = False
 
     @property
     def needs_answer(self) -> bool:

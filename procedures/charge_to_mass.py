@@ -78,6 +78,8 @@ class ChargeToMass(Sized, BenchProcedure):
             )
         elif len(self.conditions) > 1 or condition == "blank" or not self.cup_on_balance:
             self.prompt("Wipe the panel, and mount it above the cup.", "wipe-panel")
+        else:
+            self.require_panel()
 
     def weigh(self, condition: str, repeat: int, stage: str) -> None:
         if not self.cup_on_balance:

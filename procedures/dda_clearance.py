@@ -45,6 +45,8 @@ class DdaClearance(Scans, ChecksSpan):
             self.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
         if self.reads_reflectance:
             self.read_clean_reflectance()
+        elif not self.carried:
+            self.require_panel()
         self.carry_to("the microscope")
         self.ready_microscope(3)
         self.scan("clean")

@@ -79,8 +79,8 @@ class SoilClean(ChecksSpan, Scans):
     def mount_panel(self) -> None:
         if self.wiped and not self.finished_steps:
             self.prompt("Wipe the panel clean, and mount it in the reflectometer.", "wipe-panel")
-        elif self.known_mirror is not None:
-            self.prompt("Mount the panel in the reflectometer, without wiping it.", "mount-panel")
+        else:
+            self.require_panel()
 
     def read(self, cycle: int, stage: str, voltage: float) -> float:
         self.step(f"Reading reflectance: {stage}")

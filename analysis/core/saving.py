@@ -55,15 +55,17 @@ def conclude(recorder: Recorder, status: Status, reason: str = "", *, live: bool
     return Saved(run.path, run.header, outcome, analysis)
 
 
-def save_figure_beside(saved: Saved) -> Path | None:
-    """Draw a run's plots in a PNG of the same name."""
+def save_figure_beside(saved: Saved, ending: str = "") -> Path | None:
+    """Draw a run's plots in a PNG of the same name, with `ending` added."""
     from dustbench.analysis.core.figures import save_figure
 
     if not saved.analysis.plots:
         return None
     title = run_title(Run(saved.path, saved.header, saved.outcome.status))
-    path, simulated = unused(saved.path.with_suffix(".png")), saved.header.origin == "simulated"
-    return save_figure(saved.analysis.plots, path, title, simulated=simulated)
+    path = unused(saved.path.with_name(f"{saved.path.stem}{ending}.png"))
+    return save_figure(
+        saved.analysis.plots, path, title, simulated=saved.header.origin == "simulated"
+    )
 
 
 def run_title(run: Run) -> str:

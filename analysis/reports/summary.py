@@ -159,12 +159,16 @@ def _against_sweep(points: Sequence[Point], name: str) -> tuple[Axis, list[Serie
     return axis, [_series(label, xs, ys) for label, (xs, ys) in lines.items()]
 
 
-def save_summary(summary: Summary, folder: Path, title: str, *, simulated: bool) -> list[Path]:
+def save_summary(summary: Summary, table: Path, title: str, *, simulated: bool) -> list[Path]:
+    """As a table, and as a figure of the same name."""
     from dustbench.analysis.core.figures import save_figure
 
     if not (plots := summary_plots(summary)):
         return []
-    table = unused(folder / "summary.csv")
+    table = unused(table)
     write_new(table, csv_text(summary_rows(summary)))
     heading = f"{title} · bars: spread of the repeats, or a single run's uncertainty"
-    return [table, save_figure(plots, unused(folder / "summary.png"), heading, simulated=simulated)]
+    return [
+        table,
+        save_figure(plots, unused(table.with_suffix(".png")), heading, simulated=simulated),
+    ]

@@ -15,19 +15,23 @@ from dustbench.data.storage.recorder import Recorder
 from dustbench.data.userfiles import Section
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.devices import Device
-from dustbench.instruments.operator import Operator, Prompt
+from dustbench.instruments.operator import PANEL_MOUNTED, Operator, Prompt
 from dustbench.instruments.roles.safety import Safety
 
 
 @dataclass
 class Context:
-    """A role's surroundings. Between runs there is no recorder."""
+    """A role's surroundings. Between runs there is no recorder.
+
+    `panel_mounted` is None until a prompt has had the panel moved.
+    """
 
     clock: Clock
     safety: Safety
     operator: Operator | None = None
     recorder: Recorder | None = None
     readouts: dict[str, tuple[float | None, str]] = field(default_factory=dict)
+    panel_mounted: bool | None = None
 
     def event(self, kind: str, text: str, /, **details: JsonValue) -> None:
         if (recorder := self.recorder) is not None:
@@ -52,7 +56,12 @@ class Context:
         self._note("prompt", prompt.text, prompt)
         answer = self.operator.answer(prompt)
         self._note("answer", answer or "Done.", prompt)
+        self.follow(prompt.action)
         return answer
+
+    def follow(self, action: str) -> None:
+        """Take in that a prompt's action was done."""
+        self.panel_mounted = PANEL_MOUNTED.get(action, self.panel_mounted)
 
     def _note(self, kind: str, text: str, prompt: Prompt) -> None:
         try:

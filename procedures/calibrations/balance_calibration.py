@@ -33,7 +33,7 @@ class BalanceCalibration(PointsCalibrating):
             self.record_average(
                 POINTS.stream, self.balance, known=mass, known_u=self.mass_uncertainty / 1e3
             )
-        self.prompt("Take the check masses off the pan.", "weigh-insert")
+        self.ask_to_restore("Take the check masses off the pan.", "weigh-insert")
 
 
 PROCEDURE = BalanceCalibration

@@ -48,6 +48,7 @@ class DdaCalibration(UsesCamera, Calibrating):
         self.record(FRAME, width=picture.shape[1], height=picture.shape[0])
         if self.flat_field:
             self.measure_flat_field()
+        self.ask_to_restore("Take the slide out, and mount the panel.", "mount-panel")
 
     def measure_moves(self) -> Image:
         self.prompt("Put a dusty slide, with no electrodes, under the microscope.", "dusty-slide")

@@ -44,6 +44,7 @@ class ElectrometerCalibration(PointsCalibrating):
                 signal_u=math.hypot(before.u, after.u),
                 known=volts * self.capacitance,
             )
+        self.ask_to_restore("Take the capacitor off, and connect the cup again.", "ready")
 
 
 PROCEDURE = ElectrometerCalibration

@@ -38,7 +38,7 @@ class ProbeCalibration(PointsCalibrating):
                 self.hv.go_to(voltage)
                 self.wait(SETTLING)
                 self.record_average(POINTS.stream, self.probe, known=voltage)
-        self.prompt("Wire the HV supply to the corona needle again.", "test-plate", 0)
+        self.ask_to_restore("Wire the HV supply to the corona needle again.", "test-plate", 0)
 
 
 PROCEDURE = ProbeCalibration

@@ -31,6 +31,7 @@ class ReflectometerCalibration(PointsCalibrating, UsesReflectometer):
                 self.record_average(
                     POINTS.stream, self.reflectometer, known=known, known_u=self.mirror_uncertainty
                 )
+        self.ask_to_restore("Take the mirror out, and mount the panel.", "mount-panel")
 
 
 PROCEDURE = ReflectometerCalibration

@@ -177,6 +177,19 @@ class BenchProcedure(Sampled, Procedure):
         """Ask the operator to do something, once the voltage is read back as off."""
         self.bench.context.ask(Prompt(text, action, value))
 
+    def ask_to_restore(self, text: str, action: str, value: float = 0.0) -> None:
+        """After the last reading: have the bench put back as the next run will expect it."""
+        self.bench.context.ask(Prompt(text, action, value, parting=True))
+
+    def require_panel(self) -> None:
+        """Ask for the panel only if a prompt has had it taken away, so a plan can run alone."""
+        context = self.bench.context
+        if context.panel_mounted is None:
+            context.event("assumption", "The panel is taken to be mounted already.")
+            context.panel_mounted = True
+        elif not context.panel_mounted:
+            self.prompt("Mount the panel again, without wiping it.", "mount-panel")
+
     def ask_number(
         self,
         text: str,

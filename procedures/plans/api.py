@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.procedures.plans.model import Plan
 from dustbench.procedures.plans.rehearsal import Rehearsal, rehearse
 from dustbench.procedures.plans.running import Night, PlanResult
 from dustbench.procedures.runner.opening import Setup
 
 
-def check_plan(plan: Plan, *, bench: str | Path = "bench.toml") -> Rehearsal:
+def check_plan(plan: Plan, *, bench: str | Path = DEFAULT_BENCH) -> Rehearsal:
     """Validate the plan against the bench file, and rehearse it. No instrument is touched."""
     return rehearse(plan, Setup(str(bench)))
 
@@ -16,7 +17,7 @@ def check_plan(plan: Plan, *, bench: str | Path = "bench.toml") -> Rehearsal:
 def run_plan(
     plan: Plan,
     *,
-    bench: str | Path = "bench.toml",
+    bench: str | Path = DEFAULT_BENCH,
     out: str | Path = "runs",
     seed: int | None = None,
     yes: bool = False,

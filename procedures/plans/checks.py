@@ -12,7 +12,7 @@ from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure
 from dustbench.procedures.plans.model import Job, Plan
-from dustbench.procedures.runner.calibrations import calibration_procedure, unfit
+from dustbench.procedures.runner.calibrations import calibration_command, unfit
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ def calibration_problems(
     demands: Sequence[Demands],
     starts: Sequence[datetime],
     store: CalibrationStore,
+    config: BenchConfig,
     *,
     simulated: bool,
 ) -> list[str]:
@@ -93,7 +94,7 @@ def calibration_problems(
                 problems.setdefault(
                     role,
                     f"The {role.replace('_', ' ')} calibration {state}, and step {job.step} needs "
-                    f"it. Run `dustbench run {calibration_procedure(role)}` first.",
+                    f"it. Run {calibration_command(role, config)} first.",
                 )
         if needs.calibrates:
             expiry[needs.calibrates] = start + timedelta(days=needs.valid_for)

@@ -37,6 +37,7 @@ class Rehearsal:
     people: list[Moment]
     problems: list[str]
     warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
 
 
 def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
@@ -45,6 +46,7 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
     plan.addresses()
     starts: dict[int, float] = {}
     people: list[Moment] = []
+    assumptions: list[str] = []
     clocks: list[Clock] = []
 
     def on_job(job: Job, held: Held) -> None:
@@ -54,6 +56,8 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
     def on_event(event: Event) -> None:
         if event.kind == "prompt":
             people.append(Moment(clocks[0].now(), max(starts), event.text))
+        elif event.kind == "assumption":
+            assumptions.append(f"Run {max(starts)}: {event.text}")
 
     with tempfile.TemporaryDirectory(
         prefix="dustbench-rehearsal-", ignore_cleanup_errors=True
@@ -75,7 +79,7 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
         times = [now + timedelta(seconds=starts.get(job.number, duration)) for job in jobs]
         store = store_of(setup.bench, setup.out)
         problems += calibration_problems(
-            jobs, demands, times, store, simulated=config.simulation is not None
+            jobs, demands, times, store, config, simulated=config.simulation is not None
         )
     warnings = result.warnings + [
         f"Step {step} is a plain PyMeasure procedure: it was not rehearsed, and its time is not counted."
@@ -93,4 +97,5 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
         people,
         problems,
         warnings,
+        assumptions,
     )

@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import JsonValue
 
 from dustbench.analysis.core.experiments import analyze
+from dustbench.analysis.core.results import listed
 from dustbench.analysis.core.saving import recover, save_figure_beside
 from dustbench.analysis.reports.summary import Summary, save_summary, summarize
 from dustbench.data.errors import DustbenchError, InputError
@@ -62,6 +63,20 @@ def config_of(setup: Setup) -> BenchConfig:
     )
 
 
+def _ending(status: Status) -> str:
+    """For a file's name. The plain name is kept for what a resumed plan finishes."""
+    return "" if status == "finished" else f"_{status}"
+
+
+def _warnings_of(runs: Sequence[Run]) -> list[str]:
+    """Each text once, with the finished runs that gave it."""
+    jobs: dict[str, list[object]] = {}
+    for run in runs:
+        for text in run.outcome.warnings if run.outcome and run.status == "finished" else ():
+            jobs.setdefault(text, []).append(run.header.context.get("job"))
+    return [f"Run {listed(numbers)}: {text}" for text, numbers in jobs.items()]
+
+
 class Night:
     """One sitting of a plan. `rehearsal` leaves out figures, and anything that is not simulated."""
 
@@ -77,7 +92,7 @@ class Night:
         self.on_event: Callable[[Event], None] = lambda event: None
         self._warnings: list[str] = []
         self._history: dict[str, list[JsonValue]] = {}
-        self._wiped = False
+        self._wiped = self._summarized = False
         self._notified: Prompt | None = None
 
     def run(
@@ -111,6 +126,9 @@ class Night:
             for j, d in zip(self.jobs, self.demands, strict=True)
             if not (ledger and self._is_done(ledger, j))
         ]
+        if ledger and not left and ledger.state.status == "finished":
+            self._warnings.append("The plan had finished already, so nothing was run.")
+            self._summarized = True
         jobs, demands = [job for job, _ in left], [needs for _, needs in left]
         if station.make_calibration is None:
             offsets = list(accumulate((needs.duration for needs in demands), initial=0.0))[:-1]
@@ -119,7 +137,7 @@ class Night:
                 dict.fromkeys(role for needs in demands for role in needs.roles)
             )
             if problems := calibration_problems(
-                jobs, demands, starts, station.store, simulated=bench.simulated
+                jobs, demands, starts, station.store, bench.config, simulated=bench.simulated
             ):
                 raise InputError(" ".join(problems))
         self._held.person.patient = setup.attended
@@ -194,9 +212,10 @@ class Night:
                     and (record := analyze(run).calibration)
                 ):
                     self._held.station.store.add(record)
-                self._wiped = any(
-                    e.details.get("action") == "wipe-panel" for e in run.events_of("answer")
-                )
+                actions = [str(event.details.get("action")) for event in run.events_of("answer")]
+                for action in actions:
+                    self._held.station.bench.context.follow(action)
+                self._wiped = "wipe-panel" in actions
                 self._remember(run, needs)
 
     def _remember(self, run: Run, needs: Demands) -> None:
@@ -262,7 +281,7 @@ class Night:
             return str(error)
         if not self.rehearsal:
             with contextlib.suppress(DustbenchError):  # a figure can be drawn again later
-                save_figure_beside(saved)
+                save_figure_beside(saved, ending=_ending(saved.outcome.status))
         self._remember(Run(saved.path, saved.header, saved.outcome.status), needs)
         return (
             ""
@@ -288,11 +307,16 @@ class Night:
         result = PlanResult(
             ledger.folder, status, reason, simulated, runs, summarize(runs), self._warnings
         )
+        if not self.rehearsal:
+            result.warnings += _warnings_of(runs)
         try:
             ledger.save()
-            if not self.rehearsal:
+            if self._summarized:
+                result.files = sorted(ledger.folder.glob("summary.*"))
+            if not (self.rehearsal or result.files):
+                table = ledger.folder / f"summary{_ending(status)}.csv"
                 result.files = save_summary(
-                    result.summary, ledger.folder, self.plan.name, simulated=simulated
+                    result.summary, table, self.plan.name, simulated=simulated
                 )
         except (DustbenchError, OSError) as error:
             result.warnings.append(f"The plan's summary was not saved: {error}")

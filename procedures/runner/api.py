@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pymeasure.experiment import Procedure
 
+from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run
 from dustbench.procedures.core.base import BenchProcedure
@@ -15,7 +16,7 @@ from dustbench.procedures.runner.opening import Setup, open_station
 def run_procedure(
     procedure: Procedure | str,
     *,
-    bench: str | Path = "bench.toml",
+    bench: str | Path = DEFAULT_BENCH,
     out: str | Path = "runs",
     seed: int | None = None,
     faults: Sequence[str] = (),

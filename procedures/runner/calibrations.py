@@ -5,7 +5,13 @@ from pathlib import Path
 
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.store import CalibrationStore
+from dustbench.data.commands import command
+from dustbench.instruments.bench.config import BenchConfig
 from dustbench.procedures.runner.channel import VIRTUAL
+
+
+def calibration_command(role: str, config: BenchConfig) -> str:
+    return command("run", calibration_procedure(role), bench=str(config.path or VIRTUAL))
 
 
 def calibration_procedure(role: str) -> str:

@@ -110,6 +110,7 @@ class Mailbox:
         self.folder = runners / f"{time.time_ns()}-{os.getpid()}"
         (self.folder / "inbox").mkdir(parents=True)
         self._lock = try_lock(self.folder / "lock", 5)
+        _register(bench)
         self._published = ""
         self.told_to_quit = False
 
@@ -172,6 +173,33 @@ class Remote:
                 write_atomically(path, json.dumps(asdict(message)))
         except OSError as error:
             raise DustbenchError(f"The runner cannot be reached: {error.strerror}.") from None
+
+
+def _register(bench: str) -> None:
+    """List a bench file for `benches_in_use`, and drop those that are gone."""
+    with contextlib.suppress(OSError, DustbenchError):
+        for entry, path in _registered().items():
+            if not path.exists():
+                entry.unlink()
+        if bench != VIRTUAL:
+            whole = Path(bench).absolute()
+            folder = writable_folder(user_state() / "benches")
+            write_atomically(folder / digest(str(whole)), os.fsencode(whole))
+
+
+def _registered() -> dict[Path, Path]:
+    found = {}
+    for entry in sorted((user_state() / "benches").glob("[0-9a-f]*")):
+        with contextlib.suppress(OSError):
+            found[entry] = Path(os.fsdecode(entry.read_bytes()))
+    return found
+
+
+def benches_in_use() -> list[str]:
+    """This user's bench files that a runner holds, and this folder's virtual bench if one does."""
+    here, paths = Path.cwd(), _registered().values()
+    names = [str(path.relative_to(here) if path.is_relative_to(here) else path) for path in paths]
+    return [name for name in (*names, VIRTUAL) if Remote.find(name)]
 
 
 def cut_off_runs(bench: str) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
+from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.files import writable_folder, write_atomically
 from dustbench.data.model import Header
@@ -40,7 +41,7 @@ class Setup:
     bench's prompts. `twin` replaces its instruments and limits.
     """
 
-    bench: str = "bench.toml"
+    bench: str = DEFAULT_BENCH
     out: Path = Path("runs")
     seed: int | None = None
     speed: float | None = None
@@ -201,8 +202,9 @@ def _exclusive(bench: str, config: BenchConfig) -> Iterator[None]:
         for path, what in locks.items():
             if (lock := try_lock(path)) is None:
                 raise DustbenchError(
-                    f"{what} is in use by another run or the dashboard. `dustbench status` shows "
-                    "it, and `dustbench stop` ends a run."
+                    f"{what} is in use by another run or the dashboard. "
+                    f"{command('status', bench=bench)} shows it, and "
+                    f"{command('stop', bench=bench)} ends a run."
                 )
             stack.callback(lock.release)
         await_former_guardian(bench)

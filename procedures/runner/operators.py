@@ -85,6 +85,8 @@ class Person(Operator):
                 if (line := self._console.typed()) is not None:
                     return line
             except EOFError:
+                if prompt.parting and not self.patient:
+                    return ""
                 if not self.patient or control.quitting:
                     raise NobodyError(
                         f"Nobody is at the terminal to answer: {prompt.text}"

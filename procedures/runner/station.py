@@ -29,7 +29,7 @@ from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, name_of
 from dustbench.procedures.core.session import Session
-from dustbench.procedures.runner.calibrations import calibration_procedure, lapsed, unfit
+from dustbench.procedures.runner.calibrations import calibration_command, lapsed, unfit
 from dustbench.procedures.runner.control import Control
 from dustbench.procedures.runner.lifecycle import live, record_continuation
 from dustbench.procedures.runner.operators import Console, NobodyError
@@ -109,7 +109,7 @@ class Station:
             text = f"The {name.replace('_', ' ')} has no valid calibration: {problem}."
             if problem and not procedure.ignore_calibration:
                 raise InputError(
-                    f"{text} Run `dustbench run {calibration_procedure(name)}`, or go ahead "
+                    f"{text} Run {calibration_command(name, self.bench.config)}, or go ahead "
                     "without it by --set ignore_calibration=yes."
                 )
             if problem:
@@ -120,9 +120,10 @@ class Station:
         """For those of `roles` whose calibration a run would refuse."""
         if self.make_calibration is not None:
             return []
+        config = self.bench.config
         wanting = [name for name in roles if self.bench.role(name).needs_calibration]
         return [
-            f"The {name.replace('_', ' ')} needs `dustbench run {calibration_procedure(name)}`: {problem}."
+            f"The {name.replace('_', ' ')} needs {calibration_command(name, config)}: {problem}."
             for name in wanting
             if (problem := self.use_calibration(name))
         ]

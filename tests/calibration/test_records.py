@@ -32,7 +32,8 @@ def test_it_finds_the_photodiodes_true_line(calibrated):
     assert within(calibrated["c0"], optics.OFFSET)
     run = calibrated.run
     assert (len(run.streams["points"]), len(run.streams["reflectometer_samples"])) == (30, 900)
-    assert len(run.events_of("prompt")) == 6
+    actions = [event.details["action"] for event in run.events_of("prompt")]
+    assert actions == ["mount-mirror"] * 6 + ["mount-panel"]
 
 
 def test_an_edited_record_is_refused(calibrated, tmp_path):

@@ -3,6 +3,7 @@ import json
 import subprocess
 import threading
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import campaign
 import pytest
@@ -185,7 +186,7 @@ def test_a_trip_always_stops_notifies_and_can_be_resumed(cli, plan, inbox, tmp_p
         "plan", "resume", plan("# a comment\n" + text.replace("s3cret", "s3cret/refuse")), *VIRTUAL
     )
     assert [run["status"] for run in second.json["runs"]] == ["finished"] * 3
-    assert second.json["warnings"] == ["1 notices could not be delivered."]
+    assert second.json["warnings"][-1] == "1 notices could not be delivered."
     run = open_run(before.path)
     campaign.assert_kept(before, run)
     assert run.streams["readings"].cycle.tolist() == [1, 1, 1, 2, 2, 2, 2, 2, 3, 3, 3]
@@ -290,3 +291,23 @@ def test_the_example_plans_run(cli, path):
     reply = cli("plan", "run", path, *VIRTUAL)
     assert (reply.code, reply.json["warnings"]) == (0, [])
     assert reply.json["table"]
+
+
+def test_the_plain_names_are_kept_for_the_finished_plan(cli, plan):
+    path = plan(SWEEP + TRIAL)
+    stopped = cli("plan", "run", path, "--fault", "door-open@90", *VIRTUAL)
+    folder = Path(stopped.json["path"])
+    assert {"002_soil-clean_failed.png", "summary_failed.csv"} <= {f.name for f in folder.iterdir()}
+    assert cli("plan", "resume", path, *VIRTUAL).code == 0
+    names = {file.name for file in folder.iterdir()}
+    assert {"002_soil-clean.png", "summary.csv", "summary.png"} <= names
+    assert "finished already" in cli("plan", "resume", path, *VIRTUAL).json["warnings"][0]
+    assert {file.name for file in folder.iterdir()} == names
+
+
+def test_a_plan_ends_with_its_runs_warnings(cli, plan):
+    step = '[[steps]]\nprocedure = "charge-to-mass"\nset = { voltage = 700 }\nrepeats = 2\n'
+    reply = cli("plan", "run", plan(step), *VIRTUAL).json
+    own = reply["runs"][0]["warnings"]
+    assert own
+    assert any(f"Run 1 and 2: {text}" in reply["warnings"] for text in own)
