@@ -216,9 +216,9 @@ def _report(result: "PlanResult", resume: str, *, as_json: bool) -> None:
         )
     if result.simulated:
         output.say(output.SIMULATED, "bold magenta")
-    for warning in result.warnings[:_MOST_LINES]:
+    for warning in result.warnings + result.run_warnings[:_MOST_LINES]:
         output.say(f"Warning: {warning}", "yellow")
-    if (more := len(result.warnings) - _MOST_LINES) > 0:
+    if (more := len(result.run_warnings) - _MOST_LINES) > 0:
         output.say(f"`dustbench show` on the runs gives {more} more warnings.", "yellow")
     for path in result.files:
         output.say(f"All results: {path}")

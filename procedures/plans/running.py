@@ -54,6 +54,15 @@ class PlanResult:
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
 
+    @property
+    def run_warnings(self) -> list[str]:
+        """Each text once, with the finished runs that gave it. `warnings` are the plan's own."""
+        jobs: dict[str, list[object]] = {}
+        for run in self.runs:
+            for text in run.outcome.warnings if run.outcome and run.status == "finished" else ():
+                jobs.setdefault(text, []).append(run.header.context.get("job"))
+        return [f"Run {listed(numbers)}: {text}" for text, numbers in jobs.items()]
+
 
 def config_of(setup: Setup) -> BenchConfig:
     return (
@@ -66,15 +75,6 @@ def config_of(setup: Setup) -> BenchConfig:
 def _ending(status: Status) -> str:
     """For a file's name. The plain name is kept for what a resumed plan finishes."""
     return "" if status == "finished" else f"_{status}"
-
-
-def _warnings_of(runs: Sequence[Run]) -> list[str]:
-    """Each text once, with the finished runs that gave it."""
-    jobs: dict[str, list[object]] = {}
-    for run in runs:
-        for text in run.outcome.warnings if run.outcome and run.status == "finished" else ():
-            jobs.setdefault(text, []).append(run.header.context.get("job"))
-    return [f"Run {listed(numbers)}: {text}" for text, numbers in jobs.items()]
 
 
 class Night:
@@ -307,8 +307,6 @@ class Night:
         result = PlanResult(
             ledger.folder, status, reason, simulated, runs, summarize(runs), self._warnings
         )
-        if not self.rehearsal:
-            result.warnings += _warnings_of(runs)
         try:
             ledger.save()
             if self._summarized:

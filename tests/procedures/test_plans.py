@@ -186,7 +186,7 @@ def test_a_trip_always_stops_notifies_and_can_be_resumed(cli, plan, inbox, tmp_p
         "plan", "resume", plan("# a comment\n" + text.replace("s3cret", "s3cret/refuse")), *VIRTUAL
     )
     assert [run["status"] for run in second.json["runs"]] == ["finished"] * 3
-    assert second.json["warnings"][-1] == "1 notices could not be delivered."
+    assert second.json["warnings"] == ["1 notices could not be delivered."]
     run = open_run(before.path)
     campaign.assert_kept(before, run)
     assert run.streams["readings"].cycle.tolist() == [1, 1, 1, 2, 2, 2, 2, 2, 3, 3, 3]
@@ -307,7 +307,6 @@ def test_the_plain_names_are_kept_for_the_finished_plan(cli, plan):
 
 def test_a_plan_ends_with_its_runs_warnings(cli, plan):
     step = '[[steps]]\nprocedure = "charge-to-mass"\nset = { voltage = 700 }\nrepeats = 2\n'
-    reply = cli("plan", "run", plan(step), *VIRTUAL).json
-    own = reply["runs"][0]["warnings"]
-    assert own
-    assert any(f"Run 1 and 2: {text}" in reply["warnings"] for text in own)
+    printed = cli("plan", "run", plan(step), "--bench", "virtual").out
+    own = cli("list", "--json").json["runs"][0]["warnings"]
+    assert any(f"Warning: Run 1 and 2: {text}" in printed for text in own)
