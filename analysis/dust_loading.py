@@ -18,7 +18,8 @@ from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity
 from dustbench.data.run import Run
-from dustbench.data.tables import Field
+from dustbench.data.tables import Field, Table
+from dustbench.physics.arrays import Floats, floats
 
 MEASURES = ("reflectance", "transmittance", "power")
 OPTICS = Stream("readings", (Column("step"), *SIGNAL, Column("measure", text=True)))
@@ -170,17 +171,7 @@ class DustLoadingImporter(Geometry, Importer):
                 f"{path.name} needs a column `loading` or `mass`, and exactly one of "
                 f"{', '.join(MEASURES)}. Name yours with --set column.loading=HEADER."
             )
-        loading = frame["loading"] if "loading" in frame else frame["mass"] / (self.area / 1e4)
-        if "loading" not in frame and "area" not in self.given:
-            table.warnings.append(
-                f"The masses are taken to lie on {self.area:g} cm², and the extinction depends on "
-                "that. Give yours with --set area=VALUE."
-            )
-        if "loading" not in frame and loading.min() > loading.max() - loading.min():
-            table.warnings.append(
-                "The masses seem to include the panel, so the least is taken as clean."
-            )
-            loading -= loading.min()
+        loading = frame["loading"] if "loading" in frame else self._from_masses(table)
         steps = np.arange(len(frame))
         optics: dict[str, ArrayLike] = {
             "step": steps,
@@ -193,6 +184,21 @@ class DustLoadingImporter(Geometry, Importer):
                 LOADINGS: {"step": steps, "loading": loading},
             }
         )
+
+    def _from_masses(self, table: Table) -> Floats:
+        loading = floats(table.frame["mass"]) / (self.area / 1e4)
+        if "area" not in self.given:
+            table.warnings.append(
+                f"The masses are taken to lie on {self.area:g} cm², and the extinction depends on "
+                "that. Give yours with --set area=VALUE."
+            )
+        least = np.fmin.reduce(loading)
+        if least > np.fmax.reduce(loading) - least:
+            table.warnings.append(
+                "The masses seem to include the panel, so the least is taken as clean."
+            )
+            loading -= least
+        return loading
 
 
 EXPERIMENT = Experiment("Dust loading", analyze, methods)

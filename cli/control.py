@@ -26,9 +26,11 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
 
     now = remote.status() if remote and remote.alive else RunnerStatus(state="free")
     now.alarm = now.alarm or read_alarm(bench)
-    lost = [] if remote else cut_off_runs(bench)
-    notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
-    notes += [] if remote else in_use_elsewhere(bench, "status")
+    notes = []
+    if remote is None:
+        lost = cut_off_runs(bench)
+        notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
+        notes += in_use_elsewhere(bench, "status")
     active = now.state not in ("free", "idle")
     if as_json:
         shown = (

@@ -84,14 +84,14 @@ def render(plots: Sequence[Plot], kind: str, title: str = "", *, simulated: bool
 
 def _draw(axes: Axes, plot: Plot) -> None:
     axes.set(title=plot.title, xlabel=plot.x.title, ylabel=plot.y.title)
-    if plot.raster is None and not any(np.isfinite(floats(each.y)).any() for each in plot.series):
+    if plot.raster is not None:
+        _draw_raster(axes, plot.raster, pale=any(each.style == "line" for each in plot.series))
+    elif any(np.isfinite(floats(each.y)).any() for each in plot.series):
+        axes.grid(visible=True)
+    else:
         axes.set(xticks=[], yticks=[])
         axes.text(0.5, 0.5, "No values to plot", ha="center", color="#777777")
         return
-    if plot.raster is None:
-        axes.grid(visible=True)
-    else:
-        _draw_raster(axes, plot.raster, pale=any(each.style == "line" for each in plot.series))
     for position, series in enumerate(plot.series):
         if series.style == "bars":
             _draw_bars(axes, plot, position)

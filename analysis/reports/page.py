@@ -23,6 +23,7 @@ from dustbench.data.run import Run
 from dustbench.data.software import versions
 from dustbench.data.storage.reading import open_run, summaries
 from dustbench.data.units import pretty
+from dustbench.physics.arrays import floats
 
 MOST_RUNS = 1000
 MOST_IN_FULL = 7
@@ -70,10 +71,9 @@ class Part:
 
 def _jitter(run: Run) -> str:
     timed = [columns for name, columns in run.columns.items() if name.endswith("_samples")]
-    seconds = np.concatenate([[], *(columns.get("late", []) for columns in timed)])
-    if not len(seconds):
+    late = 1e3 * floats(np.concatenate([[], *(columns.get("late", []) for columns in timed)]))
+    if not len(late):
         return ""
-    late = 1e3 * np.asarray(seconds, dtype=np.float64)
     return (
         f" Timed samples began a median of {np.median(late):.1f} ms after they were due, and at "
         f"most {late.max():.1f} ms."

@@ -23,7 +23,7 @@ from dustbench.instruments.roles.safety import Safety
 class Context:
     """A role's surroundings. Between runs there is no recorder.
 
-    `panel_mounted` is None until a prompt has had the panel moved.
+    `panel_mounted` is None until the panel has been moved at a prompt, or assumed in place.
     """
 
     clock: Clock

@@ -110,7 +110,8 @@ class Mailbox:
         self.folder = runners / f"{time.time_ns()}-{os.getpid()}"
         (self.folder / "inbox").mkdir(parents=True)
         self._lock = try_lock(self.folder / "lock", 5)
-        _register(bench)
+        if bench != VIRTUAL:
+            _register(Path(bench).absolute())
         self._published = ""
         self.told_to_quit = False
 
@@ -175,16 +176,14 @@ class Remote:
             raise DustbenchError(f"The runner cannot be reached: {error.strerror}.") from None
 
 
-def _register(bench: str) -> None:
+def _register(file: Path) -> None:
     """List a bench file for `benches_in_use`, and drop those that are gone."""
     with contextlib.suppress(OSError, DustbenchError):
         for entry, path in _registered().items():
             if not path.exists():
                 entry.unlink()
-        if bench != VIRTUAL:
-            whole = Path(bench).absolute()
-            folder = writable_folder(user_state() / "benches")
-            write_atomically(folder / digest(str(whole)), os.fsencode(whole))
+        folder = writable_folder(user_state() / "benches")
+        write_atomically(folder / digest(str(file)), os.fsencode(file))
 
 
 def _registered() -> dict[Path, Path]:
