@@ -13,7 +13,7 @@ def scan(out):
     from dustbench.analysis.core.saving import save_figure_beside
     from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
     from dustbench.procedures.core.loading import make_procedure, procedure_class
-    from dustbench.procedures.runner.opening import Setup, open_station
+    from dustbench.runtime.runner.opening import Setup, open_station
 
     tables = virtual_tables()
     tables["camera"] |= {"width": 2592, "height": 1944}

@@ -10,8 +10,8 @@ from _measuring import report, seconds
 from benches import ROOT, virtual
 
 from dustbench.procedures import Plan, Step, check_plan, load_plan
-from dustbench.procedures.plans.running import Night
-from dustbench.procedures.runner.opening import Setup
+from dustbench.runtime.plans.running import Night
+from dustbench.runtime.runner.opening import Setup
 
 
 def megabytes():

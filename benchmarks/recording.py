@@ -13,7 +13,7 @@ from pymeasure.experiment import Procedure, Results, Worker
 from dustbench.data import Column, Stream, open_run
 from dustbench.data.model import Header
 from dustbench.data.storage.recorder import Recorder, stamp
-from dustbench.procedures.runner.opening import Setup, open_station
+from dustbench.runtime.runner.opening import Setup, open_station
 
 ROWS, BLOCK, BLOCKS = 300_000, 1000, 1000
 NAMES = ("time", "a", "b", "c")

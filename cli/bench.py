@@ -46,7 +46,7 @@ def check(
 ) -> None:
     """Identify and read each role. Nothing is energized or moved."""
     from dustbench.cli.output import SIMULATED, print_json, print_table, say
-    from dustbench.procedures.runner.opening import Setup, open_station
+    from dustbench.runtime.runner.opening import Setup, open_station
 
     with open_station(Setup(bench, out)) as held:
         findings = held.station.bench.inspect_all()
@@ -80,7 +80,7 @@ def check(
 def off(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Turn every supply and output off, whoever holds the bench."""
     from dustbench.cli.asking import AtTerminal
-    from dustbench.procedures.guardian.off import bench_off, dismiss_runner
+    from dustbench.runtime.guardian.off import bench_off, dismiss_runner
 
     problems: list[str] = []
     if bench == "virtual":

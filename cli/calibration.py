@@ -19,7 +19,7 @@ app = typer.Typer(help="A bench's calibrations, and fits to any table.", no_args
 
 def store(bench: str, out: Path) -> "CalibrationStore":
     from dustbench.instruments.bench.config import require_bench_file
-    from dustbench.procedures.runner.calibrations import store_of
+    from dustbench.runtime.runner.calibrations import store_of
 
     if bench != "virtual":
         require_bench_file(Path(bench))

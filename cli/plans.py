@@ -17,7 +17,7 @@ from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 
 if TYPE_CHECKING:
-    from dustbench.procedures.plans.running import Night, PlanResult
+    from dustbench.runtime.plans.running import Night, PlanResult
 
 app = typer.Typer(help="Rehearse, run and resume overnight plans.", no_args_is_help=True)
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.toml")]
@@ -36,9 +36,9 @@ def check(
     from dustbench.analysis.core.progress import duration_text
     from dustbench.cli.output import print_json, results_json, say
     from dustbench.data.model import Result
-    from dustbench.procedures.plans.model import load_plan
-    from dustbench.procedures.plans.rehearsal import rehearse
-    from dustbench.procedures.runner.opening import Setup
+    from dustbench.runtime.plans.model import load_plan
+    from dustbench.runtime.plans.rehearsal import rehearse
+    from dustbench.runtime.runner.opening import Setup
 
     with contextlib.redirect_stdout(sys.stderr):
         found = rehearse(load_plan(plan), Setup(bench, out, seed))
@@ -109,9 +109,9 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     from dustbench.cli.terminal import Terminal
-    from dustbench.procedures.plans.model import load_plan
-    from dustbench.procedures.plans.running import Night
-    from dustbench.procedures.runner.opening import Setup
+    from dustbench.runtime.plans.model import load_plan
+    from dustbench.runtime.plans.running import Night
+    from dustbench.runtime.runner.opening import Setup
 
     with contextlib.redirect_stdout(sys.stderr):
         night = Night(load_plan(plan), Setup(bench, out, seed, speed, faults or (), yes))
@@ -132,8 +132,8 @@ def _detach(night: "Night", *, as_json: bool) -> None:
     """Start this same command in the background, and stay until it has passed its checks."""
     from dustbench.cli.output import print_json, say
     from dustbench.data.files import slug, unused, writable_folder
-    from dustbench.procedures.guardian.link import spawn_detached
-    from dustbench.procedures.runner.channel import Remote
+    from dustbench.runtime.guardian.link import spawn_detached
+    from dustbench.runtime.runner.channel import Remote
 
     setup = night.setup
     if not setup.yes:

@@ -13,7 +13,7 @@ from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.errors import DustbenchError
 
 if TYPE_CHECKING:
-    from dustbench.procedures.runner.opening import Setup
+    from dustbench.runtime.runner.opening import Setup
 
 app = typer.Typer()
 EXIT_CODES = {"finished": 0, "aborted": 130}
@@ -39,7 +39,7 @@ def demo(
 
             dashboard("virtual", out, settings)
             return
-    from dustbench.procedures.runner.opening import Setup
+    from dustbench.runtime.runner.opening import Setup
 
     _run("soil-clean", settings, Setup("virtual", out), as_json=as_json)
 
@@ -68,7 +68,7 @@ def run(
         options.show_help(context, asked=wants_help)
     from dustbench.cli.output import print_parameters
     from dustbench.procedures.core.loading import procedure_class
-    from dustbench.procedures.runner.opening import Setup
+    from dustbench.runtime.runner.opening import Setup
 
     if wants_help:
         entry = PROCEDURES.entries().get(procedure)
@@ -86,7 +86,7 @@ def _run(
     from dustbench.cli.terminal import Terminal
     from dustbench.procedures.core.base import BenchProcedure
     from dustbench.procedures.core.loading import make_procedure, procedure_class
-    from dustbench.procedures.runner.opening import open_station
+    from dustbench.runtime.runner.opening import open_station
 
     # A user's procedure may print, and stdout is for the one JSON object.
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):

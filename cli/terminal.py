@@ -16,7 +16,7 @@ from dustbench.analysis.core.progress import Progress, duration_text
 from dustbench.cli.output import console, printable
 from dustbench.data.model import Event, Header
 from dustbench.instruments.operator import Prompt
-from dustbench.procedures.runner.operators import Console
+from dustbench.runtime.runner.operators import Console
 
 _SHOWN = {"warning": "yellow", "override": "yellow", "gap": "yellow", "pause": "yellow"}
 _SHOWN |= {"resume": "", "continued": "yellow", "abandoned": "yellow", "notice": "yellow"}

@@ -14,8 +14,8 @@ from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.virtual.rig import virtual_config
-from dustbench.procedures.guardian.link import spawn_detached
-from dustbench.procedures.runner.channel import VIRTUAL, Message, Remote, RunnerStatus, read_alarm
+from dustbench.runtime.guardian.link import spawn_detached
+from dustbench.runtime.runner.channel import VIRTUAL, Message, Remote, RunnerStatus, read_alarm
 
 POLL_MS = 100
 HELLO_EVERY = 4
@@ -132,7 +132,7 @@ class Link(QObject):
 
     def _start_runner(self) -> None:
         null, self._starting = subprocess.DEVNULL, True
-        module, out = "dustbench.procedures.service", str(self.out)
+        module, out = "dustbench.runtime.service", str(self.out)
         process = spawn_detached(
             module, self.bench, out, stdin=null, stdout=subprocess.PIPE, stderr=null
         )

@@ -1,5 +1,34 @@
-"""The experiments, and the runner that carries them out."""
+"""The experiments' protocols, and the base that they are written on.
 
-import lazy_loader
+What runs them lives in `dustbench.runtime`, and is offered here too.
+"""
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dustbench.procedures.core.base import BenchProcedure, Needs
+    from dustbench.runtime import Plan, Step, check_plan, load_plan, run_plan, run_procedure
+
+__all__ = [
+    "BenchProcedure",
+    "Needs",
+    "Plan",
+    "Step",
+    "check_plan",
+    "load_plan",
+    "run_plan",
+    "run_procedure",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in ("BenchProcedure", "Needs"):
+        return getattr(importlib.import_module("dustbench.procedures.core.base"), name)
+    if name in __all__:
+        return getattr(importlib.import_module("dustbench.runtime"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -19,7 +19,7 @@ from dustbench.instruments.virtual.emulators.electrometers import Keithley6514Em
 from dustbench.instruments.virtual.links import SocketServer
 from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures import load_plan
-from dustbench.procedures.plans.model import expand
+from dustbench.runtime.plans.model import expand
 
 PAGES = pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.stem

@@ -15,7 +15,7 @@ from dustbench.data.units import pretty
 from dustbench.gui.link import Link
 from dustbench.gui.views.grid import PlotGrid
 from dustbench.gui.widgets import Table, button, column, label, panel, row
-from dustbench.procedures.runner.calibrations import calibration_procedure, store_of
+from dustbench.runtime.runner.calibrations import calibration_procedure, store_of
 
 
 def expiry(record: Calibration | None) -> str:

@@ -7,7 +7,7 @@ from dustbench.calibration import read_calibration
 from dustbench.calibration.store import CalibrationStore, calibration_of
 from dustbench.data import InputError
 from dustbench.instruments.virtual.world import optics
-from dustbench.procedures.runner.calibrations import unfit
+from dustbench.runtime.runner.calibrations import unfit
 
 
 @pytest.fixture(scope="module")

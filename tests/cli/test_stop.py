@@ -7,7 +7,7 @@ import time
 import pytest
 from benches import wait_until
 
-from dustbench.procedures.runner.channel import Mailbox, RunnerStatus
+from dustbench.runtime.runner.channel import Mailbox, RunnerStatus
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from dustbench.data import open_run
 from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
 from dustbench.instruments.virtual.serve import ServedBench
 from dustbench.procedures.core.loading import make_procedure, procedure_class
-from dustbench.procedures.runner.channel import Remote
-from dustbench.procedures.runner.opening import Setup, open_station
+from dustbench.runtime.runner.channel import Remote
+from dustbench.runtime.runner.opening import Setup, open_station
 
 ROOT = Path(__file__).resolve().parents[2]
 QUICK_TRIAL = {"cycles": 3, "clean_time": 30, "stability": 0}
@@ -115,7 +115,7 @@ class Lab:
         return self
 
     def __exit__(self, *_):
-        from dustbench.procedures.guardian.link import await_former_guardian
+        from dustbench.runtime.guardian.link import await_former_guardian
 
         for process in self.processes:
             process.kill()

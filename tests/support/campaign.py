@@ -11,7 +11,7 @@ from benches import COMMAND, Lab, wait_until
 from dustbench.analysis.core.saving import recover
 from dustbench.data import InputError, open_run
 from dustbench.data.storage.reading import find_runs, summaries
-from dustbench.procedures.guardian.link import await_former_guardian
+from dustbench.runtime.guardian.link import await_former_guardian
 
 PLAN = """
 [[steps]]

@@ -29,10 +29,10 @@ from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, name_of
 from dustbench.procedures.core.session import Session
-from dustbench.procedures.runner.calibrations import calibration_command, lapsed, unfit
-from dustbench.procedures.runner.control import Control
-from dustbench.procedures.runner.lifecycle import live, record_continuation
-from dustbench.procedures.runner.operators import Console, NobodyError
+from dustbench.runtime.runner.calibrations import calibration_command, lapsed, unfit
+from dustbench.runtime.runner.control import Control
+from dustbench.runtime.runner.lifecycle import live, record_continuation
+from dustbench.runtime.runner.operators import Console, NobodyError
 
 
 @dataclass

@@ -11,8 +11,8 @@ from dustbench.instruments.bench.config import BenchConfig
 from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure
-from dustbench.procedures.plans.model import Job, Plan
-from dustbench.procedures.runner.calibrations import calibration_command, unfit
+from dustbench.runtime.plans.model import Job, Plan
+from dustbench.runtime.runner.calibrations import calibration_command, unfit
 
 
 @dataclass(frozen=True)

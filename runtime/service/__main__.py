@@ -1,4 +1,4 @@
-"""Serve one bench to the dashboard: python -m dustbench.procedures.service BENCH OUT."""
+"""Serve one bench to the dashboard: python -m dustbench.runtime.service BENCH OUT."""
 
 import contextlib
 import os
@@ -11,11 +11,11 @@ from dustbench.analysis.core.saving import save_figure_beside
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
-from dustbench.procedures.plans.model import load_plan
-from dustbench.procedures.plans.running import Night
-from dustbench.procedures.runner.channel import VIRTUAL, Mailbox, Message, RunnerStatus
-from dustbench.procedures.runner.opening import Setup, open_station
-from dustbench.procedures.service.idle import Idle
+from dustbench.runtime.plans.model import load_plan
+from dustbench.runtime.plans.running import Night
+from dustbench.runtime.runner.channel import VIRTUAL, Mailbox, Message, RunnerStatus
+from dustbench.runtime.runner.opening import Setup, open_station
+from dustbench.runtime.service.idle import Idle
 
 
 def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:

@@ -1,5 +1,3 @@
-from .core.base import BenchProcedure as BenchProcedure
-from .core.base import Needs as Needs
 from .plans.api import check_plan as check_plan
 from .plans.api import run_plan as run_plan
 from .plans.model import Plan as Plan

@@ -23,18 +23,18 @@ from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.virtual.rig import virtual_config
 from dustbench.procedures.core.base import BenchProcedure
-from dustbench.procedures.plans.checks import (
+from dustbench.runtime.plans.checks import (
     Demands,
     calibration_problems,
     demands_of,
     peak_voltage,
 )
-from dustbench.procedures.plans.ledger import Ledger
-from dustbench.procedures.plans.model import Job, Plan, expand
-from dustbench.procedures.runner.channel import VIRTUAL, Mailbox
-from dustbench.procedures.runner.notices import Notices, check_addresses
-from dustbench.procedures.runner.opening import Held, Setup, open_station
-from dustbench.procedures.runner.operators import Console
+from dustbench.runtime.plans.ledger import Ledger
+from dustbench.runtime.plans.model import Job, Plan, expand
+from dustbench.runtime.runner.channel import VIRTUAL, Mailbox
+from dustbench.runtime.runner.notices import Notices, check_addresses
+from dustbench.runtime.runner.opening import Held, Setup, open_station
+from dustbench.runtime.runner.operators import Console
 
 RETRY_AFTER = 10.0
 NOTIFY_AFTER = 2.0

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from dustbench.data.commands import DEFAULT_BENCH
-from dustbench.procedures.plans.model import Plan
-from dustbench.procedures.plans.rehearsal import Rehearsal, rehearse
-from dustbench.procedures.plans.running import Night, PlanResult
-from dustbench.procedures.runner.opening import Setup
+from dustbench.runtime.plans.model import Plan
+from dustbench.runtime.plans.rehearsal import Rehearsal, rehearse
+from dustbench.runtime.plans.running import Night, PlanResult
+from dustbench.runtime.runner.opening import Setup
 
 
 def check_plan(plan: Plan, *, bench: str | Path = DEFAULT_BENCH) -> Rehearsal:

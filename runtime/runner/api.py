@@ -10,7 +10,7 @@ from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
-from dustbench.procedures.runner.opening import Setup, open_station
+from dustbench.runtime.runner.opening import Setup, open_station
 
 
 def run_procedure(

@@ -6,7 +6,7 @@ from dustbench.data.run import Run
 from dustbench.data.storage.recorder import Recorder
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.session import Session
-from dustbench.procedures.runner.emitter import Emitter
+from dustbench.runtime.runner.emitter import Emitter
 
 
 def live(procedure: Procedure, session: Session) -> None:

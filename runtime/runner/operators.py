@@ -9,8 +9,8 @@ from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import Event, Header
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.operator import Operator, Prompt
-from dustbench.procedures.runner.channel import Question
-from dustbench.procedures.runner.control import Control
+from dustbench.runtime.runner.channel import Question
+from dustbench.runtime.runner.control import Control
 
 Hands = Callable[[str, float], str | None]
 SCRIPTED_SECONDS = 5.0

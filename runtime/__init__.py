@@ -1,0 +1,5 @@
+"""Carrying procedures out: the runner, its guardian, plans, and the dashboard's service."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
