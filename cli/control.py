@@ -13,7 +13,7 @@ from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 
 if TYPE_CHECKING:
-    from dustbench.runtime.runner.channel import Remote, RunnerStatus
+    from dustbench.runtime.channel.mailbox import Remote, RunnerStatus
 
 app = typer.Typer()
 _PATIENCE = 10.0
@@ -22,7 +22,7 @@ _PATIENCE = 10.0
 def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
     from dustbench.analysis.core.progress import duration_text
     from dustbench.cli.output import print_json, say
-    from dustbench.runtime.runner.channel import RunnerStatus, cut_off_runs, read_alarm
+    from dustbench.runtime.channel.mailbox import RunnerStatus, cut_off_runs, read_alarm
 
     now = remote.status() if remote and remote.alive else RunnerStatus(state="free")
     now.alarm = now.alarm or read_alarm(bench)
@@ -81,7 +81,7 @@ def _tell(
     text: str = "",
     told: "Remote | None" = None,
 ) -> None:
-    from dustbench.runtime.runner.channel import Message
+    from dustbench.runtime.channel.mailbox import Message
 
     off = command("bench", "off", bench=bench)
     if (remote := told or find_runner(bench)) is None:

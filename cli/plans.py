@@ -132,8 +132,8 @@ def _detach(night: "Night", *, as_json: bool) -> None:
     """Start this same command in the background, and stay until it has passed its checks."""
     from dustbench.cli.output import print_json, say
     from dustbench.data.files import slug, unused, writable_folder
+    from dustbench.runtime.channel.mailbox import Remote
     from dustbench.runtime.guardian.link import spawn_detached
-    from dustbench.runtime.runner.channel import Remote
 
     setup = night.setup
     if not setup.yes:

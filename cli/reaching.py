@@ -7,11 +7,11 @@ from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import InputError
 
 if TYPE_CHECKING:
-    from dustbench.runtime.runner.channel import Remote
+    from dustbench.runtime.channel.mailbox import Remote
 
 
 def find_runner(bench: str) -> "Remote | None":
-    from dustbench.runtime.runner.channel import VIRTUAL, Remote
+    from dustbench.runtime.channel.mailbox import VIRTUAL, Remote
 
     if (remote := Remote.find(bench)) is None and bench != VIRTUAL and not Path(bench).is_file():
         if bench == DEFAULT_BENCH and (remote := Remote.find(VIRTUAL)):
@@ -23,7 +23,7 @@ def find_runner(bench: str) -> "Remote | None":
 
 def in_use_elsewhere(bench: str, *words: str) -> list[str]:
     """How to give this command to each other bench in use. It is never sent there unasked."""
-    from dustbench.runtime.runner.channel import benches_in_use, state_folder
+    from dustbench.runtime.channel.mailbox import benches_in_use, state_folder
 
     return [
         f"Another bench is in use: for that one, run {command(*words, bench=other)}."
@@ -44,7 +44,7 @@ def stop_at_once(arguments: list[str]) -> "Remote | None":
             pass
         case _:
             return None
-    from dustbench.runtime.runner.channel import Message
+    from dustbench.runtime.channel.mailbox import Message
 
     if (remote := find_runner(bench)) is not None:
         remote.send(Message("stop"))

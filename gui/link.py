@@ -14,8 +14,8 @@ from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.virtual.rig import virtual_config
+from dustbench.runtime.channel.mailbox import VIRTUAL, Message, Remote, RunnerStatus, read_alarm
 from dustbench.runtime.guardian.link import spawn_detached
-from dustbench.runtime.runner.channel import VIRTUAL, Message, Remote, RunnerStatus, read_alarm
 
 POLL_MS = 100
 HELLO_EVERY = 4

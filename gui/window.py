@@ -30,7 +30,7 @@ from dustbench.gui.widgets import (
     styled,
     tip,
 )
-from dustbench.runtime.runner.channel import VIRTUAL, Message, Question
+from dustbench.runtime.channel.mailbox import VIRTUAL, Message, Question
 
 IDLE_READOUTS = {
     "reflectometer": "Reflectometer",

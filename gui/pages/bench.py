@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QComboBox, QLineEdit, QSizePolicy, QWidget
 from dustbench.gui.link import Link
 from dustbench.gui.widgets import Item, Table, button, column, label, panel, row
 from dustbench.instruments.roles.supplies import SupplySettings
-from dustbench.runtime.runner.channel import FRAME, Message
+from dustbench.runtime.channel.mailbox import FRAME, Message
 
 SUPPLIES = {"eds": "EDS supply", "hv": "HV supply"}
 STEPS = ("0.1 mm", "1 mm", "10 mm", "100 mm")

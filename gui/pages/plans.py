@@ -16,7 +16,7 @@ from dustbench.gui.pages.first_run import code_editor
 from dustbench.gui.pages.run import RunPage
 from dustbench.gui.widgets import Elided, button, column, label, row
 from dustbench.instruments.bench.template import toml_table
-from dustbench.runtime.runner.channel import Message
+from dustbench.runtime.channel.mailbox import Message
 
 EXAMPLE = """\
 name = "My night"

@@ -19,7 +19,7 @@ from dustbench.gui.widgets import button, column, label, panel, row, scrolling, 
 from dustbench.instruments.bench.bench import Bench
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, make_procedure, procedure_class
-from dustbench.runtime.runner.channel import VIRTUAL, Message
+from dustbench.runtime.channel.mailbox import VIRTUAL, Message
 
 SPEEDS = {"Real time": 1, "10× speed": 10, "60× speed": 60, "300× speed": 300, "No waiting": 0}
 OWN_FILE = "From a Python file…"

@@ -14,9 +14,9 @@ from dustbench.data.storage.locks import try_lock
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import parse_config
 from dustbench.instruments.roles.supplies import Supply
+from dustbench.runtime.channel.mailbox import write_alarm
+from dustbench.runtime.channel.notices import Notices
 from dustbench.runtime.guardian.link import DISMISSED, LIVE, READY, guardian_lock
-from dustbench.runtime.runner.channel import write_alarm
-from dustbench.runtime.runner.notices import Notices
 
 SILENCE_WHILE_LIVE = 3.0
 SILENCE_OTHERWISE = 120.0

@@ -13,7 +13,7 @@ import psutil
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.storage.locks import try_lock
-from dustbench.runtime.runner.channel import state_folder
+from dustbench.runtime.channel.mailbox import state_folder
 
 LIVE, OFF, DISMISSED = b"1", b"0", b"x"
 READY = b"ready\n"

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dustbench.data.errors import DustbenchError, InputError
+from dustbench.runtime.channel.mailbox import Message, Remote, state_folder, write_alarm
 from dustbench.runtime.guardian.link import await_former_guardian, end_process
-from dustbench.runtime.runner.channel import Message, Remote, state_folder, write_alarm
 
 if TYPE_CHECKING:
     from dustbench.instruments.operator import Operator

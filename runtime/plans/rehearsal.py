@@ -8,11 +8,11 @@ from pathlib import Path
 from dustbench.data.model import Event
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.virtual.twin import twin_of
+from dustbench.runtime.channel.mailbox import VIRTUAL
 from dustbench.runtime.plans.checks import calibration_problems, demands_of, peak_voltage
 from dustbench.runtime.plans.model import Job, Plan, expand
 from dustbench.runtime.plans.running import Night, config_of
 from dustbench.runtime.runner.calibrations import store_of
-from dustbench.runtime.runner.channel import VIRTUAL
 from dustbench.runtime.runner.opening import Held, Setup
 
 

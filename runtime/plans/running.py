@@ -23,6 +23,8 @@ from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.virtual.rig import virtual_config
 from dustbench.procedures.core.base import BenchProcedure
+from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
+from dustbench.runtime.channel.notices import Notices, check_addresses
 from dustbench.runtime.plans.checks import (
     Demands,
     calibration_problems,
@@ -31,8 +33,6 @@ from dustbench.runtime.plans.checks import (
 )
 from dustbench.runtime.plans.ledger import Ledger
 from dustbench.runtime.plans.model import Job, Plan, expand
-from dustbench.runtime.runner.channel import VIRTUAL, Mailbox
-from dustbench.runtime.runner.notices import Notices, check_addresses
 from dustbench.runtime.runner.opening import Held, Setup, open_station
 from dustbench.runtime.runner.operators import Console
 

@@ -1,1 +1,1 @@
-"""The process that owns the instruments, and the channel by which viewers reach it."""
+"""The process that owns the instruments."""

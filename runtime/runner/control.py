@@ -20,7 +20,7 @@ from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.session import Session
-from dustbench.runtime.runner.channel import Mailbox, Message, RunnerStatus
+from dustbench.runtime.channel.mailbox import Mailbox, Message, RunnerStatus
 
 POLL = 0.04
 GRACE = 1.0

@@ -23,10 +23,10 @@ from dustbench.instruments.virtual.serve import remote_action
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures.core.loading import procedure_class
+from dustbench.runtime.channel import mailbox as channel
+from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
 from dustbench.runtime.guardian.link import Guardian, await_former_guardian
-from dustbench.runtime.runner import channel
 from dustbench.runtime.runner.calibrations import calibration_procedure, store_of
-from dustbench.runtime.runner.channel import VIRTUAL, Mailbox
 from dustbench.runtime.runner.control import Control
 from dustbench.runtime.runner.operators import Console, Person, Scripted
 from dustbench.runtime.runner.station import Station

@@ -11,9 +11,9 @@ from dustbench.analysis.core.saving import save_figure_beside
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
+from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox, Message, RunnerStatus
 from dustbench.runtime.plans.model import load_plan
 from dustbench.runtime.plans.running import Night
-from dustbench.runtime.runner.channel import VIRTUAL, Mailbox, Message, RunnerStatus
 from dustbench.runtime.runner.opening import Setup, open_station
 from dustbench.runtime.service.idle import Idle
 

@@ -14,7 +14,7 @@ from dustbench.instruments.errors import NotZeroedError, StopError
 from dustbench.instruments.roles.actuators import Camera, Stage
 from dustbench.instruments.roles.meters import Meter, ZeroingMeter
 from dustbench.instruments.roles.supplies import Eds, Hv, Supply
-from dustbench.runtime.runner.channel import FRAME, Message, write_alarm
+from dustbench.runtime.channel.mailbox import FRAME, Message, write_alarm
 from dustbench.runtime.runner.station import Station
 
 READ_PERIOD = 0.5

@@ -7,7 +7,7 @@ import time
 import pytest
 from benches import wait_until
 
-from dustbench.runtime.runner.channel import Mailbox, RunnerStatus
+from dustbench.runtime.channel.mailbox import Mailbox, RunnerStatus
 
 
 @pytest.fixture

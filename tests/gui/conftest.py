@@ -9,7 +9,7 @@ from PyQt6.QtCore import QSettings
 from dustbench.data import DustbenchError
 from dustbench.gui import theme
 from dustbench.gui.window import Window
-from dustbench.runtime.runner.channel import Message, Remote
+from dustbench.runtime.channel.mailbox import Message, Remote
 
 
 @pytest.fixture(autouse=True)

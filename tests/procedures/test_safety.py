@@ -12,7 +12,7 @@ from dustbench.instruments.clock import VirtualClock
 from dustbench.instruments.virtual.rig import VirtualRig
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.procedures import BenchProcedure, Needs
-from dustbench.runtime.runner.channel import Message
+from dustbench.runtime.channel.mailbox import Message
 
 SWEEP = {"voltages": "2 kV, 4 kV", "dwell": 20}
 MODELS = pytest.mark.parametrize("model", ["ps300", "glassman"])

@@ -13,8 +13,8 @@ from dustbench.analysis.core.plots import energized_spans
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data import InputError, open_run
 from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, load_plan, run_plan
+from dustbench.runtime.channel.mailbox import Remote
 from dustbench.runtime.plans.model import expand
-from dustbench.runtime.runner.channel import Remote
 
 SWEEP = '[[steps]]\nprocedure = "hv-sweep"\nset = { voltages = "1 kV", dwell = 20 }\n'
 TRIAL = '[[steps]]\nprocedure = "soil-clean"\n'

@@ -12,7 +12,7 @@ from dustbench.data import open_run
 from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
 from dustbench.instruments.virtual.serve import ServedBench
 from dustbench.procedures.core.loading import make_procedure, procedure_class
-from dustbench.runtime.runner.channel import Remote
+from dustbench.runtime.channel.mailbox import Remote
 from dustbench.runtime.runner.opening import Setup, open_station
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -1,0 +1,1 @@
+"""How the processes round a bench reach each other, and an absent researcher."""
