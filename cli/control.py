@@ -11,9 +11,10 @@ from dustbench.cli import options
 from dustbench.cli.reaching import find_runner, in_use_elsewhere
 from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State
 
 if TYPE_CHECKING:
-    from dustbench.runtime.channel.mailbox import Remote, RunnerStatus
+    from dustbench.runtime.channel.mailbox import Remote
 
 app = typer.Typer()
 _PATIENCE = 10.0
@@ -22,16 +23,16 @@ _PATIENCE = 10.0
 def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
     from dustbench.analysis.core.progress import duration_text
     from dustbench.cli.output import print_json, say
-    from dustbench.runtime.channel.mailbox import RunnerStatus, cut_off_runs, read_alarm
+    from dustbench.runtime.channel.mailbox import cut_off_runs, read_alarm
 
-    now = remote.status() if remote and remote.alive else RunnerStatus(state="free")
+    now = remote.status() if remote and remote.alive else RunnerStatus(state=State.FREE)
     now.alarm = now.alarm or read_alarm(bench)
     notes = []
     if remote is None:
         lost = cut_off_runs(bench)
         notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
         notes += in_use_elsewhere(bench, "status")
-    active = now.state not in ("free", "idle")
+    active = now.state not in (State.FREE, State.IDLE)
     if as_json:
         shown = (
             "state",
@@ -61,7 +62,7 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
         if now.question:
             say(f"> {now.question.text} Reply with {command('answer', bench=bench)}.", "bold cyan")
     else:
-        held = " The dashboard holds it." * (now.state == "idle")
+        held = " The dashboard holds it." * (now.state is State.IDLE)
         say(f"Nothing is running on {bench}.{held}")
     for text in () if as_json else notes:
         say(text, "yellow")
@@ -74,22 +75,21 @@ def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
 
 def _tell(
     bench: str,
-    order: str,
+    order: Command,
     done: "Callable[[RunnerStatus], bool]",
     *,
     as_json: bool,
     text: str = "",
     told: "Remote | None" = None,
 ) -> None:
-    from dustbench.runtime.channel.mailbox import Message
 
     off = command("bench", "off", bench=bench)
     if (remote := told or find_runner(bench)) is None:
         hints = in_use_elsewhere(bench, order, *filter(None, [text]))
-        hints = hints or [f"{off} turns its supplies off."] * (order == "stop")
+        hints = hints or [f"{off} turns its supplies off."] * (order is Command.STOP)
         raise DustbenchError(" ".join([f"Nothing is running on {bench}.", *hints]))
-    question = remote.status().question if order == "answer" else None
-    if order == "answer" and question is None:
+    question = remote.status().question if order is Command.ANSWER else None
+    if order is Command.ANSWER and question is None:
         raise DustbenchError("No prompt is waiting.")
     if told is None:
         remote.send(Message(order, text, question.id if question else 0))
@@ -101,7 +101,7 @@ def _tell(
                 raise InputError(now.question.refusal)
             break
         if time.monotonic() > end:
-            if order == "pause" and now.state == "paused":
+            if order is Command.PAUSE and now.state is State.PAUSED:
                 raise DustbenchError(
                     "High voltage is still ON: the pause takes effect at the next step or wait. "
                     f"{command('stop', bench=bench)} turns it off now."
@@ -113,7 +113,7 @@ def _tell(
 
 def _is_off(now: "RunnerStatus") -> bool:
     """Or a prompt waits, which may be the one that asks for a manual supply to be switched off."""
-    return now.state == "waiting" or not now.energized
+    return now.state is State.WAITING or not now.energized
 
 
 @app.command()
@@ -125,13 +125,18 @@ def status(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) 
 @app.command()
 def pause(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Hold the run, with high voltage off."""
-    _tell(bench, "pause", lambda now: now.state != "running" and _is_off(now), as_json=as_json)
+    _tell(
+        bench,
+        Command.PAUSE,
+        lambda now: now.state is not State.RUNNING and _is_off(now),
+        as_json=as_json,
+    )
 
 
 @app.command()
 def resume(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Let a paused run go on."""
-    _tell(bench, "resume", lambda now: "Paused" not in now.step, as_json=as_json)
+    _tell(bench, Command.RESUME, lambda now: not now.paused, as_json=as_json)
 
 
 @app.command()
@@ -139,7 +144,7 @@ def stop(
     context: typer.Context, bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False
 ) -> None:
     """Turn high voltage off and end the run, keeping its data."""
-    _tell(bench, "stop", _is_off, as_json=as_json, told=context.obj)
+    _tell(bench, Command.STOP, _is_off, as_json=as_json, told=context.obj)
 
 
 @app.command(context_settings={"ignore_unknown_options": True})
@@ -149,10 +154,10 @@ def answer(
     as_json: options.Json = False,
 ) -> None:
     """Answer the prompt that is waiting."""
-    _tell(bench, "answer", lambda now: True, as_json=as_json, text=text)
+    _tell(bench, Command.ANSWER, lambda now: True, as_json=as_json, text=text)
 
 
 @app.command()
 def note(text: str, bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Add a timestamped note to the run."""
-    _tell(bench, "note", lambda now: True, as_json=as_json, text=text)
+    _tell(bench, Command.NOTE, lambda now: True, as_json=as_json, text=text)

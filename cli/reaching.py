@@ -44,8 +44,8 @@ def stop_at_once(arguments: list[str]) -> "Remote | None":
             pass
         case _:
             return None
-    from dustbench.runtime.channel.mailbox import Message
+    from dustbench.runtime.channel.messages import Command, Message
 
     if (remote := find_runner(bench)) is not None:
-        remote.send(Message("stop"))
+        remote.send(Message(Command.STOP))
     return remote

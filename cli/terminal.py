@@ -14,13 +14,21 @@ from rich.text import Text
 
 from dustbench.analysis.core.progress import Progress, duration_text
 from dustbench.cli.output import console, printable
-from dustbench.data.model import Event, Header
+from dustbench.data.model import Event, EventKind, Header
 from dustbench.instruments.operator import Prompt
 from dustbench.runtime.runner.operators import Console
 
-_SHOWN = {"warning": "yellow", "override": "yellow", "gap": "yellow", "pause": "yellow"}
-_SHOWN |= {"resume": "", "continued": "yellow", "abandoned": "yellow", "notice": "yellow"}
-_SHOWN |= {"assumption": "bold"}
+_SHOWN: dict[str, str] = {
+    EventKind.WARNING: "yellow",
+    EventKind.OVERRIDE: "yellow",
+    EventKind.GAP: "yellow",
+    EventKind.PAUSE: "yellow",
+    EventKind.RESUME: "",
+    EventKind.CONTINUED: "yellow",
+    EventKind.ABANDONED: "yellow",
+    EventKind.NOTICE: "yellow",
+    EventKind.ASSUMPTION: "bold",
+}
 
 
 class Terminal(Console):
@@ -80,9 +88,9 @@ class Terminal(Console):
         self._progress.update(event)
         if event.kind in _SHOWN:
             self.say(event.text, _SHOWN[event.kind])
-        elif event.kind == "answer":
+        elif event.kind is EventKind.ANSWER:
             self._show_bar()
-        elif event.kind == "step" and not self._console.is_terminal:
+        elif event.kind is EventKind.STEP and not self._console.is_terminal:
             # A log file gets about twenty lines of progress, however long the run.
             cycle, every = event.number("cycle"), max(event.number("cycles") // 20, 1)
             if self._progress.cycle != before and cycle and cycle % every == 0:

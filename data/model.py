@@ -1,5 +1,6 @@
 """What a run is made of. These classes are the stored form too: see docs/file-format.md."""
 
+import enum
 import json
 from dataclasses import asdict, dataclass, field
 from typing import Literal, TypeAlias, TypeVar
@@ -52,15 +53,59 @@ class Stream:
         return any(column.text for column in self.columns)
 
 
+class EventKind(enum.StrEnum):
+    """Each is stored as its name in lower case, and equals and prints as that text."""
+
+    STEP = enum.auto()
+    CHECKPOINT = enum.auto()
+    PROMPT = enum.auto()
+    ANSWER = enum.auto()
+    PAUSE = enum.auto()
+    RESUME = enum.auto()
+    HV = enum.auto()
+    DOSE = enum.auto()
+    ARMED = enum.auto()
+    STOP = enum.auto()
+    TRIP = enum.auto()
+    ERROR = enum.auto()
+    WARNING = enum.auto()
+    NOTICE = enum.auto()
+    OVERRIDE = enum.auto()
+    ASSUMPTION = enum.auto()
+    GAP = enum.auto()
+    NOTE = enum.auto()
+    ZERO = enum.auto()
+    METADATA = enum.auto()
+    CONTINUED = enum.auto()
+    ABANDONED = enum.auto()
+    AMENDMENT = enum.auto()
+    REANALYSIS = enum.auto()
+    IMPORT = enum.auto()
+    EXPOSURE = enum.auto()
+    ATTEMPTS = enum.auto()
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+_KINDS = {kind.value: kind for kind in EventKind}
+
+
 @dataclass(frozen=True)
 class Event:
-    """Something that happened: a step, a prompt, a note, a trip. `utc` is in ISO 8601."""
+    """Something that happened: a step, a prompt, a note, a trip. `utc` is in ISO 8601.
+
+    `kind` is an `EventKind`, or plain text if this version does not know it.
+    """
 
     time: float
     utc: str
     kind: str
     text: str
     details: dict[str, JsonValue] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", _KINDS.get(self.kind, self.kind))
 
     def number(self, name: str, default: float = 0.0) -> float:
         value = self.details.get(name)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.model import Event, Header, Origin, Outcome, Result, Status, Stream
+from dustbench.data.model import Event, EventKind, Header, Origin, Outcome, Result, Status, Stream
 from dustbench.data.storage.journal import Columns, Image
 
 
@@ -91,11 +91,11 @@ class Run:
                 for column in stream.all_columns
             }
         )
-        for event in self.events_of("amendment"):
+        for event in self.events_of(EventKind.AMENDMENT):
             row, column = int(event.number("row")), str(event.details.get("column"))
             if event.details.get("stream") == stream.name and row < size and column in frame:
                 frame.loc[row, column] = event.number("value")
-        for event in self.events_of("abandoned"):
+        for event in self.events_of(EventKind.ABANDONED):
             frame = frame[
                 ~frame["time"].between(event.number("since"), event.number("until"), "right")
             ]

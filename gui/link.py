@@ -14,7 +14,8 @@ from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.virtual.rig import virtual_config
-from dustbench.runtime.channel.mailbox import VIRTUAL, Message, Remote, RunnerStatus, read_alarm
+from dustbench.runtime.channel.mailbox import VIRTUAL, Remote, read_alarm
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State
 from dustbench.runtime.guardian.link import spawn_detached
 
 POLL_MS = 100
@@ -23,7 +24,7 @@ TO_OBEY = 1.5
 
 
 class Link(QObject):
-    """`status.state` is "absent" while no runner is alive."""
+    """`status.state` is FREE while no runner is alive."""
 
     changed = pyqtSignal(arguments=[])
     run_changed = pyqtSignal(object, arguments=["value"])
@@ -34,7 +35,7 @@ class Link(QObject):
         QObject.setParent(self, parent)
         self.bench, self.out = "", out
         self.config: BenchConfig | None = None
-        self.status = RunnerStatus(state="absent")
+        self.status = RunnerStatus(state=State.FREE)
         self.remote: Remote | None = None
         self.run: Run | None = None
         self.trouble = ""
@@ -50,7 +51,9 @@ class Link(QObject):
 
     @property
     def idle(self) -> bool:
-        return self.status.state == "idle" and self.status.takes_requests and self._pending is None
+        return (
+            self.status.state is State.IDLE and self.status.takes_requests and self._pending is None
+        )
 
     @property
     def busy(self) -> bool:
@@ -60,7 +63,7 @@ class Link(QObject):
     def attach(self, bench: str) -> None:
         """Join the runner on `bench`, or start one."""
         if bench != self.bench or self.idle:
-            self.send(Message("reload" if bench == self.bench else "quit"))
+            self.send(Message(Command.RELOAD if bench == self.bench else Command.QUIT))
         if bench != self.bench:
             self.remote = None
         self.bench, self.trouble = bench, ""
@@ -76,7 +79,7 @@ class Link(QObject):
         """An idle runner leaves with us. A busy one goes on."""
         self._timer.stop()
         if self.status.takes_requests:
-            self.send(Message("quit"))
+            self.send(Message(Command.QUIT))
 
     def send(self, message: Message) -> None:
         if self.remote is not None:
@@ -89,7 +92,7 @@ class Link(QObject):
 
     def hv_off(self) -> None:
         self._pending = None
-        self.send(Message("stop"))
+        self.send(Message(Command.STOP))
         self._off_at = time.monotonic() - TO_OBEY * (self.remote is None)
 
     def _insist(self) -> None:
@@ -112,7 +115,7 @@ class Link(QObject):
             self.remote = Remote.find(self.bench)
         if self.remote is None:
             self.status = RunnerStatus(
-                state="starting" if self._starting else "absent", path=self.status.path
+                state=State.STARTING if self._starting else State.FREE, path=self.status.path
             )
             if self.config and not (
                 self._starting or self.trouble or self._off_process or self._off_at
@@ -121,11 +124,11 @@ class Link(QObject):
         else:
             self.status = self.remote.status()
             if self._ticks % HELLO_EVERY == 0:
-                self.send(Message("hello"))
+                self.send(Message(Command.HELLO))
         self.status.alarm = self.status.alarm or read_alarm(self.bench)
-        if self._pending and self.status.state == "idle" and self.status.takes_requests:
+        if self._pending and self.status.state is State.IDLE and self.status.takes_requests:
             self.send(self._pending)
-            self._pending, self.status.state = None, "starting"
+            self._pending, self.status.state = None, State.STARTING
         self._insist()
         self._follow()
         self.changed.emit()

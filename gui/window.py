@@ -30,7 +30,8 @@ from dustbench.gui.widgets import (
     styled,
     tip,
 )
-from dustbench.runtime.channel.mailbox import VIRTUAL, Message, Question
+from dustbench.runtime.channel.mailbox import VIRTUAL
+from dustbench.runtime.channel.messages import Command, Message, Question, State
 
 IDLE_READOUTS = {
     "reflectometer": "Reflectometer",
@@ -152,7 +153,7 @@ class Window(QWidget):
     def _show_state(self) -> None:
         link, status = self.link, self.link.status
         mute = any(not status.instruments.get(role, (True,))[0] for role in ("eds", "hv"))
-        known = status.state not in ("absent", "starting") and not (status.alarm or mute)
+        known = status.state not in (State.FREE, State.STARTING) and not (status.alarm or mute)
         name = f"dustbench  ·  {link.config.name}" if link.config else "dustbench"
         simulated = (
             link.bench == VIRTUAL
@@ -165,7 +166,7 @@ class Window(QWidget):
         self.top.indicator.setVisible(bool(link.bench))
         if link.busy and link.run is not None and (logged := readouts_of(link.run)):
             self.readouts.show_values(logged)
-        elif status.state != "starting" or not self.readouts.texts:
+        elif status.state is not State.STARTING or not self.readouts.texts:
             found = [
                 Readout(title, *status.readouts[r])
                 for r, title in IDLE_READOUTS.items()
@@ -175,7 +176,7 @@ class Window(QWidget):
         show_text(self.alarm, status.alarm[:500])
         trouble = link.trouble and f"{link.trouble} Press Check again, on the Bench page, to retry."
         show_text(self.message, (trouble or status.message)[:400] if not status.alarm else "")
-        styled(self.message, "good" if status.message.startswith("Plan finished") else "bad")
+        styled(self.message, "good" if status.succeeded else "bad")
         self._show_instruments()
         self._show_question(status.question)
         text, look = self.calibrations_page.soonest
@@ -210,7 +211,9 @@ class Window(QWidget):
 
         def answer(text: str | None = None) -> None:
             self.link.send(
-                Message("answer", self.card.field.text() if text is None else text, question.id)
+                Message(
+                    Command.ANSWER, self.card.field.text() if text is None else text, question.id
+                )
             )
 
         if question.consent:
@@ -255,6 +258,6 @@ class Window(QWidget):
 
     def _leave(self, *, stop: bool) -> None:
         if stop:
-            self.link.send(Message("quit"))
+            self.link.send(Message(Command.QUIT))
         self._leaving = True
         self.close()

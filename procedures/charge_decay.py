@@ -3,6 +3,7 @@
 import numpy as np
 
 from dustbench.analysis.charge_decay import DECAY, Exponentials
+from dustbench.data.model import EventKind
 from dustbench.data.parameters import Count, Quantity
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.meters import Probe
@@ -47,7 +48,7 @@ class ChargeDecay(Exponentials, BenchProcedure):
 
     def sample_decay(self, repeat: int) -> None:
         """A fast burst, then slower readings to the end. It cannot be paused: the charge won't wait."""
-        self.session.recorder.event("step", "Reading the decay", **self.session.place)
+        self.session.recorder.event(EventKind.STEP, "Reading the decay", **self.session.place)
         clock, typed = self.bench.clock, self.probe.by_hand
         end = clock.now() + self.record_time
         if not typed:

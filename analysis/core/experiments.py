@@ -4,6 +4,7 @@ from dustbench.analysis.core.plots import Axis, Plot, Series, envelope
 from dustbench.analysis.core.results import Analysis, Experiment
 from dustbench.data.catalog import EXPERIMENTS
 from dustbench.data.errors import describe
+from dustbench.data.model import EventKind
 from dustbench.data.run import Run
 
 _MOST_PLOTS = 6
@@ -21,10 +22,16 @@ def analyze(run: Run) -> Analysis:
     """Work out a run's results, warnings and plots from its raw data."""
     analysis = experiment_of(run).analyze(run)
     for event in run.events_of(
-        "warning", "notice", "override", "amendment", "abandoned", "gap", "trip"
+        EventKind.WARNING,
+        EventKind.NOTICE,
+        EventKind.OVERRIDE,
+        EventKind.AMENDMENT,
+        EventKind.ABANDONED,
+        EventKind.GAP,
+        EventKind.TRIP,
     ):
         analysis.warn(event.text)
-    analysis.notes = [event.text for event in run.events_of("import")]
+    analysis.notes = [event.text for event in run.events_of(EventKind.IMPORT)]
     return analysis
 
 

@@ -16,7 +16,7 @@ from dustbench.analysis.core.saving import Saved, conclude
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.errors import InputError
 from dustbench.data.files import slug
-from dustbench.data.model import Header, Setting, Stream
+from dustbench.data.model import EventKind, Header, Setting, Stream
 from dustbench.data.parameters import Parametrized, settings_of
 from dustbench.data.software import versions
 from dustbench.data.storage.recorder import Recorder, stamp
@@ -117,9 +117,9 @@ def _record(
     with contextlib.closing(recorder):
         for table in importer.tables:
             for note in table.notes:
-                recorder.event("import", note)
+                recorder.event(EventKind.IMPORT, note)
             for warning in table.warnings:
-                recorder.event("warning", warning)
+                recorder.event(EventKind.WARNING, warning)
         for imported in contents:
             for stream, columns in imported.streams.items():
                 recorder.block(stream, columns)

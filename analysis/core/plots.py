@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from uncertainties import UFloat, nominal_value, std_dev
 
+from dustbench.data.model import EventKind
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 
@@ -158,7 +159,7 @@ def energized_spans(run: Run) -> list[Span]:
     """When high voltage was on, in seconds. A span that never ended runs to the run's end."""
     spans: list[Span] = []
     since: float | None = None
-    for event in run.events_of("hv", "continued"):
+    for event in run.events_of(EventKind.HV, EventKind.CONTINUED):
         if event.details.get("on"):
             since = event.time if since is None else since
         elif since is not None:

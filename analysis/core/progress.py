@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dustbench.data.model import Event
+from dustbench.data.model import Event, EventKind
 
 
 @dataclass
@@ -16,19 +16,19 @@ class Progress:
     _remaining: float | None = None
 
     def update(self, event: Event) -> None:
-        if event.kind == "step":
+        if event.kind is EventKind.STEP:
             self.step, self._since, self.held = event.text, event.time, ""
             self._remaining = event.number("remaining") if "remaining" in event.details else None
             cycle, cycles = event.number("cycle"), event.number("cycles")
             word = event.details.get("word", "Cycle")
             self.cycle = f"{word} {cycle:.0f} of {cycles:.0f}" if cycle else ""
-        elif event.kind in ("prompt", "answer"):
-            self.prompt = event.text if event.kind == "prompt" else ""
-        elif event.kind in ("pause", "resume"):
-            self.held = event.text if event.kind == "pause" else ""
-        elif event.kind == "hv":
+        elif event.kind in (EventKind.PROMPT, EventKind.ANSWER):
+            self.prompt = event.text if event.kind is EventKind.PROMPT else ""
+        elif event.kind in (EventKind.PAUSE, EventKind.RESUME):
+            self.held = event.text if event.kind is EventKind.PAUSE else ""
+        elif event.kind is EventKind.HV:
             self.energized = bool(event.details.get("on"))
-        elif event.kind == "continued":
+        elif event.kind is EventKind.CONTINUED:
             self.energized, self.prompt, self.held = False, "", ""
 
     @property

@@ -8,7 +8,7 @@ from dustbench.analysis.core.readings import SIGNAL, calibrated, signal_unit, si
 from dustbench.analysis.core.results import Analysis
 from dustbench.calibration.records import uncertain
 from dustbench.calibration.store import calibration_of
-from dustbench.data.model import Column, Stream
+from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.run import Run
 
 SPANS = Stream("span_checks", (*SIGNAL, Column("known", "%", "Reflectance of the span mirror")))
@@ -41,7 +41,7 @@ def reflectances(
     mirror = uncertain(float(spans.known.iloc[0]), mirror_u, "span mirror")
     gains = [check / mirror for check in checks]
     # The LED may have been off while a run was interrupted: no drift is traced across that.
-    breaks = [event.time for event in run.events_of("continued")]
+    breaks = [event.time for event in run.events_of(EventKind.CONTINUED)]
     sittings = np.searchsorted(breaks, spans.time)
     corrected = []
     for time, reading in zip(table.time, readings, strict=True):

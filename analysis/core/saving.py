@@ -11,7 +11,7 @@ from dustbench.analysis.core.results import Analysis
 from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError, InputError, unknown
 from dustbench.data.files import unused
-from dustbench.data.model import Header, Outcome, Status
+from dustbench.data.model import EventKind, Header, Outcome, Status
 from dustbench.data.run import Run
 from dustbench.data.software import versions
 from dustbench.data.storage.reading import open_run
@@ -119,10 +119,10 @@ def reanalyze(
     if calibration is not None:
         former = run.header.calibrations.get(calibration.role)
         text = f"Reanalysed with calibration {calibration.id}."
-        recorder.event("reanalysis", text, former=former)
+        recorder.event(EventKind.REANALYSIS, text, former=former)
     for stream, column, row, old, new in changes:
         text = f"{stream}.{column}[{row}] was amended from {old:g} to {new:g}: {reason}"
-        recorder.event("amendment", text, stream=stream, column=column, row=row, value=new)
+        recorder.event(EventKind.AMENDMENT, text, stream=stream, column=column, row=row, value=new)
     return conclude(recorder, run.status, run.outcome.reason if run.outcome else "")
 
 

@@ -9,7 +9,7 @@ from uncertainties import UFloat
 
 from dustbench.calibration.records import uncertain
 from dustbench.calibration.store import calibration_of
-from dustbench.data.model import Column, Stream
+from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats, floats
 
@@ -99,7 +99,7 @@ class Scan:
     @cached_property
     def tally(self) -> Tally:
         """Summed in chunks, without a copy: a long scan has millions of particles."""
-        amended = bool(self.run.events_of("amendment"))
+        amended = bool(self.run.events_of(EventKind.AMENDMENT))
         found = self.run.table(PARTICLES) if amended else self.run.columns.get(PARTICLES.name)
         tile, area, weight = (
             np.empty(0) if found is None else floats(found[name])

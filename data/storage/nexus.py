@@ -59,7 +59,7 @@ def event_columns(events: list[Event]) -> Columns:
     return {
         "time": np.array([event.time for event in events]),
         "utc": np.array([event.utc for event in events], object),
-        "kind": np.array([event.kind for event in events], object),
+        "kind": np.array([str(event.kind) for event in events], object),
         "text": np.array([event.text for event in events], object),
         "details": np.array([json.dumps(event.details) for event in events], object),
     }

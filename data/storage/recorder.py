@@ -18,7 +18,17 @@ from pydantic import JsonValue
 
 from dustbench.data.errors import DustbenchError, InputError, unknown
 from dustbench.data.files import numbered, slug, writable_folder
-from dustbench.data.model import Event, Header, Outcome, Result, Status, Stream, storable, to_json
+from dustbench.data.model import (
+    Event,
+    EventKind,
+    Header,
+    Outcome,
+    Result,
+    Status,
+    Stream,
+    storable,
+    to_json,
+)
 from dustbench.data.run import Run
 from dustbench.data.storage import nexus
 from dustbench.data.storage.fold import Folder
@@ -203,7 +213,7 @@ class Recorder:
         description = json.dumps([name, image.dtype.str, image.shape]).encode()
         self._append(Kind.IMAGE, description + b"\n" + image.tobytes())
 
-    def event(self, kind: str, text: str, /, **details: JsonValue) -> None:
+    def event(self, kind: EventKind, text: str, /, **details: JsonValue) -> None:
         with self._lock:
             event = Event(self.elapsed(), stamp(self._clock.utc()), kind, storable(text), details)
             self._append(Kind.EVENT, to_json(event).encode())

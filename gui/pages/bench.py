@@ -10,7 +10,8 @@ from PyQt6.QtWidgets import QComboBox, QLineEdit, QSizePolicy, QWidget
 from dustbench.gui.link import Link
 from dustbench.gui.widgets import Item, Table, button, column, label, panel, row
 from dustbench.instruments.roles.supplies import SupplySettings
-from dustbench.runtime.channel.mailbox import FRAME, Message
+from dustbench.runtime.channel.mailbox import FRAME
+from dustbench.runtime.channel.messages import Command, Message
 
 SUPPLIES = {"eds": "EDS supply", "hv": "HV supply"}
 STEPS = ("0.1 mm", "1 mm", "10 mm", "100 mm")
@@ -21,8 +22,10 @@ class BenchPage(QWidget):
         super().__init__()
         self._link, self._frame = link, b""
         self.table = Table("Role", "Driver", "State", "Reading")
-        self.tare = button("Tare balance", lambda: link.send(Message("zero", "balance")))
-        self.zero = button("Zero electrometer", lambda: link.send(Message("zero", "electrometer")))
+        self.tare = button("Tare balance", lambda: link.send(Message(Command.ZERO, "balance")))
+        self.zero = button(
+            "Zero electrometer", lambda: link.send(Message(Command.ZERO, "electrometer"))
+        )
         self.again = button("Check again", lambda: link.attach(link.bench))
         self.supply, self.voltage, self.frequency = (
             QComboBox(),
@@ -40,7 +43,7 @@ class BenchPage(QWidget):
         self.step = QComboBox()
         self.step.addItems(STEPS)
         self.step.setCurrentIndex(1)
-        self.home = button("Home", lambda: link.send(Message("home")))
+        self.home = button("Home", lambda: link.send(Message(Command.HOME)))
         moves = {"X−": (-1, 0), "X+": (1, 0), "Y−": (0, -1), "Y+": (0, 1)}
         self.jogs = {
             name: button(name, functools.partial(self._jog, *way)) for name, way in moves.items()
@@ -50,7 +53,7 @@ class BenchPage(QWidget):
         self.picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.live = button(
-            "Live view", lambda: link.send(Message("camera", number=self.live.isChecked()))
+            "Live view", lambda: link.send(Message(Command.CAMERA, number=self.live.isChecked()))
         )
         self.live.setCheckable(True)
         heading = row(label("Camera", "strong"), None, self.live)
@@ -89,11 +92,11 @@ class BenchPage(QWidget):
 
     def _energize(self) -> None:
         values = {"voltage": self.voltage.text(), "frequency": self.frequency.text()}
-        self._link.send(Message("energize", self.supply.currentData(), values=values))
+        self._link.send(Message(Command.ENERGIZE, self.supply.currentData(), values=values))
 
     def _jog(self, x: int, y: int) -> None:
         step = float(self.step.currentText().split()[0])
-        self._link.send(Message("jog", values={"x": str(x * step), "y": str(y * step)}))
+        self._link.send(Message(Command.JOG, values={"x": str(x * step), "y": str(y * step)}))
 
     def _show_state(self) -> None:
         link = self._link

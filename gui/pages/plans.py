@@ -16,7 +16,7 @@ from dustbench.gui.pages.first_run import code_editor
 from dustbench.gui.pages.run import RunPage
 from dustbench.gui.widgets import Elided, button, column, label, row
 from dustbench.instruments.bench.template import toml_table
-from dustbench.runtime.channel.mailbox import Message
+from dustbench.runtime.channel.messages import Command, Message
 
 EXAMPLE = """\
 name = "My night"
@@ -127,7 +127,7 @@ class PlansPage(QWidget):
 
     def _start(self, options: dict[str, str]) -> None:
         self._link.request(
-            Message("plan", str(self.path), options=self._run_page.options() | options)
+            Message(Command.PLAN, str(self.path), options=self._run_page.options() | options)
         )
         self._follow()
 

@@ -19,7 +19,8 @@ from dustbench.gui.widgets import button, column, label, panel, row, scrolling, 
 from dustbench.instruments.bench.bench import Bench
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, make_procedure, procedure_class
-from dustbench.runtime.channel.mailbox import VIRTUAL, Message
+from dustbench.runtime.channel.mailbox import VIRTUAL
+from dustbench.runtime.channel.messages import Command, Message, State
 
 SPEEDS = {"Real time": 1, "10× speed": 10, "60× speed": 60, "300× speed": 300, "No waiting": 0}
 OWN_FILE = "From a Python file…"
@@ -54,7 +55,7 @@ class RunPage(QWidget):
         self.setup = panel(column(*parts, grow=[2], margin=10, gap=6), "card")
         self.setup.setFixedWidth(352)
         self.pause_button = button("Pause", self._pause_or_resume)
-        self.stop_button = button("Stop", lambda: link.send(Message("stop")))
+        self.stop_button = button("Stop", lambda: link.send(Message(Command.STOP)))
         self.note, self.plan_step = QLineEdit(), label(look="strong")
         self.note.setPlaceholderText("Add a timestamped note, and press Enter")
         self.note.returnPressed.connect(self._add_note)
@@ -149,15 +150,17 @@ class RunPage(QWidget):
         kept = {key: text for key, text in values.items() if key not in NOT_REMEMBERED}
         self._memory.setValue("procedure", self._name)
         self._memory.setValue(self._key, json.dumps(kept))
-        self._link.request(Message("run", self._name, values=values, options=self.options()))
+        self._link.request(Message(Command.RUN, self._name, values=values, options=self.options()))
         self._show_state()
 
     def _pause_or_resume(self) -> None:
-        self._link.send(Message("resume" if self._link.status.state == "paused" else "pause"))
+        self._link.send(
+            Message(Command.RESUME if self._link.status.state is State.PAUSED else Command.PAUSE)
+        )
 
     def _add_note(self) -> None:
         if text := self.note.text().strip():
-            self._link.send(Message("note", text))
+            self._link.send(Message(Command.NOTE, text))
             self.note.clear()
 
     def _show_state(self) -> None:
@@ -166,7 +169,7 @@ class RunPage(QWidget):
         self.controls.setVisible(link.busy)
         self._virtual.setVisible(link.bench == VIRTUAL)
         self.start_button.setEnabled(self._valid and link.idle)
-        self.pause_button.setText("Resume" if link.status.state == "paused" else "Pause")
+        self.pause_button.setText("Resume" if link.status.state is State.PAUSED else "Pause")
         show_text(self.plan_step, link.status.plan_step[:60])
 
     def _show_run(self, run: Run) -> None:

@@ -9,6 +9,7 @@ from dustbench.analysis.core.plots import Pick, Plot, Span, energized_spans, tra
 from dustbench.analysis.core.progress import Progress, duration_text
 from dustbench.analysis.core.results import Analysis, rounded
 from dustbench.analysis.core.saving import run_title
+from dustbench.data.model import EventKind
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 from dustbench.gui.background import Background
@@ -88,7 +89,15 @@ class RunView(QWidget):
         state = (
             sizes,
             run.status,
-            len(run.events_of("checkpoint", "warning", "notice", "trip", "gap")),
+            len(
+                run.events_of(
+                    EventKind.CHECKPOINT,
+                    EventKind.WARNING,
+                    EventKind.NOTICE,
+                    EventKind.TRIP,
+                    EventKind.GAP,
+                )
+            ),
         )
         if state != self._analysed:
             self._analysed = state
@@ -125,7 +134,7 @@ class RunView(QWidget):
         for event in run.events[self._seen_events :]:
             self.progress.update(event)
         self._seen_events, self._spans = len(run.events), energized_spans(run)
-        self._steps = np.array([event.time for event in run.events_of("step")])
+        self._steps = np.array([event.time for event in run.events_of(EventKind.STEP)])
         self._show_events()
 
     def _show_events(self) -> None:
@@ -164,7 +173,14 @@ class RunView(QWidget):
         self.headline.setText("     ".join(" ".join(words)[:44] for words in known[:2]))
         # While it runs, what is merely not measured yet is no cause for a warning.
         noted = [
-            event.text for event in run.events_of("warning", "notice", "override", "trip", "gap")
+            event.text
+            for event in run.events_of(
+                EventKind.WARNING,
+                EventKind.NOTICE,
+                EventKind.OVERRIDE,
+                EventKind.TRIP,
+                EventKind.GAP,
+            )
         ]
         warnings = noted if run.status == "running" else analysis.warnings
         show_text(self.warnings, "\n".join(analysis.warnings[:8]))

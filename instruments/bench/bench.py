@@ -10,7 +10,7 @@ from pydantic import JsonValue
 from pymeasure.adapters import Adapter
 
 from dustbench.data.errors import DustbenchError, InputError, describe
-from dustbench.data.model import Column, InstrumentRecord, Stream
+from dustbench.data.model import Column, EventKind, InstrumentRecord, Stream
 from dustbench.data.userfiles import validate
 from dustbench.instruments.bench.config import (
     MANUAL,
@@ -136,7 +136,7 @@ class Bench:
     def _reconnected(self, name: str, seconds: float) -> None:
         text = f"{name} was out of reach for {seconds:.1f} s, then identified and set up again."
         with contextlib.suppress(DustbenchError):
-            self.context.event("gap", text, seconds=seconds)
+            self.context.event(EventKind.GAP, text, seconds=seconds)
 
     def _traffic(self, address: str, direction: str, content: bytes) -> None:
         if self.record_traffic:

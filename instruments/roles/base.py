@@ -10,7 +10,7 @@ from pydantic import Field, JsonValue
 
 from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError
-from dustbench.data.model import Stream
+from dustbench.data.model import EventKind, Stream
 from dustbench.data.storage.recorder import Recorder
 from dustbench.data.userfiles import Section
 from dustbench.instruments.clock import Clock
@@ -33,7 +33,7 @@ class Context:
     readouts: dict[str, tuple[float | None, str]] = field(default_factory=dict)
     panel_mounted: bool | None = None
 
-    def event(self, kind: str, text: str, /, **details: JsonValue) -> None:
+    def event(self, kind: EventKind, text: str, /, **details: JsonValue) -> None:
         if (recorder := self.recorder) is not None:
             recorder.event(kind, text, **details)
 
@@ -53,9 +53,9 @@ class Context:
             self.safety.require_safe_to_touch()
         if self.operator is None:
             raise DustbenchError(f"Nobody is there to answer: {prompt.text}")
-        self._note("prompt", prompt.text, prompt)
+        self._note(EventKind.PROMPT, prompt.text, prompt)
         answer = self.operator.answer(prompt)
-        self._note("answer", answer or "Done.", prompt)
+        self._note(EventKind.ANSWER, answer or "Done.", prompt)
         self.follow(prompt.action)
         return answer
 
@@ -63,7 +63,7 @@ class Context:
         """Take in that a prompt's action was done."""
         self.panel_mounted = PANEL_MOUNTED.get(action, self.panel_mounted)
 
-    def _note(self, kind: str, text: str, prompt: Prompt) -> None:
+    def _note(self, kind: EventKind, text: str, prompt: Prompt) -> None:
         try:
             self.event(kind, text, action=prompt.action)
         except DustbenchError:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from dustbench.data.errors import InputError
+from dustbench.data.model import EventKind
 from dustbench.data.units import conversion, pretty, with_unit
 from dustbench.data.userfiles import Percent, Seconds
 from dustbench.instruments.devices import BufferedSensor, Sensor, ZeroingSensor
@@ -178,7 +179,7 @@ class ZeroingMeter(Meter):
 
     def zero(self) -> None:
         self.device.zero()
-        self.context.event("zero", f"The {self.label} was zeroed.")
+        self.context.event(EventKind.ZERO, f"The {self.label} was zeroed.")
 
 
 class Balance(ZeroingMeter):

@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from dustbench.data.errors import DustbenchError, describe
+from dustbench.data.model import EventKind
 from dustbench.data.userfiles import Percent, Volts
 from dustbench.instruments import devices
 from dustbench.instruments.clock import Job
@@ -98,7 +99,7 @@ class Supply(Role):
         if self.device.reads_back:
             self.read()
         context.safety.permit()
-        context.event("hv", text, role=self.name, on=True)
+        context.event(EventKind.HV, text, role=self.name, on=True)
         if self.enable is not None:
             self.enable.set(True)
         with self._lock:
@@ -212,7 +213,7 @@ class Supply(Role):
         was_on, self.is_on, self._known_off = self.is_on, False, True
         if was_on:
             with contextlib.suppress(DustbenchError):
-                context.event("hv", f"The {self.title} is off.", role=self.name, on=False)
+                context.event(EventKind.HV, f"The {self.title} is off.", role=self.name, on=False)
             context.safety.stand_down()
 
     def _await_discharge(self) -> None:

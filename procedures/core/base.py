@@ -8,7 +8,7 @@ from pymeasure.experiment import Procedure
 
 from dustbench.analysis.core.readings import in_unit
 from dustbench.analysis.core.samples import Sampled
-from dustbench.data.model import Column, Stream
+from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity, resolve
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.clock import Job
@@ -115,7 +115,7 @@ class BenchProcedure(Sampled, Procedure):
     def finished_steps(self) -> int:
         """How many of `steps` were finished before this run was interrupted."""
         earlier = self.session.earlier
-        done = earlier.events_of("checkpoint") if earlier else []
+        done = earlier.events_of(EventKind.CHECKPOINT) if earlier else []
         return int(done[-1].number("cycle")) if done else 0
 
     def steps(self, count: int, word: str = "Cycle") -> Iterator[int]:
@@ -185,7 +185,7 @@ class BenchProcedure(Sampled, Procedure):
         """Ask for the panel only if a prompt has had it taken away, so a plan can run alone."""
         context = self.bench.context
         if context.panel_mounted is None:
-            context.event("assumption", "The panel is taken to be mounted already.")
+            context.event(EventKind.ASSUMPTION, "The panel is taken to be mounted already.")
             context.panel_mounted = True
         elif not context.panel_mounted:
             self.prompt("Mount the panel again, without wiping it.", "mount-panel")

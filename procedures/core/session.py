@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pydantic import JsonValue
 
 from dustbench.data.errors import describe
-from dustbench.data.model import Stream
+from dustbench.data.model import EventKind, Stream
 from dustbench.data.run import Run
 from dustbench.data.storage.journal import StorageError
 from dustbench.data.storage.recorder import Recorder
@@ -59,11 +59,11 @@ class Session:
         if self.expected is not None:
             worked = self.clock.now() - self._start - self._time_lost
             details["remaining"] = round(max(self.expected - worked, 0.0), 1)
-        self.recorder.event("step", text, **details)
+        self.recorder.event(EventKind.STEP, text, **details)
 
     def checkpoint(self, text: str, done: int, count: int) -> None:
         """Mark the place from which an interrupted run goes on."""
-        self.recorder.event("checkpoint", text, cycle=done, cycles=count)
+        self.recorder.event(EventKind.CHECKPOINT, text, cycle=done, cycles=count)
         self.recorder.sync()
         self.clock.sleep(1e-6)  # on any clock, what follows is later than the mark
 
@@ -88,20 +88,20 @@ class Session:
             for role in list(self.bench.roles.values()):
                 if isinstance(role, Supply):
                     stack.enter_context(role.interrupted())
-            self.recorder.event("pause", " ".join(reasons))
+            self.recorder.event(EventKind.PAUSE, " ".join(reasons), asked="operator" in self._holds)
             while self._holds:
                 if "operator" in self._holds:  # a person's pause lasts real time on any clock
                     self.bench.safety.halted.wait(0.05)
                     self.context.wait(0.05)
                 else:
                     self.context.wait(_HOLD_POLL)
-            self.recorder.event("resume", "The run goes on.")
+            self.recorder.event(EventKind.RESUME, "The run goes on.")
         self.lose_time(self.clock.now() - start)
 
     def warn(self, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            self.recorder.event("warning", text)
+            self.recorder.event(EventKind.WARNING, text)
 
     def log(self, stream: Stream, period: float, read: Callable[[], dict[str, float]]) -> Job:
         """Record `read()` now and once per period. A failed read is a gap, never a number."""

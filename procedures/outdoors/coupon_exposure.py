@@ -5,7 +5,7 @@ from datetime import datetime
 from dustbench.analysis.core.readings import SIGNAL
 from dustbench.analysis.outdoors.coupon_exposure import QUANTITIES, VISITS, CouponSettings
 from dustbench.data.errors import InputError, unknown
-from dustbench.data.model import Column, Stream
+from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Count, OptionalQuantity, Quantity, Text, Words
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run, summaries
@@ -105,15 +105,15 @@ class CouponExposure(CouponSettings, BenchProcedure):
             recorder.block(
                 VISITS, {column.name: table[column.name].to_numpy() for column in VISITS.columns}
             )
-            recorder.event("note", f"Earlier visits were copied from {earlier.path.name}.")
-            began = earlier.events_of("exposure")
+            recorder.event(EventKind.NOTE, f"Earlier visits were copied from {earlier.path.name}.")
+            began = earlier.events_of(EventKind.EXPOSURE)
             since = self.bench.clock.utc() - datetime.fromisoformat(began[0].utc)
             elapsed = max(
                 began[0].number("day") + since.total_seconds() / DAY,
                 table.day.max() if len(table) else 0,
             )
         today = elapsed if self.day is None else self.day
-        recorder.event("exposure", f"Day {today:.2f} of the exposure.", day=today)
+        recorder.event(EventKind.EXPOSURE, f"Day {today:.2f} of the exposure.", day=today)
         return today
 
     def latest_of_campaign(self) -> Run | None:
@@ -128,7 +128,7 @@ class CouponExposure(CouponSettings, BenchProcedure):
         usable = (
             run
             for run in map(open_run, (run.path for run in reversed(runs)))
-            if run.events_of("exposure")
+            if run.events_of(EventKind.EXPOSURE)
         )
         return max(usable, key=lambda run: len(run.table(VISITS)), default=None) if runs else None
 

@@ -14,6 +14,7 @@ from dustbench.analysis.outdoors.soiling import (
 )
 from dustbench.calibration.polynomial import evaluate
 from dustbench.data.errors import InputError
+from dustbench.data.model import EventKind
 from dustbench.data.parameters import Flag, Quantity, settings_of
 from dustbench.instruments.errors import InstrumentError
 from dustbench.instruments.roles.actuators import Stage, Switch
@@ -73,7 +74,7 @@ class PvMonitor(SoilingSettings, BenchProcedure):
     def execute(self) -> None:
         earlier, clock = self.session.earlier, self.bench.clock
         self.settings = settings_of(self)
-        tallies = earlier.events_of("attempts") if earlier else []
+        tallies = earlier.events_of(EventKind.ATTEMPTS) if earlier else []
         self.attempts = int(tallies[-1].number("count")) if tallies else 0
         self.noticed: set[str] = set()
         due = clock.now()
@@ -187,13 +188,13 @@ class PvMonitor(SoilingSettings, BenchProcedure):
     def notice(self, key: str, text: str) -> None:
         if key not in self.noticed:
             self.noticed.add(key)
-            self.session.recorder.event("notice", text)
+            self.session.recorder.event(EventKind.NOTICE, text)
 
     def count_attempts(self, count: int) -> None:
         if count != self.attempts:
             self.attempts = count
             self.session.recorder.event(
-                "attempts", f"Cleaning attempts in a row: {count}", count=count
+                EventKind.ATTEMPTS, f"Cleaning attempts in a row: {count}", count=count
             )
 
     def clean(self, ratio: float) -> None:

@@ -10,12 +10,13 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, fields
 from pathlib import Path
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.files import writable_folder, write_atomically
 from dustbench.data.storage.locks import is_held, try_lock
+from dustbench.runtime.channel.messages import Command, Message, Question, RunnerStatus, State
 
 VIRTUAL = "virtual"
 FRAME = "frame.png"
@@ -39,63 +40,6 @@ def state_folder(bench: str) -> Path:
     if bench == VIRTUAL:
         return user_state() / "virtual" / digest(str(Path.cwd().resolve()))
     return Path(bench).resolve().with_suffix(".state")
-
-
-@dataclass
-class Question:
-    """A prompt that waits. `unit` is None unless a number is wanted."""
-
-    id: int
-    text: str
-    unit: str | None = None
-    words: bool = False
-    refusal: str = ""
-    consent: bool = False
-
-
-@dataclass
-class RunnerStatus:
-    """`state` is starting, idle, running, paused, waiting or stopping."""
-
-    pid: int = 0
-    process_started: float = 0.0
-    bench: str = ""
-    simulated: bool = False
-    state: str = "starting"
-    procedure: str = ""
-    path: str = ""
-    step: str = ""
-    elapsed: float = 0.0
-    time_left: float | None = None
-    energized: bool = False
-    armed: bool = False
-    question: Question | None = None
-    plan: str = ""
-    plan_step: str = ""
-    message: str = ""
-    alarm: str = ""
-    takes_requests: bool = False
-    readouts: dict[str, tuple[float | None, str]] = field(default_factory=dict)
-    instruments: dict[str, tuple[bool, str]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Message:
-    """`command` is stop, quit, pause, resume, note or answer, or one that an idle runner takes."""
-
-    command: str
-    text: str = ""
-    number: float = 0.0
-    values: dict[str, str] = field(default_factory=dict)
-    options: dict[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def parse(cls, content: bytes) -> "Message":
-        raw = json.loads(content)
-        values, options = (
-            {k: str(v) for k, v in raw[name].items()} for name in ("values", "options")
-        )
-        return cls(str(raw["command"]), str(raw["text"]), float(raw["number"]), values, options)
 
 
 class Mailbox:
@@ -128,7 +72,7 @@ class Mailbox:
                 path.unlink()
                 if path.suffix in (".stop", ".quit"):
                     self.told_to_quit |= path.suffix == ".quit"
-                    yield Message(path.suffix[1:])
+                    yield Message(Command(path.suffix[1:]))
                     continue
                 with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
                     yield Message.parse(content)
@@ -161,6 +105,7 @@ class Remote:
             raw = json.loads((self.folder / "status.json").read_bytes())
         except (OSError, ValueError):
             return RunnerStatus()
+        raw["state"] = State(raw["state"])
         raw["question"] = raw.get("question") and Question(**raw["question"])
         return RunnerStatus(**{f.name: raw[f.name] for f in fields(RunnerStatus) if f.name in raw})
 
@@ -168,7 +113,7 @@ class Remote:
         self._last_sent = max(time.time_ns(), self._last_sent + 1)
         path = self.folder / "inbox" / f"{self._last_sent}-{os.getpid()}.json"
         try:
-            if message.command in ("stop", "quit"):  # an empty file fits on a full disk
+            if message.command in (Command.STOP, Command.QUIT):  # an empty file fits on a full disk
                 path.with_suffix(f".{message.command}").touch()
             else:
                 write_atomically(path, json.dumps(asdict(message)))

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.runtime.channel.mailbox import Message, Remote, state_folder, write_alarm
+from dustbench.runtime.channel.mailbox import Remote, state_folder, write_alarm
+from dustbench.runtime.channel.messages import Command, Message
 from dustbench.runtime.guardian.link import await_former_guardian, end_process
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def dismiss_runner(bench: str) -> None:
     if (remote := Remote.find(bench)) is None:
         return
     with contextlib.suppress(DustbenchError):
-        remote.send(Message("quit"))
+        remote.send(Message(Command.QUIT))
     start = time.monotonic()
     while remote.alive:
         status, waited = remote.status(), time.monotonic() - start

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from dustbench.data.model import Event
+from dustbench.data.model import Event, EventKind
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.virtual.twin import twin_of
 from dustbench.runtime.channel.mailbox import VIRTUAL
@@ -54,9 +54,9 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
         starts[job.number] = clocks[0].now()
 
     def on_event(event: Event) -> None:
-        if event.kind == "prompt":
+        if event.kind is EventKind.PROMPT:
             people.append(Moment(clocks[0].now(), max(starts), event.text))
-        elif event.kind == "assumption":
+        elif event.kind is EventKind.ASSUMPTION:
             assumptions.append(f"Run {max(starts)}: {event.text}")
 
     with tempfile.TemporaryDirectory(

@@ -14,7 +14,7 @@ from dustbench.analysis.core.results import listed
 from dustbench.analysis.core.saving import recover, save_figure_beside
 from dustbench.analysis.reports.summary import Summary, save_summary, summarize
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.data.model import Event, Status
+from dustbench.data.model import Event, EventKind, Status
 from dustbench.data.run import Run
 from dustbench.data.storage.journal import StorageError, journal_path
 from dustbench.data.storage.reading import open_run, open_summary, summaries
@@ -212,7 +212,9 @@ class Night:
                     and (record := analyze(run).calibration)
                 ):
                     self._held.station.store.add(record)
-                actions = [str(event.details.get("action")) for event in run.events_of("answer")]
+                actions = [
+                    str(event.details.get("action")) for event in run.events_of(EventKind.ANSWER)
+                ]
                 for action in actions:
                     self._held.station.bench.context.follow(action)
                 self._wiped = "wipe-panel" in actions
@@ -290,8 +292,12 @@ class Night:
         )
 
     def _hear(self, event: Event) -> None:
-        self._wiped |= event.kind == "answer" and event.details.get("action") == "wipe-panel"
-        if event.kind == "notice" or (event.kind == "pause" and event.text.startswith("Suspended")):
+        self._wiped |= (
+            event.kind is EventKind.ANSWER and event.details.get("action") == "wipe-panel"
+        )
+        if event.kind is EventKind.NOTICE or (
+            event.kind is EventKind.PAUSE and not event.details.get("asked")
+        ):
             self.notices.send(self.plan.name, event.text)
         self.on_event(event)
 

@@ -15,12 +15,13 @@ import psutil
 
 from dustbench.analysis.core.progress import Progress
 from dustbench.data.errors import DustbenchError
-from dustbench.data.model import Event
+from dustbench.data.model import Event, EventKind
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.session import Session
-from dustbench.runtime.channel.mailbox import Mailbox, Message, RunnerStatus
+from dustbench.runtime.channel.mailbox import Mailbox
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State
 
 POLL = 0.04
 GRACE = 1.0
@@ -97,20 +98,20 @@ class Control:
                 self.publish()
 
     def handle(self, message: Message) -> None:
-        if message.command in ("stop", "quit"):
-            self.quitting |= message.command == "quit"
+        if message.command in (Command.STOP, Command.QUIT):
+            self.quitting |= message.command is Command.QUIT
             self.paused = False
             self.stop("Stopped by the operator.")
-        elif message.command in ("pause", "resume"):
-            self.paused = message.command == "pause"
+        elif message.command in (Command.PAUSE, Command.RESUME):
+            self.paused = message.command is Command.PAUSE
             self.attach(self.session)
-        elif message.command == "hello":
+        elif message.command is Command.HELLO:
             self.viewer_seen = time.monotonic()
-        elif message.command == "note":
+        elif message.command is Command.NOTE:
             with contextlib.suppress(DustbenchError, ValueError):  # the run may have just ended
-                self.bench.context.event("note", message.text)
+                self.bench.context.event(EventKind.NOTE, message.text)
         else:
-            (self.answers if message.command == "answer" else self.requests).put(message)
+            (self.answers if message.command is Command.ANSWER else self.requests).put(message)
 
     def stop(self, reason: str) -> None:
         self.stops += 1
@@ -153,12 +154,13 @@ class Control:
             isinstance(r, Supply) and r.latest.on for r in list(self.bench.roles.values())
         )
         status.energized, status.armed = safety.live or found_on, safety.armed
+        status.paused = self.paused
         status.readouts = dict(self.bench.context.readouts)
         if session is not None:
             status.elapsed = round(session.recorder.elapsed(), 1)
             left = self.progress.time_left(status.elapsed)
             status.step, status.time_left = self.progress.text, left and round(left)
-        if status.state != "starting" or session or status.question:
+        if status.state is not State.STARTING or session or status.question:
             status.state = self._state()
         shown = dict(status.instruments)  # a copy, since other threads add to it
         if session is not None:
@@ -166,11 +168,11 @@ class Control:
         if self.mailbox is not None:
             self.mailbox.publish(replace(status, instruments=shown))
 
-    def _state(self) -> str:
+    def _state(self) -> State:
         if self.status.question:
-            return "waiting"
+            return State.WAITING
         if self.session is None and not (self.status.plan or self.status.procedure):
-            return "idle"
+            return State.IDLE
         if self.bench.safety.cause is not None:
-            return "stopping"
-        return "paused" if self.paused or self.progress.held else "running"
+            return State.STOPPING
+        return State.PAUSED if self.paused or self.progress.held else State.RUNNING

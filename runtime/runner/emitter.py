@@ -11,7 +11,7 @@ import pint
 from numpy.typing import NDArray
 
 from dustbench.data.errors import DustbenchError
-from dustbench.data.model import Column, Stream
+from dustbench.data.model import Column, EventKind, Stream
 from dustbench.procedures.core.session import Session
 
 Record = Mapping[str, object]
@@ -103,7 +103,7 @@ class Emitter:
         if percent != self._percent and 0 <= percent <= 100:
             self._percent, recorder = percent, self._session.recorder
             left = {"remaining": recorder.elapsed() * (100 - percent) / percent} if percent else {}
-            recorder.event("step", f"{percent} % done", **left)
+            recorder.event(EventKind.STEP, f"{percent} % done", **left)
 
 
 def _array(values: Sized) -> NDArray[np.generic]:

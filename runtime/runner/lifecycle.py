@@ -2,6 +2,7 @@
 
 from pymeasure.experiment import Procedure
 
+from dustbench.data.model import EventKind
 from dustbench.data.run import Run
 from dustbench.data.storage.recorder import Recorder
 from dustbench.procedures.core.base import BenchProcedure
@@ -30,22 +31,27 @@ def live(procedure: Procedure, session: Session) -> None:
     safety.check()
     procedure.evaluate_metadata()
     for metadata in procedure.metadata_objects().values():
-        session.recorder.event("metadata", f"{metadata.name}: {metadata}")
+        session.recorder.event(EventKind.METADATA, f"{metadata.name}: {metadata}")
     procedure.execute()
 
 
 def record_continuation(recorder: Recorder, earlier: Run) -> None:
     """Mark the gap, and set aside what was recorded after the last finished cycle."""
-    marks = earlier.events_of("checkpoint", "abandoned")
+    marks = earlier.events_of(EventKind.CHECKPOINT, EventKind.ABANDONED)
     done = int(marks[-1].number("cycle")) if marks else 0
     if not marks or (done < marks[-1].number("cycles") and earlier.duration > marks[-1].time):
         cycles = marks[-1].number("cycles") if marks else 1
         since = marks[-1].time if marks else -1.0
         text = f"Cycle {done + 1} was cut short. Its rows are kept, but left out of the results."
         recorder.event(
-            "abandoned", text, since=since, until=earlier.duration, cycle=done, cycles=cycles
+            EventKind.ABANDONED,
+            text,
+            since=since,
+            until=earlier.duration,
+            cycle=done,
+            cycles=cycles,
         )
     gap = recorder.elapsed() - earlier.duration
     recorder.event(
-        "continued", f"The run goes on, after a gap of {gap:.0f} s.", since=earlier.duration
+        EventKind.CONTINUED, f"The run goes on, after a gap of {gap:.0f} s.", since=earlier.duration
     )

@@ -9,7 +9,7 @@ from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import Event, Header
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.operator import Operator, Prompt
-from dustbench.runtime.channel.mailbox import Question
+from dustbench.runtime.channel.messages import Question
 from dustbench.runtime.runner.control import Control
 
 Hands = Callable[[str, float], str | None]

@@ -14,7 +14,7 @@ from dustbench.analysis.core.saving import Saved, conclude
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.files import writable_folder
-from dustbench.data.model import Event, Header, Status
+from dustbench.data.model import Event, EventKind, Header, Status
 from dustbench.data.parameters import settings_of
 from dustbench.data.run import Run
 from dustbench.data.software import versions
@@ -76,7 +76,7 @@ class Station:
             self.confirm(f"High voltage{level} will be switched on.", "High voltage was not armed")
             self.bench.safety.armed = True
 
-    def prepare(self, procedure: Procedure) -> tuple[list[str], list[tuple[str, str]]]:
+    def prepare(self, procedure: Procedure) -> tuple[list[str], list[tuple[EventKind, str]]]:
         """All that comes before a run's file. Returns its roles, and events to record in it."""
         roles, bench = check_procedure(procedure, self.bench), self.bench
         require_space(writable_folder(self.out))
@@ -85,9 +85,9 @@ class Station:
             return roles, []
         if procedure.calibrates:
             writable_folder(self.store.folder)
-        notes = [("warning", text) for text in bench.open(roles)]
+        notes = [(EventKind.WARNING, text) for text in bench.open(roles)]
         self.control.status.instruments = dict.fromkeys(roles, (True, "in use"))
-        notes += [("override", text) for text in self._calibrate(procedure, roles)]
+        notes += [(EventKind.OVERRIDE, text) for text in self._calibrate(procedure, roles)]
         if set(roles) & set(bench.names_of(Supply, Switch, Stage)):
             self.guard()
         if set(roles) & set(bench.names_of(Supply)) and procedure.peak_voltage() != 0:
@@ -195,7 +195,7 @@ class Station:
         header: Header,
         recorder: Recorder,
         earlier: Run | None,
-        notes: list[tuple[str, str]],
+        notes: list[tuple[EventKind, str]],
     ) -> tuple[Status, str]:
         bench, control = self.bench, self.control
         session = Session(bench, recorder, header.expected_duration, earlier)
@@ -207,7 +207,9 @@ class Station:
 
         def on_halt(cause: DustbenchError) -> None:
             session.attention.set()
-            recorder.event("stop" if isinstance(cause, StopError) else "trip", str(cause))
+            recorder.event(
+                EventKind.STOP if isinstance(cause, StopError) else EventKind.TRIP, str(cause)
+            )
 
         recorder.on_event, recorder.on_trouble = on_event, bench.safety.halt
         control.progress = Progress()
@@ -239,14 +241,14 @@ class Station:
         return self._ending(procedure, recorder, errors)
 
     @staticmethod
-    def _open_record(session: Session, notes: list[tuple[str, str]]) -> None:
+    def _open_record(session: Session, notes: list[tuple[EventKind, str]]) -> None:
         recorder, earlier = session.recorder, session.earlier
         if earlier is not None:
             record_continuation(recorder, earlier)
         for kind, text in notes:
             recorder.event(kind, text)
         if session.bench.safety.armed:
-            recorder.event("armed", "High voltage is armed.")
+            recorder.event(EventKind.ARMED, "High voltage is armed.")
 
     def _ending(
         self, procedure: Procedure, recorder: Recorder, errors: list[BaseException]
@@ -254,7 +256,7 @@ class Station:
         for error in errors:
             if not isinstance(error, DustbenchError | KeyboardInterrupt):
                 with contextlib.suppress(StorageError):
-                    recorder.event("error", "".join(traceback.format_exception(error)))
+                    recorder.event(EventKind.ERROR, "".join(traceback.format_exception(error)))
         cause = self.bench.safety.cause
         causes = [
             *filter(None, [cause]),

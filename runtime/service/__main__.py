@@ -11,7 +11,8 @@ from dustbench.analysis.core.saving import save_figure_beside
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
-from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox, Message, RunnerStatus
+from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus
 from dustbench.runtime.plans.model import load_plan
 from dustbench.runtime.plans.running import Night
 from dustbench.runtime.runner.opening import Setup, open_station
@@ -25,7 +26,7 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
         speed, watched = float(request.options.get("speed", 0)), "scripted" not in request.options
         setup = replace(setup, speed=speed or None, watched=watched)
     try:
-        if request.command == "run":
+        if request.command is Command.RUN:
             procedure = make_procedure(procedure_class(request.text), request.values)
             bare = not isinstance(procedure, BenchProcedure)
             with open_station(setup, bare=bare, mailbox=mailbox) as held:
@@ -33,11 +34,12 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
                 saved = held.station.run(procedure)
                 status.message, status.alarm = saved.outcome.reason, " ".join(held.station.problems)
             save_figure_beside(saved)
-        elif request.command == "plan":
+        elif request.command is Command.PLAN:
             night = Night(load_plan(request.text), setup)
             result = night.run(resume="resume" in request.options, mailbox=mailbox)
             status.path = str(result.runs[-1].path.resolve()) if result.runs else ""
             status.message = f"Plan {result.status}, in {result.folder}. {result.reason}"
+            status.succeeded = result.status == "finished"
     except Exception as error:
         status.message = describe(error)
         if not isinstance(error, DustbenchError):
@@ -52,7 +54,7 @@ def serve(setup: Setup, mailbox: Mailbox) -> None:
         with open_station(idling, mailbox=mailbox) as held:
             status = held.station.control.status
             status.path, status.message, status.alarm = last.path, last.message, last.alarm
-            status.takes_requests = True
+            status.succeeded, status.takes_requests = last.succeeded, True
             request = Idle(held.station).serve()
             status.takes_requests = False
         if request is None:

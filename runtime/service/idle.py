@@ -14,7 +14,8 @@ from dustbench.instruments.errors import NotZeroedError, StopError
 from dustbench.instruments.roles.actuators import Camera, Stage
 from dustbench.instruments.roles.meters import Meter, ZeroingMeter
 from dustbench.instruments.roles.supplies import Eds, Hv, Supply
-from dustbench.runtime.channel.mailbox import FRAME, Message, write_alarm
+from dustbench.runtime.channel.mailbox import FRAME, write_alarm
+from dustbench.runtime.channel.messages import Command, Message, State
 from dustbench.runtime.runner.station import Station
 
 READ_PERIOD = 0.5
@@ -34,7 +35,7 @@ class Idle:
     def serve(self) -> Message | None:
         """Returns the run or plan that is asked for next, or None when it is time to leave."""
         self._look_round()
-        self.status.state = "idle"
+        self.status.state = State.IDLE
         try:
             while not self.control.quitting:
                 alone = time.monotonic() - self.control.viewer_seen
@@ -49,7 +50,7 @@ class Idle:
                     self._film()
                     self.bench.clock.sleep(_TICK)
                     continue
-                if request.command in ("run", "plan", "reload"):
+                if request.command in (Command.RUN, Command.PLAN, Command.RELOAD):
                     return request
                 self._attempt(request)
         finally:
@@ -103,11 +104,12 @@ class Idle:
         if (cause := self.bench.safety.cause) is not None and self.bench.safety.halted.is_set():
             self.control.settle()
             self._make_safe()
+            self.status.succeeded = False
             self.status.message = "" if isinstance(cause, StopError) else str(cause)
             self.bench.safety.reset()
 
     def _attempt(self, request: Message) -> None:
-        self.status.message = ""
+        self.status.message, self.status.succeeded = "", False
         try:
             self._obey(request)
         except StopError:
@@ -117,15 +119,15 @@ class Idle:
 
     def _obey(self, request: Message) -> None:
         bench, values = self.bench, request.values
-        if request.command == "zero":
+        if request.command is Command.ZERO:
             bench.role(request.text, ZeroingMeter).zero()
-        elif request.command == "camera":
+        elif request.command is Command.CAMERA:
             self._filming = bool(request.number)
-        elif request.command in ("home", "jog"):
+        elif request.command in (Command.HOME, Command.JOG):
             bench.open(["stage"])
             self.station.guard()
             stage = bench.role("stage", Stage)
-            if request.command == "home":
+            if request.command is Command.HOME:
                 stage.home()
             else:
                 x, y = stage.position()
@@ -133,7 +135,7 @@ class Idle:
                     x + parse_quantity(values["x"], "mm"), y + parse_quantity(values["y"], "mm")
                 )
             self.status.instruments["stage"] = (True, stage.inspect())
-        elif request.command == "energize":
+        elif request.command is Command.ENERGIZE:
             self._energize(bench.role(request.text, Supply), values)
 
     def _energize(self, supply: Supply, values: dict[str, str]) -> None:

@@ -7,7 +7,8 @@ import time
 import pytest
 from benches import wait_until
 
-from dustbench.runtime.channel.mailbox import Mailbox, RunnerStatus
+from dustbench.runtime.channel.mailbox import Mailbox
+from dustbench.runtime.channel.messages import RunnerStatus, State
 
 
 @pytest.fixture
@@ -61,11 +62,11 @@ def test_a_run_on_another_bench_is_named_and_left_alone(cli, tmp_path, words):
 def test_pause_answers_once_the_voltage_is_off(cli, mailbox):
     def obey():
         wait_until(lambda: list(mailbox.messages()))
-        mailbox.publish(RunnerStatus(state="paused", energized=True))
+        mailbox.publish(RunnerStatus(state=State.PAUSED, energized=True))
         time.sleep(0.3)
-        mailbox.publish(RunnerStatus(state="paused"))
+        mailbox.publish(RunnerStatus(state=State.PAUSED))
 
-    mailbox.publish(RunnerStatus(state="running", energized=True))
+    mailbox.publish(RunnerStatus(state=State.RUNNING, energized=True))
     runner = threading.Thread(target=obey)
     runner.start()
     reply = cli("pause", "--json")

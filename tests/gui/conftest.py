@@ -9,7 +9,8 @@ from PyQt6.QtCore import QSettings
 from dustbench.data import DustbenchError
 from dustbench.gui import theme
 from dustbench.gui.window import Window
-from dustbench.runtime.channel.mailbox import Message, Remote
+from dustbench.runtime.channel.mailbox import Remote
+from dustbench.runtime.channel.messages import Command, Message
 
 
 @pytest.fixture(autouse=True)
@@ -24,7 +25,7 @@ def collect_on_this_thread_only():
 def gone(link):
     if remote := Remote.find(link.bench):
         with contextlib.suppress(DustbenchError):
-            remote.send(Message("quit"))
+            remote.send(Message(Command.QUIT))
         time.sleep(0.2)
     return not (
         remote or link._starting or (link._off_process and link._off_process.poll() is None)

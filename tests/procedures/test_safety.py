@@ -12,7 +12,7 @@ from dustbench.instruments.clock import VirtualClock
 from dustbench.instruments.virtual.rig import VirtualRig
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.procedures import BenchProcedure, Needs
-from dustbench.runtime.channel.mailbox import Message
+from dustbench.runtime.channel.messages import Command, Message
 
 SWEEP = {"voltages": "2 kV, 4 kV", "dwell": 20}
 MODELS = pytest.mark.parametrize("model", ["ps300", "glassman"])
@@ -212,7 +212,7 @@ def test_many_stops_at_once_end_the_run_in_order(tmp_path):
     def hammer(held):
         def send():
             for _ in range(100):
-                held.station.control.handle(Message("stop"))
+                held.station.control.handle(Message(Command.STOP))
 
         held.station.on_event = lambda event: event.details.get("on") and sender.start()
         sender = threading.Thread(target=send)
