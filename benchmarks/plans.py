@@ -10,8 +10,13 @@ from _measuring import report, seconds
 from benches import ROOT, virtual
 
 from dustbench.procedures import Plan, Step, check_plan, load_plan
-from dustbench.runtime.plans.running import Night
+from dustbench.runtime.plans.running import PlanListener, PlanRun
 from dustbench.runtime.runner.opening import Setup
+
+
+class OnJob(PlanListener):
+    def __init__(self, function):
+        self.job = function
 
 
 def megabytes():
@@ -27,9 +32,9 @@ with tempfile.TemporaryDirectory() as scratch:
         f"{time.perf_counter() - start:.0f} s",
         "60 s for 12 h",
     )
-    night, clocks = Night(plan, Setup("virtual", out, seed=7)), []
-    night.on_job = lambda job, held: clocks.append(held.station.bench.clock)
-    night.run()
+    clocks = []
+    listener = OnJob(lambda job, held: clocks.append(held.station.bench.clock))
+    PlanRun(plan, Setup("virtual", out, seed=7), [listener]).run()
     report(
         "Its estimate against a run with another seed",
         f"{100 * (estimate / clocks[-1].now() - 1):+.1f} %",
@@ -42,23 +47,22 @@ with tempfile.TemporaryDirectory() as scratch:
     )
 
     sizes = {}
-    night = Night(
+    night = PlanRun(
         Plan(steps=[Step(procedure="hv-sweep", set={"dwell": 1}, repeats=500)]),
         Setup("virtual", out),
+        [OnJob(lambda job, held: sizes.update({job.number: megabytes()}))],
     )
-    night.on_job = lambda job, held: sizes.update({job.number: megabytes()})
     night.run()
     early, late = (
         statistics.median(sizes[n + 1] for n in range(at, at + 100)) for at in (100, 400)
     )
     report("Median memory over runs 101–200 and 401–500", f"{early:.0f} and {late:.0f} MB", "flat")
 
-    def watch(held):
-        held.station.on_event = lambda e: (
-            e.kind == "checkpoint" and sizes.update({e.number("cycle"): megabytes()})
-        )
+    def watch(held, event):
+        if event.kind == "checkpoint":
+            sizes[event.number("cycle")] = megabytes()
 
-    virtual(out, "soil-clean", cycles=100, prepare=watch)
+    virtual(out, "soil-clean", cycles=100, on_event=watch)
     report(
         "Memory at cycle 10 and at cycle 100", f"{sizes[10]:.0f} and {sizes[100]:.0f} MB", "flat"
     )

@@ -17,7 +17,7 @@ from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 
 if TYPE_CHECKING:
-    from dustbench.runtime.plans.running import Night, PlanResult
+    from dustbench.runtime.plans.running import PlanResult, PlanRun
 
 app = typer.Typer(help="Rehearse, run and resume overnight plans.", no_args_is_help=True)
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.toml")]
@@ -110,14 +110,14 @@ def run(
 ) -> None:
     from dustbench.cli.terminal import Terminal
     from dustbench.runtime.plans.model import load_plan
-    from dustbench.runtime.plans.running import Night
+    from dustbench.runtime.plans.running import PlanRun
     from dustbench.runtime.runner.opening import Setup
 
     with contextlib.redirect_stdout(sys.stderr):
-        night = Night(load_plan(plan), Setup(bench, out, seed, speed, faults or (), yes))
-        result = None if detach else night.run(Terminal(), resume=context.info_name == "resume")
+        sitting = PlanRun(load_plan(plan), Setup(bench, out, seed, speed, faults or (), yes))
+        result = None if detach else sitting.run(Terminal(), resume=context.info_name == "resume")
     if result is None:
-        _detach(night, as_json=as_json)
+        _detach(sitting, as_json=as_json)
         return
     elsewhere = () if out == DEFAULT_OUT else ("--out", str(out))
     _report(result, command("plan", "resume", str(plan), *elsewhere, bench=bench), as_json=as_json)
@@ -128,17 +128,17 @@ app.command("run", help="Run a plan.")(run)
 app.command("resume", help="Go on with a plan that was stopped or cut off.")(run)
 
 
-def _detach(night: "Night", *, as_json: bool) -> None:
+def _detach(sitting: "PlanRun", *, as_json: bool) -> None:
     """Start this same command in the background, and stay until it has passed its checks."""
     from dustbench.cli.output import print_json, say
     from dustbench.data.files import slug, unused, writable_folder
     from dustbench.runtime.channel.mailbox import Remote
     from dustbench.runtime.guardian.link import spawn_detached
 
-    setup = night.setup
+    setup = sitting.setup
     if not setup.yes:
         raise InputError("A detached plan cannot ask before it arms. Add --yes to confirm now.")
-    path = unused(writable_folder(setup.out) / f"{slug(night.plan.name) or 'plan'}.log")
+    path = unused(writable_folder(setup.out) / f"{slug(sitting.plan.name) or 'plan'}.log")
     arguments = [word for word in sys.argv[1:] if word not in ("--detach", "--json")]
     others = remote.folder if (remote := Remote.find(setup.bench)) else None
     with path.open("xb") as log:

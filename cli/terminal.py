@@ -16,7 +16,7 @@ from dustbench.analysis.core.progress import Progress, duration_text
 from dustbench.cli.output import console, printable
 from dustbench.data.model import Event, EventKind, Header
 from dustbench.instruments.operator import Prompt
-from dustbench.runtime.runner.operators import Console
+from dustbench.runtime.runner.listeners import Console
 
 _SHOWN: dict[str, str] = {
     EventKind.WARNING: "yellow",

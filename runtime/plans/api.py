@@ -5,7 +5,7 @@ from pathlib import Path
 from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.runtime.plans.model import Plan
 from dustbench.runtime.plans.rehearsal import Rehearsal, rehearse
-from dustbench.runtime.plans.running import Night, PlanResult
+from dustbench.runtime.plans.running import PlanResult, PlanRun
 from dustbench.runtime.runner.opening import Setup
 
 
@@ -24,4 +24,4 @@ def run_plan(
     resume: bool = False,
 ) -> PlanResult:
     """Run the plan, or with `resume` go on with it. `yes` confirms arming."""
-    return Night(plan, Setup(str(bench), Path(out), seed, yes=yes)).run(resume=resume)
+    return PlanRun(plan, Setup(str(bench), Path(out), seed, yes=yes)).run(resume=resume)

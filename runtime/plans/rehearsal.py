@@ -1,17 +1,17 @@
 """`plan check`: a plan is validated, then run on a virtual twin of the bench."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from dustbench.data.model import Event, EventKind
-from dustbench.instruments.clock import Clock
 from dustbench.instruments.virtual.twin import twin_of
 from dustbench.runtime.channel.mailbox import VIRTUAL
 from dustbench.runtime.plans.checks import calibration_problems, demands_of, peak_voltage
 from dustbench.runtime.plans.model import Job, Plan, expand
-from dustbench.runtime.plans.running import Night, config_of
+from dustbench.runtime.plans.running import PlanListener, PlanRun, config_of
 from dustbench.runtime.runner.calibrations import store_of
 from dustbench.runtime.runner.opening import Held, Setup
 
@@ -40,25 +40,31 @@ class Rehearsal:
     assumptions: list[str] = field(default_factory=list)
 
 
+@dataclass
+class _Timeline(PlanListener):
+    """When each job starts, in seconds, and what is asked or assumed on the way."""
+
+    now: Callable[[], float] = lambda: 0.0
+    starts: dict[int, float] = field(default_factory=dict)
+    people: list[Moment] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+
+    def job(self, job: Job, held: Held) -> None:
+        self.now = held.station.bench.clock.now
+        self.starts[job.number] = self.now()
+
+    def event(self, event: Event) -> None:
+        if event.kind is EventKind.PROMPT:
+            self.people.append(Moment(self.now(), max(self.starts), event.text))
+        elif event.kind is EventKind.ASSUMPTION:
+            self.assumptions.append(f"Run {max(self.starts)}: {event.text}")
+
+
 def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
     config, jobs, now = config_of(setup), expand(plan), datetime.now(UTC)
     demands = demands_of(plan, jobs, config)
     plan.addresses()
-    starts: dict[int, float] = {}
-    people: list[Moment] = []
-    assumptions: list[str] = []
-    clocks: list[Clock] = []
-
-    def on_job(job: Job, held: Held) -> None:
-        clocks[:] = [held.station.bench.clock]
-        starts[job.number] = clocks[0].now()
-
-    def on_event(event: Event) -> None:
-        if event.kind is EventKind.PROMPT:
-            people.append(Moment(clocks[0].now(), max(starts), event.text))
-        elif event.kind is EventKind.ASSUMPTION:
-            assumptions.append(f"Run {max(starts)}: {event.text}")
-
+    timeline = _Timeline()
     with tempfile.TemporaryDirectory(
         prefix="dustbench-rehearsal-", ignore_cleanup_errors=True
     ) as scratch:
@@ -66,17 +72,15 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
         quiet = replace(
             setup, bench=VIRTUAL, out=Path(scratch), yes=True, reachable=False, twin=twin
         )
-        night = Night(plan, quiet, rehearsal=True)
-        night.on_job, night.on_event = on_job, on_event
-        result = night.run()
+        result = PlanRun(plan, quiet, [timeline], rehearsal=True).run()
         sizes = [path.stat().st_size for path in result.folder.glob("*.h5")]
     if result.status == "aborted":
         raise KeyboardInterrupt
-    duration, problems = clocks[0].now() if clocks else 0.0, []
+    duration, problems = timeline.now(), []
     if result.status != "finished":
         problems.append(f"The rehearsal stopped. {result.reason}")
     if setup.bench != VIRTUAL:
-        times = [now + timedelta(seconds=starts.get(job.number, duration)) for job in jobs]
+        times = [now + timedelta(seconds=timeline.starts.get(job.number, duration)) for job in jobs]
         store = store_of(setup.bench, setup.out)
         problems += calibration_problems(
             jobs, demands, times, store, config, simulated=config.simulation is not None
@@ -94,8 +98,8 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
         now + timedelta(seconds=duration),
         peak_voltage(demands),
         sum(sizes) + max(sizes, default=0) + figures,  # the largest run also has its journal
-        people,
+        timeline.people,
         problems,
         warnings,
-        assumptions,
+        timeline.assumptions,
     )

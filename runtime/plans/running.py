@@ -1,7 +1,7 @@
 """Running a plan, and taking it up again where it stopped."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from itertools import accumulate
@@ -33,8 +33,8 @@ from dustbench.runtime.plans.checks import (
 )
 from dustbench.runtime.plans.ledger import Ledger
 from dustbench.runtime.plans.model import Job, Plan, expand
+from dustbench.runtime.runner.listeners import Console, Listener
 from dustbench.runtime.runner.opening import Held, Setup, open_station
-from dustbench.runtime.runner.operators import Console
 
 RETRY_AFTER = 10.0
 NOTIFY_AFTER = 2.0
@@ -77,10 +77,22 @@ def _ending(status: Status) -> str:
     return "" if status == "finished" else f"_{status}"
 
 
-class Night:
+class PlanListener(Listener):
+    def job(self, job: Job, held: Held) -> None:
+        """A run or a wait is about to begin."""
+
+
+class PlanRun(Listener):
     """One sitting of a plan. `rehearsal` leaves out figures, and anything that is not simulated."""
 
-    def __init__(self, plan: Plan, setup: Setup, *, rehearsal: bool = False) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        setup: Setup,
+        listeners: Sequence[PlanListener] = (),
+        *,
+        rehearsal: bool = False,
+    ) -> None:
         self.plan, self.rehearsal = plan, rehearsal
         self.jobs = expand(plan)
         self.demands = demands_of(plan, self.jobs, config_of(setup))
@@ -88,8 +100,7 @@ class Night:
         check_addresses(addresses)
         self.setup = replace(setup, notify=addresses, patient=True)
         self.notices = Notices(addresses)
-        self.on_job: Callable[[Job, Held], None] = lambda job, held: None
-        self.on_event: Callable[[Event], None] = lambda event: None
+        self._listeners = listeners
         self._warnings: list[str] = []
         self._history: dict[str, list[JsonValue]] = {}
         self._wiped = self._summarized = False
@@ -103,12 +114,12 @@ class Night:
         mailbox: Mailbox | None = None,
     ) -> PlanResult:
         try:
-            with open_station(self.setup, console, mailbox=mailbox) as held:
+            listeners = [self, *self._listeners]
+            with open_station(self.setup, console, listeners=listeners, mailbox=mailbox) as held:
                 self._held, station = held, held.station
                 station.control.status.plan = self.plan.name
                 ledger = self._begin(resume=resume)
                 station.out = ledger.folder
-                station.on_event, held.person.on_wait = self._hear, self._notice_prompt
                 status, reason = self._carry_out(ledger)
                 station.control.status.plan = ""
             return self._close(ledger, status, reason)
@@ -181,7 +192,8 @@ class Night:
                     self._recall(ledger, job, needs)
                     continue
                 station.bench.safety.check()
-                self.on_job(job, self._held)
+                for listener in self._listeners:
+                    listener.job(job, self._held)
                 if job.kind is None:
                     self._wait(job.wait)
                 elif not (needs.plain and self.rehearsal) and self._attempt(ledger, job, needs):
@@ -291,7 +303,7 @@ class Night:
             else saved.outcome.reason or saved.outcome.status
         )
 
-    def _hear(self, event: Event) -> None:
+    def event(self, event: Event) -> None:
         self._wiped |= (
             event.kind is EventKind.ANSWER and event.details.get("action") == "wipe-panel"
         )
@@ -299,10 +311,9 @@ class Night:
             event.kind is EventKind.PAUSE and not event.details.get("asked")
         ):
             self.notices.send(self.plan.name, event.text)
-        self.on_event(event)
 
-    def _notice_prompt(self, prompt: Prompt, seconds: float) -> None:
-        if seconds > NOTIFY_AFTER and prompt is not self._notified:
+    def waiting(self, prompt: Prompt, seconds: float) -> None:
+        if seconds > NOTIFY_AFTER and prompt is not self._notified and prompt.action != "consent":
             self._notified = prompt
             self.notices.send(f"{self.plan.name} is waiting for you", prompt.text)
 

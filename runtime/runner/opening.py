@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -28,7 +28,8 @@ from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
 from dustbench.runtime.guardian.link import Guardian, await_former_guardian
 from dustbench.runtime.runner.calibrations import calibration_procedure, store_of
 from dustbench.runtime.runner.control import Control
-from dustbench.runtime.runner.operators import Console, Person, Scripted
+from dustbench.runtime.runner.listeners import Console, Listener
+from dustbench.runtime.runner.operators import Person, Scripted
 from dustbench.runtime.runner.station import Station
 
 
@@ -82,6 +83,7 @@ def open_station(
     setup: Setup,
     console: Console | None = None,
     *,
+    listeners: Sequence[Listener] = (),
     bare: bool = False,
     mailbox: Mailbox | None = None,
 ) -> Iterator[Held]:
@@ -109,9 +111,12 @@ def open_station(
             mailbox = stack.enter_context(contextlib.closing(Mailbox(setup.bench)))
         control = Control(bench, mailbox)
         control.status.simulated = bench.simulated
-        person = Person(control, console, patient=setup.patient)
+        listeners = [console, *listeners, *([_SampleLoader(world)] if world else [])]
+        person = Person(control, console, listeners, patient=setup.patient)
         store = store_of(setup.bench, setup.out, setup.seed or 0)
-        station = Station(bench, control, store, setup.out, console, None if setup.yes else person)
+        station = Station(
+            bench, control, store, setup.out, console, None if setup.yes else person, listeners
+        )
         bench.context.operator = person
         if world is not None:
             _make_virtual(station, setup, world, person)
@@ -144,11 +149,18 @@ def _make_virtual(station: Station, setup: Setup, world: World, person: Person) 
             stopped = saved.outcome.status == "aborted"
             raise (StopError if stopped else DustbenchError)(saved.outcome.reason)
 
-    def load_sample(header: Header) -> None:
-        if isinstance(size := header.sample.get("mean_diameter_um"), float):
-            world.act("load-dust", size)
+    station.make_calibration = make_calibration
 
-    station.make_calibration, station.on_start = make_calibration, load_sample
+
+@dataclass
+class _SampleLoader(Listener):
+    """Fills the virtual sieve with the dust that a run names."""
+
+    world: World
+
+    def begin(self, header: Header, elapsed: Callable[[], float]) -> None:
+        if isinstance(size := header.sample.get("mean_diameter_um"), float):
+            self.world.act("load-dust", size)
 
 
 def _make_real(station: Station, setup: Setup, person: Person, stack: contextlib.ExitStack) -> None:

@@ -3,49 +3,28 @@
 import itertools
 import queue
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.data.model import Event, Header
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.operator import Operator, Prompt
 from dustbench.runtime.channel.messages import Question
 from dustbench.runtime.runner.control import Control
+from dustbench.runtime.runner.listeners import Console, Listener
 
 Hands = Callable[[str, float], str | None]
 SCRIPTED_SECONDS = 5.0
 
 
-class Console:
-    """The runner's own terminal. This one shows nothing, and has nobody at it."""
-
-    def say(self, text: str) -> None:
-        """Show a line that belongs to no run."""
-
-    def begin(self, header: Header, elapsed: Callable[[], float]) -> None:
-        """A run has started."""
-
-    def event(self, event: Event) -> None:
-        """Any thread may call this."""
-
-    def end(self) -> None:
-        """The run has ended."""
-
-    def ask(self, prompt: Prompt, refusal: str) -> None:
-        """Show a prompt, or show it again with why the last answer was refused."""
-
-    def typed(self) -> str | None:
-        """The next line typed, if there is one yet. Raises EOFError if none can ever come."""
-        raise EOFError
-
-
 class Person(Operator):
     """Answers come from the terminal or the inbox. A `patient` one outwaits a closed terminal."""
 
-    def __init__(self, control: Control, console: Console, *, patient: bool) -> None:
+    def __init__(
+        self, control: Control, console: Console, listeners: Sequence[Listener], *, patient: bool
+    ) -> None:
         self._control, self._console, self.patient = control, console, patient
         self._numbers = itertools.count(1)
-        self.on_wait: Callable[[Prompt, float], None] = lambda prompt, seconds: None
+        self._listeners = listeners
 
     def answer(self, prompt: Prompt) -> str:
         control, refusal = self._control, ""
@@ -94,7 +73,8 @@ class Person(Operator):
             try:
                 message = control.answers.get_nowait()
             except queue.Empty:
-                self.on_wait(prompt, time.monotonic() - since)
+                for listener in self._listeners:
+                    listener.waiting(prompt, time.monotonic() - since)
                 time.sleep(0.03)  # people take real time on any clock
                 continue
             if message.number == question.id:  # never the answer to an earlier question

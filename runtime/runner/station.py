@@ -2,7 +2,7 @@
 
 import contextlib
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,7 +32,8 @@ from dustbench.procedures.core.session import Session
 from dustbench.runtime.runner.calibrations import calibration_command, lapsed, unfit
 from dustbench.runtime.runner.control import Control
 from dustbench.runtime.runner.lifecycle import live, record_continuation
-from dustbench.runtime.runner.operators import Console, NobodyError
+from dustbench.runtime.runner.listeners import Console, Listener
+from dustbench.runtime.runner.operators import NobodyError
 
 
 @dataclass
@@ -45,11 +46,10 @@ class Station:
     out: Path
     console: Console
     consent: Operator | None
+    listeners: Sequence[Listener]
     context: dict[str, JsonValue] = field(default_factory=dict)
     guard: Callable[[], None] = lambda: None
     make_calibration: Callable[[str], None] | None = None
-    on_start: Callable[[Header], None] = lambda header: None
-    on_event: Callable[[Event], None] = lambda event: None
     problems: list[str] = field(default_factory=list)
     """What could not be confirmed off at the end of the last run."""
 
@@ -202,8 +202,8 @@ class Station:
 
         def on_event(event: Event) -> None:
             control.note(event)
-            self.console.event(event)
-            self.on_event(event)
+            for listener in self.listeners:
+                listener.event(event)
 
         def on_halt(cause: DustbenchError) -> None:
             session.attention.set()
@@ -214,8 +214,8 @@ class Station:
         recorder.on_event, recorder.on_trouble = on_event, bench.safety.halt
         control.progress = Progress()
         bench.context.recorder, bench.safety.on_halt = recorder, on_halt
-        self.on_start(header)
-        self.console.begin(header, recorder.elapsed)
+        for listener in self.listeners:
+            listener.begin(header, recorder.elapsed)
         control.attach(session)
         errors: list[BaseException] = []
         try:
@@ -237,7 +237,8 @@ class Station:
             control.attach(None)
             bench.context.recorder, bench.safety.on_halt = None, lambda cause: None
             recorder.on_trouble = lambda error: None
-            self.console.end()
+            for listener in self.listeners:
+                listener.end()
         return self._ending(procedure, recorder, errors)
 
     @staticmethod

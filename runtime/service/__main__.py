@@ -14,7 +14,7 @@ from dustbench.procedures.core.loading import make_procedure, procedure_class
 from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus
 from dustbench.runtime.plans.model import load_plan
-from dustbench.runtime.plans.running import Night
+from dustbench.runtime.plans.running import PlanRun
 from dustbench.runtime.runner.opening import Setup, open_station
 from dustbench.runtime.service.idle import Idle
 
@@ -35,8 +35,8 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
                 status.message, status.alarm = saved.outcome.reason, " ".join(held.station.problems)
             save_figure_beside(saved)
         elif request.command is Command.PLAN:
-            night = Night(load_plan(request.text), setup)
-            result = night.run(resume="resume" in request.options, mailbox=mailbox)
+            sitting = PlanRun(load_plan(request.text), setup)
+            result = sitting.run(resume="resume" in request.options, mailbox=mailbox)
             status.path = str(result.runs[-1].path.resolve()) if result.runs else ""
             status.message = f"Plan {result.status}, in {result.folder}. {result.reason}"
             status.succeeded = result.status == "finished"

@@ -32,14 +32,11 @@ def trial(out):
     """A clearance run whose panel shifts between scans, and the dust before the cleaning."""
     soiled = []
 
-    def watch(held):
-        def note(event):
-            if event.text.startswith("Cleaning"):
-                soiled.append(held.world.microscope.dusting)
+    def note(held, event):
+        if event.text.startswith("Cleaning"):
+            soiled.append(held.world.microscope.dusting)
 
-        held.station.on_event = note
-
-    done = virtual(out, "dda-clearance", prepare=watch, carried=True, stability=0, **AREA)
+    done = virtual(out, "dda-clearance", on_event=note, carried=True, stability=0, **AREA)
     return done, soiled[0]
 
 

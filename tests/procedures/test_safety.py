@@ -180,7 +180,7 @@ def test_the_enable_line_is_on_only_with_the_supply(tmp_path):
 def test_a_pause_turns_the_voltage_off_and_does_not_shorten_the_cleaning(tmp_path):
     def interrupt(held):
         control, clock = held.station.control, held.station.bench.clock
-        script = {50: "pause", 50.2: "resume"}
+        script = {50: Command.PAUSE, 50.2: Command.RESUME}
         clock.every(
             0.1, lambda: (c := script.get(round(clock.now(), 1))) and control.handle(Message(c))
         )
@@ -209,16 +209,16 @@ def test_traffic_can_be_recorded(tmp_path):
 
 
 def test_many_stops_at_once_end_the_run_in_order(tmp_path):
-    def hammer(held):
+    def hammer(held, event):
         def send():
             for _ in range(100):
                 held.station.control.handle(Message(Command.STOP))
 
-        held.station.on_event = lambda event: event.details.get("on") and sender.start()
-        sender = threading.Thread(target=send)
-        senders.append(sender)
+        if event.details.get("on"):
+            senders.append(threading.Thread(target=send))
+            senders[0].start()
 
     senders = []
-    done = virtual(tmp_path, "hv-sweep", prepare=hammer, dwell=1000)
+    done = virtual(tmp_path, "hv-sweep", on_event=hammer, dwell=1000)
     senders[0].join()
     assert (done.run.status, done.world.energized) == ("aborted", False)

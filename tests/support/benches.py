@@ -13,6 +13,7 @@ from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
 from dustbench.instruments.virtual.serve import ServedBench
 from dustbench.procedures.core.loading import make_procedure, procedure_class
 from dustbench.runtime.channel.mailbox import Remote
+from dustbench.runtime.runner.listeners import Listener
 from dustbench.runtime.runner.opening import Setup, open_station
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -45,6 +46,11 @@ class Done:
         return self.saved.outcome.results[name]
 
 
+class OnEvent(Listener):
+    def __init__(self, function):
+        self.event = function
+
+
 def twin(models=None, **changes):
     """The virtual bench with other models, and keys added to roles; None removes a role."""
     tables = virtual_tables(models)
@@ -53,10 +59,14 @@ def twin(models=None, **changes):
     return virtual_config({role: table for role, table in tables.items() if table})
 
 
-def virtual(out, procedure, *, seed=0, faults=(), config=None, prepare=None, **parameters):
+def virtual(
+    out, procedure, *, seed=0, faults=(), config=None, prepare=None, on_event=None, **parameters
+):
+    """`prepare` gets the held bench before the run; `on_event` gets it with each event."""
     kind = procedure_class(procedure) if isinstance(procedure, str) else procedure
     setup = Setup("virtual", out, seed, faults=faults, twin=config, reachable=False)
-    with open_station(setup) as held:
+    listeners = [OnEvent(lambda event: on_event(held, event))] if on_event else []
+    with open_station(setup, listeners=listeners) as held:
         if prepare:
             prepare(held)
         return Done(held.station.run(make_procedure(kind, parameters)), held.world)

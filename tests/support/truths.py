@@ -7,14 +7,11 @@ from benches import virtual
 def soil_clean(out, seed, **parameters):
     seen = {"before": [], "soiled": [], "cleaned": []}
 
-    def watch(held):
-        def on_event(event):
-            if event.text.startswith("Reading reflectance"):
-                seen[event.text.split()[-1]].append(held.world.panel.reflectance)
+    def note(held, event):
+        if event.text.startswith("Reading reflectance"):
+            seen[event.text.split()[-1]].append(held.world.panel.reflectance)
 
-        held.station.on_event = on_event
-
-    done = virtual(out, "soil-clean", seed=seed, prepare=watch, **parameters)
+    done = virtual(out, "soil-clean", seed=seed, on_event=note, **parameters)
     before, soiled, cleaned = map(np.array, seen.values())
     return done, {
         "pooled_recovery": 100 * (cleaned - soiled).sum() / (before - soiled).sum(),
