@@ -1,4 +1,4 @@
-"""Work on dustbench from a clone: python dev.py demo | test | slow | check | bench | install.
+"""Work on dustbench from a clone: python dev.py demo | test | slow | wine | check | bench | install.
 
 Needs only the standard library. The environment is made in .venv when it is missing or out of date.
 Further arguments go to the task, as in `python dev.py test -k journal`.
@@ -81,6 +81,10 @@ def slow(arguments: list[str]) -> int:
     return module("pytest", "-m", "slow", *(arguments or IN_PARALLEL))
 
 
+def wine(arguments: list[str]) -> int:
+    return call(PYTHON, "-P", ROOT / "tests" / "windows" / "wine.py", *arguments)
+
+
 def bench(arguments: list[str]) -> int:
     names = arguments or sorted(path.stem for path in (ROOT / "benchmarks").glob("[!_]*.py"))
     return max(call(PYTHON, ROOT / "benchmarks" / f"{name}.py") for name in names)
@@ -94,6 +98,7 @@ TASKS = {
     "demo": demo,
     "test": test,
     "slow": slow,
+    "wine": wine,
     "check": check,
     "bench": bench,
     "install": lambda _: 0,

@@ -8,7 +8,8 @@ from dustbench.instruments.operator import Operator, Prompt
 
 class AtTerminal(Operator):
     def answer(self, prompt: Prompt) -> str:
-        print(f"> {prompt.text} Press Enter when it is done.", file=sys.stderr, flush=True)
+        hint = "" if prompt.needs_answer else " Press Enter when it is done."
+        print(f"> {prompt.text}{hint}", file=sys.stderr, flush=True)
         if not (line := sys.stdin.readline()):
             raise DustbenchError("Nobody confirmed it.")
         return line.strip()

@@ -2,135 +2,165 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.reaching import find_runner, in_use_elsewhere
+from dustbench.cli.reaching import Told, find_runner, in_use_elsewhere, tell_to_stop
 from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
 
 if TYPE_CHECKING:
-    from dustbench.runtime.channel.mailbox import Remote
+    from dustbench.runtime.channel.remote import Remote
 
 app = typer.Typer()
 _PATIENCE = 10.0
+_IN_JSON = ("state", "procedure", "path", "step", "time_left", "plan", "plan_step", "pid", "hv")
 
 
-def _report(bench: str, remote: "Remote | None", *, as_json: bool) -> None:
+def _notes(bench: str, remote: "Remote | None") -> list[str]:
+    from dustbench.runtime.channel.remote import cut_off_runs
+
+    if remote is not None and remote.alive:
+        return []
+    lost = cut_off_runs(bench)
+    notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
+    return notes + in_use_elsewhere(bench, "status")
+
+
+def _is_active(now: RunnerStatus) -> bool:
+    return now.state not in (State.FREE, State.IDLE)
+
+
+def _as_json(now: RunnerStatus, notes: list[str]) -> dict[str, object]:
+    active = _is_active(now)
+    return {name: getattr(now, name) for name in _IN_JSON} | {
+        "energized": now.hv is not Voltage.OFF,
+        "status": "running" if active else "idle",
+        "prompt": now.question and now.question.text,
+        "origin": ("simulated" if now.simulated else "measured") if active else None,
+        "warnings": [*filter(None, [now.alarm]), *notes],
+    }
+
+
+def _print(bench: str, now: RunnerStatus, notes: list[str]) -> None:
     from dustbench.analysis.core.progress import duration_text
-    from dustbench.cli.output import print_json, say
-    from dustbench.runtime.channel.mailbox import cut_off_runs, read_alarm
+    from dustbench.cli.output import say
 
-    now = remote.status() if remote and remote.alive else RunnerStatus(state=State.FREE)
-    now.alarm = now.alarm or read_alarm(bench)
-    notes = []
-    if remote is None:
-        lost = cut_off_runs(bench)
-        notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
-        notes += in_use_elsewhere(bench, "status")
-    active = now.state not in (State.FREE, State.IDLE)
-    if as_json:
-        shown = (
-            "state",
-            "procedure",
-            "path",
-            "step",
-            "time_left",
-            "energized",
-            "plan",
-            "plan_step",
-            "pid",
-        )
-        print_json(
-            {name: value for name, value in asdict(now).items() if name in shown}
-            | {
-                "status": "running" if active else "idle",
-                "prompt": now.question and now.question.text,
-            }
-            | {"origin": ("simulated" if now.simulated else "measured") if active else None}
-            | {"warnings": [*filter(None, [now.alarm]), *notes]}
-        )
-    elif active:
-        say(f"{now.procedure or now.plan}: {now.state}{' (SIMULATED)' * now.simulated}", "bold")
+    if now.state is State.SILENT:
+        off = command("bench", "off", bench=bench)
+        say(f"The runner on {bench} does not say what it is doing. {off} ends it.", "bold")
+    elif _is_active(now):
+        mark = " (SIMULATED)" if now.simulated else ""
+        say(f"{now.procedure or now.plan or bench}: {now.state}{mark}", "bold")
         left = f"{duration_text(now.time_left)} left" if now.time_left else ""
         for line in filter(None, (now.plan_step, now.step, left, now.path)):
             say(line)
         if now.question:
             say(f"> {now.question.text} Reply with {command('answer', bench=bench)}.", "bold cyan")
-    else:
-        held = " The dashboard holds it." * (now.state is State.IDLE)
-        say(f"Nothing is running on {bench}.{held}")
-    for text in () if as_json else notes:
+    elif now.state is State.IDLE:
+        say(f"No run is under way on {bench}. The dashboard holds it.")
+    elif now.hv is Voltage.OFF:
+        say(f"Nothing is running on {bench}.")
+    for text in notes:
         say(text, "yellow")
-    if not as_json and now.energized:
-        say("High voltage is ON.", "bold red")
-    if now.alarm:
-        say(now.alarm, "bold white on red", errors=True)
+    if now.hv is Voltage.OFF:
+        say("High voltage is off.")
+    else:
+        say(f"High voltage is {now.hv.upper()} on {bench}.", "bold red")
+
+
+def _report(*benches: "tuple[str, Remote | None]", as_json: bool) -> None:
+    """Exits with 1 unless the voltage of each is known, and there is no alarm."""
+    from dustbench.cli.output import print_json, say
+    from dustbench.runtime.channel.remote import status_of
+
+    objects, known = [], True
+    for bench, remote in benches:
+        now, notes = status_of(bench, remote), _notes(bench, remote)
+        objects.append({"bench": bench, **_as_json(now, notes)})
+        known &= not (now.alarm or now.hv is Voltage.UNKNOWN)
+        if not as_json:
+            _print(bench, now, notes)
+        if now.alarm:
+            say(now.alarm, "bold white on red", errors=True)
+    if as_json:
+        worst = max(objects, key=lambda each: list(Voltage).index(Voltage(str(each["hv"]))))
+        print_json(worst | ({"benches": objects} if len(objects) > 1 else {}))
+    if not known:
         raise typer.Exit(1)
+
+
+def _obeys(remote: "Remote", sent: list[Path], done: Callable[[RunnerStatus], bool]) -> bool:
+    """Wait until it has taken what was sent and its status is `done`, or it has gone."""
+    end = time.monotonic() + _PATIENCE
+    while remote.alive:
+        if remote.has_taken(sent) and done(remote.status()):
+            break
+        if time.monotonic() > end:
+            return False
+        time.sleep(0.03)
+    return True
+
+
+def _not_running(bench: str, *words: str) -> DustbenchError:
+    return DustbenchError(
+        " ".join([f"No run is under way on {bench}.", *in_use_elsewhere(bench, *words)])
+    )
 
 
 def _tell(
     bench: str,
     order: Command,
-    done: "Callable[[RunnerStatus], bool]",
+    done: Callable[[RunnerStatus], bool],
     *,
     as_json: bool,
     text: str = "",
-    told: "Remote | None" = None,
 ) -> None:
-
-    off = command("bench", "off", bench=bench)
-    if (remote := told or find_runner(bench)) is None:
-        hints = in_use_elsewhere(bench, order, *filter(None, [text]))
-        hints = hints or [f"{off} turns its supplies off."] * (order is Command.STOP)
-        raise DustbenchError(" ".join([f"Nothing is running on {bench}.", *hints]))
+    if (remote := find_runner(bench)) is None:
+        raise _not_running(bench, order, *filter(None, [text]))
     question = remote.status().question if order is Command.ANSWER else None
     if order is Command.ANSWER and question is None:
         raise DustbenchError("No prompt is waiting.")
-    if told is None:
-        remote.send(Message(order, text, question.id if question else 0))
-    end = time.monotonic() + _PATIENCE
-    while remote.alive:
-        now, unread = remote.status(), any((remote.folder / "inbox").glob("[0-9]*"))
-        if not unread and done(now) and (question is None or now.question != question):
-            if question and now.question and now.question.refusal:
-                raise InputError(now.question.refusal)
-            break
-        if time.monotonic() > end:
-            if order is Command.PAUSE and now.state is State.PAUSED:
-                raise DustbenchError(
-                    "High voltage is still ON: the pause takes effect at the next step or wait. "
-                    f"{command('stop', bench=bench)} turns it off now."
-                )
-            raise DustbenchError(f"The runner does not respond. {off} ends it.")
-        time.sleep(0.05)
-    _report(bench, remote, as_json=as_json)
+    sent = remote.send(Message(order, text, question.id if question else 0))
+    obeyed = _obeys(
+        remote, sent, lambda now: done(now) and not (question and now.question == question)
+    )
+    now = remote.status()
+    if question and now.question and now.question.refusal:
+        raise InputError(now.question.refusal)
+    if order is Command.PAUSE and remote.alive and now.hv is Voltage.ON:
+        advice = now.question.text if now.question else f"Try {command('stop', bench=bench)}."
+        raise DustbenchError(f"High voltage is still ON. {advice}")
+    if not obeyed and now.hv is not Voltage.UNKNOWN:
+        off = command("bench", "off", bench=bench)
+        raise DustbenchError(f"The runner does not respond. {off} ends it.")
+    _report((remote.bench, remote), as_json=as_json)
 
 
-def _is_off(now: "RunnerStatus") -> bool:
-    """Or a prompt waits, which may be the one that asks for a manual supply to be switched off."""
-    return now.state is State.WAITING or not now.energized
+def _is_settled(now: RunnerStatus) -> bool:
+    """The voltage is off, or the runner has done what it can and needs a person."""
+    return now.hv is Voltage.OFF or bool(now.alarm or (now.question and now.question.urgent))
 
 
 @app.command()
 def status(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
-    """Say what the bench is doing."""
-    _report(bench, find_runner(bench), as_json=as_json)
+    """Say what the bench is doing, and whether its high voltage is off, on or unknown."""
+    remote = find_runner(bench)
+    _report((remote.bench if remote else bench, remote), as_json=as_json)
 
 
 @app.command()
 def pause(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Hold the run, with high voltage off."""
-    _tell(
-        bench,
-        Command.PAUSE,
-        lambda now: now.state is not State.RUNNING and _is_off(now),
-        as_json=as_json,
-    )
+
+    def held(now: RunnerStatus) -> bool:
+        return now.state is not State.RUNNING and _is_settled(now)
+
+    _tell(bench, Command.PAUSE, held, as_json=as_json)
 
 
 @app.command()
@@ -141,10 +171,46 @@ def resume(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) 
 
 @app.command()
 def stop(
-    context: typer.Context, bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False
+    context: typer.Context,
+    bench: Annotated[
+        str | None,
+        typer.Option(metavar="FILE|virtual", help="The bench file. Default: the bench in use."),
+    ] = None,
+    every: Annotated[bool, typer.Option("--all", help="Stop every bench of this account.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Turn high voltage off and end the run, keeping its data."""
-    _tell(bench, Command.STOP, _is_off, as_json=as_json, told=context.obj)
+    from dustbench.runtime.channel.remote import Remote, benches_in_doubt, status_of
+    from dustbench.runtime.guardian.off import bench_off
+
+    told: list[Told] = tell_to_stop(bench, every=every) if context.obj is None else context.obj
+    deaf = [each for each in told if each.error or not _obeys(each.remote, each.sent, _is_settled)]
+    named = bench or DEFAULT_BENCH
+    benches = [each.remote.bench for each in told]
+    if every or not (told or bench):
+        benches += benches_in_doubt()
+    if (every or not told) and status_of(named, Remote.find(named)).hv is Voltage.UNKNOWN:
+        benches.append(named)
+    benches = list({Path(name).resolve(): name for name in benches}.values())
+    if not benches and not every:
+        find_runner(named)
+        hint = f"{command('bench', 'off', bench=named)} turns its supplies off."
+        raise DustbenchError(
+            " ".join(
+                [f"Nothing is running on {named}.", *(in_use_elsewhere(named, "stop") or [hint])]
+            )
+        )
+    for name in benches:  # where nobody is left to do it
+        if Remote.find(name) is None and status_of(name, None).hv is Voltage.UNKNOWN:
+            bench_off(name)
+    for each in deaf:
+        off = command("bench", "off", bench=each.remote.bench)
+        now = status_of(each.remote.bench, each.remote)
+        cause = each.error or "The runner does not respond."
+        raise DustbenchError(
+            f"{cause} High voltage is {now.hv.upper()}. Try {off}, or its own switch."
+        )
+    _report(*((name, Remote.find(name)) for name in benches or [named]), as_json=as_json)
 
 
 @app.command(context_settings={"ignore_unknown_options": True})

@@ -5,7 +5,7 @@ import json
 import os
 import sys
 
-from dustbench.cli.reaching import stop_at_once
+from dustbench.cli.reaching import stop_at_once, warn_of_unknown_voltage
 from dustbench.data.errors import DustbenchError
 
 
@@ -15,6 +15,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     try:
         told = stop_at_once(sys.argv[1:])
+        warn_of_unknown_voltage(sys.argv[1:])
         from dustbench.cli.app import build
 
         build()(prog_name="dustbench", obj=told)

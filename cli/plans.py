@@ -113,9 +113,9 @@ def run(
     from dustbench.runtime.plans.running import PlanRun
     from dustbench.runtime.runner.opening import Setup
 
-    with contextlib.redirect_stdout(sys.stderr):
+    with Terminal(keep_stdout_clear=True) as terminal:
         sitting = PlanRun(load_plan(plan), Setup(bench, out, seed, speed, faults or (), yes))
-        result = None if detach else sitting.run(Terminal(), resume=context.info_name == "resume")
+        result = None if detach else sitting.run(terminal, resume=context.info_name == "resume")
     if result is None:
         _detach(sitting, as_json=as_json)
         return
@@ -132,15 +132,15 @@ def _detach(sitting: "PlanRun", *, as_json: bool) -> None:
     """Start this same command in the background, and stay until it has passed its checks."""
     from dustbench.cli.output import print_json, say
     from dustbench.data.files import slug, unused, writable_folder
-    from dustbench.runtime.channel.mailbox import Remote
-    from dustbench.runtime.guardian.link import spawn_detached
+    from dustbench.runtime.channel.processes import spawn_detached
+    from dustbench.runtime.channel.remote import Remote
 
     setup = sitting.setup
     if not setup.yes:
         raise InputError("A detached plan cannot ask before it arms. Add --yes to confirm now.")
     path = unused(writable_folder(setup.out) / f"{slug(sitting.plan.name) or 'plan'}.log")
     arguments = [word for word in sys.argv[1:] if word not in ("--detach", "--json")]
-    others = remote.folder if (remote := Remote.find(setup.bench)) else None
+    others = remote.name if (remote := Remote.find(setup.bench)) else None
     with path.open("xb") as log:
         process = spawn_detached(
             "dustbench.cli",
@@ -152,7 +152,7 @@ def _detach(sitting: "PlanRun", *, as_json: bool) -> None:
     while process.poll() is None:
         if (
             (remote := Remote.find(setup.bench))
-            and remote.folder != others
+            and remote.name != others
             and remote.status().plan_step
         ):
             break

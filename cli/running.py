@@ -1,7 +1,5 @@
 """`run` and `demo`."""
 
-import contextlib
-import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -82,21 +80,19 @@ def run(
 def _run(
     name: str, settings: dict[str, str], setup: "Setup", *, as_json: bool, traffic: bool = False
 ) -> None:
-    from dustbench.cli.output import report_runs, say
+    from dustbench.cli.output import report_runs
     from dustbench.cli.terminal import Terminal
     from dustbench.procedures.core.base import BenchProcedure
     from dustbench.procedures.core.loading import make_procedure, procedure_class
     from dustbench.runtime.runner.opening import open_station
 
     # A user's procedure may print, and stdout is for the one JSON object.
-    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+    with Terminal(keep_stdout_clear=as_json) as terminal:
         procedure = make_procedure(procedure_class(name), settings)
-        with open_station(
-            setup, Terminal(), bare=not isinstance(procedure, BenchProcedure)
-        ) as held:
+        with open_station(setup, terminal, bare=not isinstance(procedure, BenchProcedure)) as held:
             held.station.bench.record_traffic |= traffic
             saved = held.station.run(procedure)
             for problem in held.station.problems:
-                say(problem, "bold white on red", errors=True)
+                terminal.say(problem, "bold white on red")
     report_runs([saved], as_json=as_json)
     raise typer.Exit(EXIT_CODES.get(saved.outcome.status, 1))

@@ -4,8 +4,11 @@ import contextlib
 import locale
 import os
 import queue
+import sys
 import threading
+import time
 from collections.abc import Callable
+from typing import Self, TextIO, cast
 
 from rich.live import Live
 from rich.progress_bar import ProgressBar
@@ -14,8 +17,10 @@ from rich.text import Text
 
 from dustbench.analysis.core.progress import Progress, duration_text
 from dustbench.cli.output import console, printable
+from dustbench.cli.printer import Printer, QueuedStream
 from dustbench.data.model import Event, EventKind, Header
 from dustbench.instruments.operator import Prompt
+from dustbench.runtime.channel.windows import console_encoding
 from dustbench.runtime.runner.listeners import Console
 
 _SHOWN: dict[str, str] = {
@@ -32,10 +37,18 @@ _SHOWN: dict[str, str] = {
 
 
 class Terminal(Console):
-    """Everything goes to stderr, which leaves stdout to the results. A lost terminal is no error."""
+    """Everything goes to stderr, which leaves stdout to the results. A lost terminal is no error.
 
-    def __init__(self) -> None:
+    Within `with`, nothing that is printed waits for it. With `keep_stdout_clear`, a
+    procedure's own output goes to stderr too.
+    """
+
+    def __init__(self, *, keep_stdout_clear: bool) -> None:
         self._console = console(errors=True)
+        self._console.file = sys.stderr
+        self._stdout = sys.stderr if keep_stdout_clear else sys.stdout
+        self._printer = Printer()
+        self._stack = contextlib.ExitStack()
         self._progress = Progress()
         self._elapsed: Callable[[], float] = lambda: 0.0
         self._live: Live | None = None
@@ -43,9 +56,23 @@ class Terminal(Console):
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._reader: threading.Thread | None = None
 
+    def __enter__(self) -> Self:
+        out, errors = (QueuedStream(each, self._printer) for each in (self._stdout, sys.stderr))
+        self._stack.enter_context(contextlib.redirect_stdout(cast(TextIO, out)))
+        self._stack.enter_context(contextlib.redirect_stderr(cast(TextIO, errors)))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+        self._printer.close()
+        if self._printer.dropped:
+            self._print(f"{self._printer.dropped} lines were lost while the terminal was frozen.")
+
     def say(self, text: str, style: str = "") -> None:
-        with contextlib.suppress(OSError, SystemExit):  # rich exits on a broken pipe
-            self._console.print(printable(text), style=style, soft_wrap=True)
+        self._printer.later(lambda: self._print(text, style))
+
+    def _print(self, text: str, style: str = "") -> None:
+        self._console.print(printable(text), style=style, soft_wrap=True)
 
     def begin(self, header: Header, elapsed: Callable[[], float]) -> None:
         self._progress, self._elapsed, self._running = Progress(), elapsed, True
@@ -53,7 +80,7 @@ class Terminal(Console):
         expected = header.expected_duration
         length = f", about {duration_text(expected)}" if expected else ""
         self.say(f"Running {header.procedure}{mark}{length}. Ctrl+C stops it safely.", "bold")
-        self._show_bar()
+        self._printer.later(self._show_bar)
 
     def _show_bar(self) -> None:
         if self._running and self._live is None and self._console.is_terminal:
@@ -62,14 +89,14 @@ class Terminal(Console):
                 get_renderable=self._bar,
                 transient=True,
                 redirect_stdout=False,
+                redirect_stderr=False,
             )
             self._live.start()
 
     def _hide_bar(self) -> None:
         live, self._live = self._live, None
         if live is not None:
-            with contextlib.suppress(OSError, SystemExit):
-                live.stop()
+            live.stop()
 
     def _bar(self) -> Table:
         progress, now = self._progress, self._elapsed()
@@ -89,7 +116,7 @@ class Terminal(Console):
         if event.kind in _SHOWN:
             self.say(event.text, _SHOWN[event.kind])
         elif event.kind is EventKind.ANSWER:
-            self._show_bar()
+            self._printer.later(self._show_bar)
         elif event.kind is EventKind.STEP and not self._console.is_terminal:
             # A log file gets about twenty lines of progress, however long the run.
             cycle, every = event.number("cycle"), max(event.number("cycles") // 20, 1)
@@ -99,10 +126,10 @@ class Terminal(Console):
 
     def end(self) -> None:
         self._running = False
-        self._hide_bar()
+        self._printer.later(self._hide_bar)
 
     def ask(self, prompt: Prompt, refusal: str) -> None:
-        self._hide_bar()
+        self._printer.later(self._hide_bar)
         while os.isatty(0) and not self._lines.empty() and self._reader and self._reader.is_alive():
             self._lines.get()  # a stray Enter must not answer a question that nobody has read
         if refusal:
@@ -116,14 +143,16 @@ class Terminal(Console):
 
     def _read(self) -> None:
         """Below Python's buffering, whose lock a blocked thread would hold at exit."""
-        held = b""
+        held, encoding = b"", console_encoding() or locale.getencoding()
         with contextlib.suppress(OSError):
-            while content := os.read(0, 4096):
+            while (content := os.read(0, 4096)) or console_encoding():
+                if not content:  # on a Windows console, Ctrl+C ends the read but not the input
+                    time.sleep(0.05)
                 *lines, held = (held + content).split(b"\n")
                 for line in lines:
-                    self._lines.put(line.decode(locale.getencoding(), "replace"))
+                    self._lines.put(line.decode(encoding, "replace"))
         if held:
-            self._lines.put(held.decode(locale.getencoding(), "replace"))
+            self._lines.put(held.decode(encoding, "replace"))
         self._lines.put(None)
 
     def typed(self) -> str | None:

@@ -6,10 +6,24 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from dustbench.data.errors import InputError
+
+SHARING_PATIENCE = 10.0
+"""Seconds for which a file that another program holds open is waited for."""
+
+
+def patiently(change: Callable[[], object], patience: float = SHARING_PATIENCE) -> None:
+    """Replace, rename or delete a file. Windows refuses while a scanner or viewer has it open."""
+    end = time.monotonic() + patience
+    while time.monotonic() < end:
+        with contextlib.suppress(PermissionError):
+            change()
+            return
+        time.sleep(0.01)
+    change()
 
 
 def slug(text: str) -> str:
@@ -57,7 +71,9 @@ def write_new(path: Path, content: str | bytes) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def write_atomically(path: Path, content: str | bytes, *, durable: bool = False) -> None:
+def write_atomically(
+    path: Path, content: str | bytes, *, durable: bool = False, patience: float = SHARING_PATIENCE
+) -> None:
     """Replace one of our own state files, so that a reader sees the old one or the new one."""
     handle, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".draft")
     try:
@@ -66,12 +82,22 @@ def write_atomically(path: Path, content: str | bytes, *, durable: bool = False)
             if durable:
                 file.flush()
                 os.fsync(handle)
-        Path(name).chmod(0o644)
-        for _ in range(20):
-            with contextlib.suppress(PermissionError):  # Windows, while a reader has it open
-                Path(name).replace(path)
-                return
-            time.sleep(0.01)
-        Path(name).replace(path)
-    finally:
-        Path(name).unlink(missing_ok=True)
+        with contextlib.suppress(PermissionError):  # some shares have no modes
+            Path(name).chmod(0o644)
+        patiently(lambda: Path(name).replace(path), patience)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            Path(name).unlink()
+        raise
+    if durable:
+        _sync_folder(path.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a new name survive a power cut. Windows cannot open a folder, and journals its names."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from PyQt6.QtWidgets import QFrame, QLabel, QLineEdit, QPushButton, QWidget
 
+from dustbench.analysis.core.progress import duration_text
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 from dustbench.gui.widgets import (
@@ -19,20 +21,35 @@ from dustbench.gui.widgets import (
     show_text,
     styled,
 )
+from dustbench.runtime.channel.messages import Voltage
 
 MOST_READOUTS = 7
+STALE_AFTER = 3.0
+"""Seconds, or for a slow log two and a half of its periods, after which a readout shows its age."""
 HV_STATES = {
-    True: ("⚡ HIGH VOLTAGE ON", "hv-on"),
-    False: ("HV is off", "hv-off"),
-    None: ("HV state unknown", "hv-unknown"),
+    Voltage.ON: ("⚡ HIGH VOLTAGE ON", "hv-on"),
+    Voltage.OFF: ("HV is off", "hv-off"),
+    Voltage.UNKNOWN: ("HV state unknown", "hv-unknown"),
 }
 
 
 @dataclass(frozen=True)
 class Readout:
+    """`age` is the seconds since it was read, and `period` those between its readings."""
+
     title: str
     value: float | None
     unit: str
+    age: float = 0.0
+    period: float = 0.0
+
+    @property
+    def stale(self) -> bool:
+        return self.age > max(STALE_AFTER, 2.5 * self.period)
+
+    @property
+    def heading(self) -> str:
+        return f"{duration_text(self.age)} ago · {self.title}" if self.stale else self.title
 
     @property
     def coarse(self) -> bool:
@@ -54,14 +71,20 @@ class Readout:
         return f"{number} {pretty(self.unit)}"
 
 
-def readouts_of(run: Run) -> list[Readout]:
-    """The last value of each logged quantity."""
-    return [
-        Readout(each.title, float(run.columns[name][each.name][-1]), each.unit)
-        for name, stream in run.layout.items()
-        for each in stream.columns
-        if stream.log and not each.text and len(run.times(name))
-    ]
+def readouts_of(run: Run, now: float) -> list[Readout]:
+    """The last value of each logged quantity, `now` seconds after the run's start."""
+    readouts = []
+    for name, stream in run.layout.items():
+        times = run.times(name)[-10:]
+        if not (stream.log and len(times)):
+            continue
+        age, period = now - times[-1], float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+        readouts += [
+            Readout(each.title, float(run.columns[name][each.name][-1]), each.unit, age, period)
+            for each in stream.columns
+            if not each.text
+        ]
+    return readouts
 
 
 class TopBar(QWidget):
@@ -77,10 +100,10 @@ class TopBar(QWidget):
             layout.addWidget(self.off_button)
         self.setLayout(layout)
 
-    def show_state(self, name: str, banners: Sequence[str], energized: bool | None) -> None:
+    def show_state(self, name: str, banners: Sequence[str], voltage: Voltage) -> None:
         self.name.setText(name)
         show_text(self.banner, "  ·  ".join(banners))
-        text, look = HV_STATES[energized]
+        text, look = HV_STATES[voltage]
         styled(self.indicator, look).setText(text)
 
 
@@ -89,21 +112,24 @@ class Readouts(QWidget):
         super().__init__()
         self._layout = row()
         self._tiles: dict[str, QLabel] = {}
+        self.headings: dict[str, QLabel] = {}
         self.setLayout(self._layout)
         self.setFixedHeight(62)
 
     def show_values(self, readouts: Sequence[Readout]) -> None:
-        shown = {readout.title: readout.text for readout in readouts[:MOST_READOUTS]}
+        shown = {readout.title: readout for readout in readouts[:MOST_READOUTS]}
         if list(shown) != list(self._tiles):
             clear(self._layout)
             self._tiles = {title: Elided("readout") for title in shown}
+            self.headings = {title: Elided("faint") for title in shown}
             for title, value in self._tiles.items():
-                heading = Elided("faint")
-                heading.setText(title)
-                self._layout.addWidget(panel(column(heading, value, margin=7, gap=0), "card"), 1)
+                tile = column(self.headings[title], value, margin=7, gap=0)
+                self._layout.addWidget(panel(tile, "card"), 1)
         self.setVisible(bool(shown))
-        for title, text in shown.items():
-            self._tiles[title].setText(text)
+        for title, readout in shown.items():
+            self.headings[title].setText(readout.heading)
+            look = "stale-readout" if readout.stale else "readout"
+            styled(self._tiles[title], look).setText(readout.text)
 
     @property
     def texts(self) -> dict[str, str]:

@@ -12,7 +12,7 @@ from dustbench.data.errors import InputError
 from dustbench.data.files import require_new, write_new
 from dustbench.gui import theme
 from dustbench.gui.replay import ReplayWindow
-from dustbench.runtime.channel.mailbox import user_state
+from dustbench.runtime.channel.places import user_state
 
 SIZE = (1366, 768)
 _application: list[QApplication] = []

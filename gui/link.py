@@ -14,17 +14,22 @@ from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.virtual.rig import virtual_config
-from dustbench.runtime.channel.mailbox import VIRTUAL, Remote, read_alarm
-from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State
-from dustbench.runtime.guardian.link import spawn_detached
+from dustbench.runtime.channel.marker import Marker
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
+from dustbench.runtime.channel.places import VIRTUAL
+from dustbench.runtime.channel.processes import spawn_detached
+from dustbench.runtime.channel.remote import Remote, benches_in_doubt, benches_in_use, status_of
+from dustbench.runtime.guardian.off import TO_OBEY, stop_runner
 
 POLL_MS = 100
 HELLO_EVERY = 4
-TO_OBEY = 1.5
 
 
 class Link(QObject):
-    """`status.state` is FREE while no runner is alive."""
+    """`status.state` is FREE while no runner is alive.
+
+    Until a bench is chosen, its `hv` and `alarm` are those of any bench of this account.
+    """
 
     changed = pyqtSignal(arguments=[])
     run_changed = pyqtSignal(object, arguments=["value"])
@@ -43,11 +48,13 @@ class Link(QObject):
         self._reader = Background(self)
         self._starting = False
         self._pending: Message | None = None
-        self._off_at: float | None = None
-        self._off_process: subprocess.Popen[bytes] | None = None
+        self._stopping: list[threading.Thread] = []
+        self._off_locks: dict[str, threading.Lock] = {}
+        self._retry = False
         self._ticks = 0
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
+        self._timer.start(POLL_MS)
 
     @property
     def idle(self) -> bool:
@@ -58,7 +65,7 @@ class Link(QObject):
     @property
     def busy(self) -> bool:
         """Whether a run or plan is under way."""
-        return bool(self.status.procedure or self.status.plan)
+        return self.status.busy
 
     def attach(self, bench: str) -> None:
         """Join the runner on `bench`, or start one."""
@@ -90,48 +97,79 @@ class Link(QObject):
         """Send it as soon as the runner is idle."""
         self._pending = message
 
-    def hv_off(self) -> None:
-        self._pending = None
-        self.send(Message(Command.STOP))
-        self._off_at = time.monotonic() - TO_OBEY * (self.remote is None)
+    @property
+    def stopping(self) -> bool:
+        """Whether HV OFF is still at work."""
+        return any(thread.is_alive() for thread in self._stopping)
 
-    def _insist(self) -> None:
+    def hv_off(self) -> None:
+        """With no bench chosen, it stops every bench that is in use."""
+        self._pending = None
+        benches = [self.bench] if self.bench else [*benches_in_use(), *benches_in_doubt()]
+        self._stopping = [thread for thread in self._stopping if thread.is_alive()]
+        for bench in dict.fromkeys(benches):
+            self._stopping.append(threading.Thread(target=self._stop, args=[bench], daemon=True))
+            self._stopping[-1].start()
+
+    def _stop(self, bench: str) -> None:
         """If the runner is gone or does not obey, `bench off` takes over in its own process."""
-        if self._off_process is not None and self._off_process.poll() is not None:
-            self._off_process, self.trouble = None, self.trouble if self.config is None else ""
-        if self._off_at is None or time.monotonic() - self._off_at < TO_OBEY:
+        if (remote := Remote.find(bench)) is not None:
+            with contextlib.suppress(DustbenchError):
+                sent, end = stop_runner(remote), time.monotonic() + TO_OBEY
+                while remote.alive and time.monotonic() < end:
+                    if remote.has_taken(sent):
+                        return
+                    time.sleep(0.02)
+        if self._off_locks.setdefault(bench, threading.Lock()).acquire(blocking=False):
+            null, arguments = subprocess.DEVNULL, ("bench", "off", "--bench", bench)
+            spawn_detached("dustbench.cli", *arguments, stdin=null, stdout=null, stderr=null).wait()
+            self._retry = True
+            self._off_locks[bench].release()
+
+    def confirm_off(self) -> None:
+        """The operator's word that a supply which could not be confirmed is off."""
+        if self.remote is not None:
+            self.send(Message(Command.CONFIRM_OFF))
             return
-        self._off_at = None
-        deaf = self.remote is None or any((self.remote.folder / "inbox").glob("*.stop"))
-        if deaf and self._off_process is None:
-            null, arguments = subprocess.DEVNULL, ("bench", "off", "--bench", self.bench)
-            self._off_process = spawn_detached(
-                "dustbench.cli", *arguments, stdin=null, stdout=null, stderr=null
-            )
+        with contextlib.suppress(OSError):  # the alarm stays
+            Marker(self.bench).write({})
+        self._retry = True
 
     def _tick(self) -> None:
         self._ticks += 1
+        if self.bench:
+            self._look_at_bench()
+        elif self._ticks % 5 == 1:
+            self._look_round()
+        self.changed.emit()
+
+    def _look_round(self) -> None:
+        benches = dict.fromkeys([*benches_in_use(), *benches_in_doubt()])
+        found = {bench: status_of(bench, Remote.find(bench)) for bench in benches}
+        self.status = RunnerStatus(state=State.FREE)
+        for bench, status in found.items():
+            if status.hv is not Voltage.OFF and self.status.hv is not Voltage.ON:
+                self.status.hv, self.status.alarm = status.hv, status.alarm
+                self.status.message = f"That is on the bench {bench}. HV OFF stops it."
+
+    def _look_at_bench(self) -> None:
         if self.remote is None or not self.remote.alive:
             self.remote = Remote.find(self.bench)
+        path, self.status = self.status.path, status_of(self.bench, self.remote)
+        if self._retry and self.config and not self._starting:
+            self.trouble, self._retry = "", False
         if self.remote is None:
-            self.status = RunnerStatus(
-                state=State.STARTING if self._starting else State.FREE, path=self.status.path
-            )
-            if self.config and not (
-                self._starting or self.trouble or self._off_process or self._off_at
-            ):
+            self.status.path = path
+            if self._starting:
+                self.status.state = State.STARTING
+            elif self.config and not (self.trouble or self.stopping):
                 self._start_runner()
-        else:
-            self.status = self.remote.status()
-            if self._ticks % HELLO_EVERY == 0:
-                self.send(Message(Command.HELLO))
-        self.status.alarm = self.status.alarm or read_alarm(self.bench)
+        elif self._ticks % HELLO_EVERY == 0:
+            self.send(Message(Command.HELLO))
         if self._pending and self.status.state is State.IDLE and self.status.takes_requests:
             self.send(self._pending)
             self._pending, self.status.state = None, State.STARTING
-        self._insist()
         self._follow()
-        self.changed.emit()
 
     def _start_runner(self) -> None:
         null, self._starting = subprocess.DEVNULL, True

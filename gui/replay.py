@@ -13,6 +13,7 @@ from dustbench.gui.background import Background
 from dustbench.gui.frame import Card, Readouts, TopBar, readouts_of
 from dustbench.gui.views.run_view import RunView
 from dustbench.gui.widgets import button, column, label, row
+from dustbench.runtime.channel.messages import Voltage
 
 SPEEDS = (0.25, 0.5, 1, 2, 5, 10, 30, 100, 300, 1000)
 _NOTCHES = 10_000
@@ -127,9 +128,13 @@ class ReplayWindow(QWidget):
 
     def _show(self, run: Run) -> None:
         progress, ended = self.player.view.progress, run.status != "running"
-        energized = None if ended and progress.energized else progress.energized
-        self.top.show_state(run.header.bench or run.path.name, banners(run), energized)
-        self.readouts.show_values(readouts_of(run))
+        voltage = Voltage.UNKNOWN if ended else Voltage.ON
+        self.top.show_state(
+            run.header.bench or run.path.name,
+            banners(run),
+            voltage if progress.energized else Voltage.OFF,
+        )
+        self.readouts.show_values(readouts_of(run, run.duration))
         if progress.prompt and not ended:
             self.card.ask(progress.prompt, {})
         else:

@@ -30,8 +30,8 @@ from dustbench.gui.widgets import (
     styled,
     tip,
 )
-from dustbench.runtime.channel.mailbox import VIRTUAL
-from dustbench.runtime.channel.messages import Command, Message, Question, State
+from dustbench.runtime.channel.messages import Command, Message, Question, State, Voltage
+from dustbench.runtime.channel.places import VIRTUAL
 
 IDLE_READOUTS = {
     "reflectometer": "Reflectometer",
@@ -52,12 +52,13 @@ class Window(QWidget):
         super().__init__()
         self.setWindowTitle("dustbench")
         self.setAcceptDrops(True)
-        self._memory, self._leaving = memory, False
+        self._memory, self._leaving, self._leave_when_off = memory, False, False
         self._question: Question | None = None
         self.link = link = Link(self, out)
         self.top, self.readouts = TopBar(link.hv_off), Readouts()
         self.card, self.close_card = Card(), Card()
         self.alarm, self.message = label(look="alarm", wrap=True), label(look="bad", wrap=True)
+        self.vouch_button = button("I have switched it off by hand", link.confirm_off)
         self.pages = Pages()
         self.run_page, self.bench_page = RunPage(link, self.pages, memory), BenchPage(link)
         self.calibrations_page = CalibrationsPage(link, self._recalibrate)
@@ -85,7 +86,7 @@ class Window(QWidget):
         self.expiry.setAlignment(Qt.AlignmentFlag.AlignRight)
         body = column(
             self.readouts,
-            self.alarm,
+            row(self.alarm, self.vouch_button, grow=[0]),
             self.close_card,
             self.card,
             self.message,
@@ -134,12 +135,7 @@ class Window(QWidget):
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         """Esc is HV OFF wherever the focus is, even in an open list."""
         pressed = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress
-        if (
-            pressed
-            and isinstance(event, QKeyEvent)
-            and event.key() == Qt.Key.Key_Escape
-            and self.link.bench
-        ):
+        if pressed and isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape:
             self.link.hv_off()
         return False
 
@@ -152,28 +148,31 @@ class Window(QWidget):
 
     def _show_state(self) -> None:
         link, status = self.link, self.link.status
-        mute = any(not status.instruments.get(role, (True,))[0] for role in ("eds", "hv"))
-        known = status.state not in (State.FREE, State.STARTING) and not (status.alarm or mute)
         name = f"dustbench  ·  {link.config.name}" if link.config else "dustbench"
         simulated = (
             link.bench == VIRTUAL
             or status.simulated
             or bool(link.config and link.config.simulation)
         )
-        self.top.show_state(
-            name, ["SIMULATED"] * simulated, True if status.energized else False if known else None
-        )
-        self.top.indicator.setVisible(bool(link.bench))
-        if link.busy and link.run is not None and (logged := readouts_of(link.run)):
+        voltage = status.hv
+        if voltage is Voltage.OFF and link.bench and status.state in (State.FREE, State.STARTING):
+            voltage = Voltage.UNKNOWN  # nobody has read the supplies yet
+        self.top.show_state(name, ["SIMULATED"] if simulated else [], voltage)
+        self.top.indicator.setVisible(bool(link.bench) or voltage is not Voltage.OFF)
+        now = status.elapsed + (0.0 if status.fresh else status.age)
+        if link.busy and link.run is not None and (logged := readouts_of(link.run, now)):
             self.readouts.show_values(logged)
         elif status.state is not State.STARTING or not self.readouts.texts:
             found = [
-                Readout(title, *status.readouts[r])
-                for r, title in IDLE_READOUTS.items()
-                if r in status.readouts
+                Readout(title, value, unit, age + status.age)
+                for role, title in IDLE_READOUTS.items()
+                if role in status.readouts
+                for value, unit, age in [status.readouts[role]]
             ]
             self.readouts.show_values(found)
         show_text(self.alarm, status.alarm[:500])
+        free = status.state is State.FREE or link.idle or link.remote is None
+        self.vouch_button.setVisible(bool(status.alarm and link.bench) and free)
         trouble = link.trouble and f"{link.trouble} Press Check again, on the Bench page, to retry."
         show_text(self.message, (trouble or status.message)[:400] if not status.alarm else "")
         styled(self.message, "good" if status.succeeded else "bad")
@@ -181,6 +180,11 @@ class Window(QWidget):
         self._show_question(status.question)
         text, look = self.calibrations_page.soonest
         styled(self.expiry, look).setText(text if link.config else "")
+        if self._leave_when_off and not (link.busy or link.stopping or status.question):
+            self._leave_when_off = False
+            if status.hv is Voltage.OFF:
+                link.send(Message(Command.QUIT))
+                self.leave()
 
     def _show_instruments(self) -> None:
         config, status = self.link.config, self.link.status
@@ -247,8 +251,8 @@ class Window(QWidget):
         if self.link.busy and not self._leaving and event is not None:
             event.ignore()
             choices: dict[str, Callable[[], object]] = {
-                "Leave it running": lambda: self._leave(stop=False),
-                "Stop it and close": lambda: self._leave(stop=True),
+                "Leave it running": self.leave,
+                "Stop it and close": self._stop_and_leave,
                 "Cancel": self.close_card.hide,
             }
             self.close_card.ask("A run is under way. It can go on without this window.", choices)
@@ -256,8 +260,13 @@ class Window(QWidget):
         self.link.detach()
         QObject.removeEventFilter(theme.running_application(), self)
 
-    def _leave(self, *, stop: bool) -> None:
-        if stop:
-            self.link.send(Message(Command.QUIT))
+    def _stop_and_leave(self) -> None:
+        """The window stays until the voltage is off, since the operator may have to see to that."""
+        self.close_card.hide()
+        self.link.hv_off()
+        self._leave_when_off = True
+
+    def leave(self) -> None:
+        """Close without asking. A run goes on."""
         self._leaving = True
         self.close()

@@ -27,6 +27,9 @@ class Job:
 
 
 class Clock(ABC):
+    concurrent = False
+    """Whether each job has a thread, so that one can be stuck while the others go on."""
+
     @abstractmethod
     def now(self) -> float:
         """Seconds, for intervals. A change of the system's time does not move it."""
@@ -40,7 +43,7 @@ class Clock(ABC):
         """Wait, and return early once `unless` is set."""
 
     @abstractmethod
-    def every(self, period: float, work: Work) -> Job:
+    def every(self, period: float, work: Work, name: str = "periodic") -> Job:
         """Call `work` once per `period`, from one period on, until the job is cancelled."""
 
     @abstractmethod
@@ -59,6 +62,7 @@ class Clock(ABC):
 
 
 class RealClock(Clock):
+    concurrent = True
     now = staticmethod(time.perf_counter)  # time.monotonic ticks only every 16 ms on Windows
 
     def utc(self) -> datetime:
@@ -69,7 +73,7 @@ class RealClock(Clock):
         while (left := end - self.now()) > 0 and not (unless and unless.is_set()):
             time.sleep(min(left, _SLICE))
 
-    def every(self, period: float, work: Work) -> Job:
+    def every(self, period: float, work: Work, name: str = "periodic") -> Job:
         job, start = Job(), self.now()
 
         def repeat() -> None:
@@ -78,7 +82,7 @@ class RealClock(Clock):
                 work()
                 number = max(number + 1, math.ceil((self.now() - start) / period))
 
-        job.thread = threading.Thread(target=repeat, name="periodic", daemon=True)
+        job.thread = threading.Thread(target=repeat, name=name, daemon=True)
         job.thread.start()
         return job
 
@@ -148,7 +152,7 @@ class VirtualClock(Clock):
             self._time = min(self._time + step, target) if step < target - self._time else target
         return False
 
-    def every(self, period: float, work: Work) -> Job:
+    def every(self, period: float, work: Work, name: str = "periodic") -> Job:
         job = Job()
         heapq.heappush(self._queue, (self._time + period, next(self._order), period, work, job))
         return job

@@ -15,6 +15,8 @@ Wave = Literal["forward", "reverse", "single"]
 class Device:
     by_hand = False
     """A person does the work, so it is never polled in the background."""
+    has_watchdog = False
+    """It goes off by itself when the computer falls silent."""
 
 
 class Sensor(Device, ABC):
@@ -83,6 +85,10 @@ class Output:
 
 class Supply(Device, ABC):
     reads_back = True
+
+    def idle_for(self) -> float:
+        """Seconds since an exchange with it last succeeded or failed. It grows if we are stuck."""
+        return 0.0
 
     def limit(self, ratings: Ratings) -> None:
         """Refuse limits that the supply cannot meet, and pass on those it can enforce."""

@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
-from dustbench.data.errors import InputError
+from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.units import parse_quantity, with_unit
 
 # Whether the panel is in its usual place after each action that moves it.
@@ -24,7 +25,8 @@ class Prompt:
     `action` and `value` say the same as `text` for programs that stand in for a person.
     `touch` means that hands go near the apparatus, so the voltage must first be read back as off.
     An `urgent` prompt is put even after the run was told to stop. A `parting` one comes after
-    the last reading, so the run does not fail if nobody is there to answer.
+    the last reading, so the run does not fail if nobody is there to answer. Once `withdrawn()`
+    is true, no answer is wanted any more.
     """
 
     text: str
@@ -37,10 +39,16 @@ class Prompt:
     touch: bool = True
     urgent: bool = False
     parting: bool = False
+    withdrawn: Callable[[], bool] = field(default=lambda: False, compare=False, repr=False)
 
     @property
     def needs_answer(self) -> bool:
         return self.unit is not None or self.words
+
+    @property
+    def at_supply(self) -> bool:
+        """Whether it asks for a supply to be worked by hand."""
+        return self.action.startswith("supply:")
 
     def number(self, answer: str) -> float:
         unit = self.unit or ""
@@ -57,7 +65,14 @@ class Prompt:
             raise InputError("an answer is needed")
 
 
+class WithdrawnError(DustbenchError):
+    """A prompt was withdrawn before it was answered."""
+
+
 class Operator(ABC):
     @abstractmethod
     def answer(self, prompt: Prompt) -> str:
-        """Wait until it is done, and return an answer that passes `prompt.check`."""
+        """Wait until it is done, and return an answer that passes `prompt.check`.
+
+        Raises WithdrawnError as soon as the prompt is withdrawn.
+        """

@@ -40,7 +40,7 @@ class ChargeDecay(Exponentials, BenchProcedure):
     def execute(self) -> None:
         for repeat in self.steps(self.repeats, "Repeat"):
             self.step(f"Charging at {self.voltage:g} V")
-            with self.hv.energized(self.voltage):
+            with self.hv.energized(self.voltage, seconds=self.charge_time):
                 self.wait(self.charge_time)
             with self.probe_slide.running():
                 self.bench.context.wait(self.slide_time)

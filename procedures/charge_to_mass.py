@@ -107,7 +107,7 @@ class ChargeToMass(Sized, BenchProcedure):
         elif condition == "shaken":
             self.shaker.run_for(self.clean_time)
         else:
-            with self.eds.energized(self.voltage, self.frequency):
+            with self.eds.energized(self.voltage, self.frequency, seconds=self.clean_time):
                 self.wait(self.clean_time)
         self.watch_drift(condition, repeat, "after")
         if log is not None:

@@ -57,7 +57,7 @@ class DdaClearance(Scans, ChecksSpan):
         self.scan("soiled")
         self.carry_to("the EDS supply")
         self.step(f"Cleaning at {self.voltage:g} V")
-        with self.eds.energized(self.voltage, self.frequency):
+        with self.eds.energized(self.voltage, self.frequency, seconds=self.clean_time):
             self.wait(self.clean_time)
         self.carry_to("the microscope")
         self.scan("cleaned")

@@ -6,6 +6,7 @@ from dustbench.instruments.roles.supplies import Hv
 from dustbench.procedures.core.base import BenchProcedure, Needs
 
 SAMPLES_PER_STEP = 5
+LATEST_SAMPLE = 0.3  # s past the dwell, after which no other sample is begun
 
 
 class HvSweep(BenchProcedure):
@@ -32,7 +33,7 @@ class HvSweep(BenchProcedure):
             for number in self.steps(len(self.voltages), "Step"):
                 voltage = self.voltages[number - 1]
                 self.step(f"Going to {voltage:g} V")
-                self.hv.go_to(voltage)
+                self.hv.go_to(voltage, seconds=self.dwell if self.hv.device.reads_back else None)
                 self.wait(self.dwell / 2)
                 self.measure_at(number, voltage)
 
@@ -42,8 +43,11 @@ class HvSweep(BenchProcedure):
             typed = self.ask_number("Read the supply's current, in mA.", "mA", 0, action="read:hv")
             self.record(SAMPLES, step=number, setpoint=setpoint, voltage=setpoint, current=typed)
             return
-        for _ in range(SAMPLES_PER_STEP):
-            self.wait(self.dwell / 2 / SAMPLES_PER_STEP)
+        for left in range(SAMPLES_PER_STEP, 0, -1):
+            if setpoint and self.hv.time_left < -LATEST_SAMPLE and left < SAMPLES_PER_STEP:
+                return  # the replies are slow, and must not stretch the dose
+            spacing = self.dwell / 2 / SAMPLES_PER_STEP
+            self.wait(min(spacing, max(self.hv.time_left / left, 0.0)) if setpoint else spacing)
             output = self.hv.read()
             current = None if output.amps is None else 1e3 * output.amps
             self.record(

@@ -71,7 +71,7 @@ class SoilClean(ChecksSpan, Scans):
             self.deposit(before)
             self.read(cycle, "soiled", voltage)
             self.step(f"Cleaning at {voltage:g} V")
-            with self.eds.energized(voltage, self.frequency):
+            with self.eds.energized(voltage, self.frequency, seconds=self.clean_time):
                 self.wait(self.clean_time)
             self.read(cycle, "cleaned", voltage)
         self.close_span()

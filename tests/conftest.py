@@ -1,6 +1,7 @@
 import json
 import os
 import sys
+import uuid
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,6 +35,13 @@ def published():
 def private_state(tmp_path_factory):
     """Keep locks and mailboxes out of the user's own state folder."""
     os.environ["DUSTBENCH_STATE"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture(autouse=True)
+def own_state(private_state, monkeypatch):
+    """And each test's apart, since `stop` and the alarms reach every bench of an account."""
+    state = Path(os.environ["DUSTBENCH_STATE"]) / uuid.uuid4().hex[:12]
+    monkeypatch.setenv("DUSTBENCH_STATE", str(state))
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from dustbench.data.files import unused
 from dustbench.data.model import EventKind, Header, Outcome, Status
 from dustbench.data.run import Run
 from dustbench.data.software import versions
+from dustbench.data.storage.journal import StorageError
 from dustbench.data.storage.reading import open_run
 from dustbench.data.storage.recorder import Recorder
 from dustbench.data.storage.recovery import reopen
@@ -41,6 +42,8 @@ class Saved:
 def conclude(recorder: Recorder, status: Status, reason: str = "", *, live: bool = False) -> Saved:
     """Analyse what `recorder` holds, store the results with it and close it."""
     with contextlib.closing(recorder):
+        with contextlib.suppress(StorageError):  # `finish` finds that out too
+            recorder.sync()
         run = replace(open_run(recorder.path), status=status)
         analysis = analyze_or_explain(run)
         if status == "finished" and analysis.failure:

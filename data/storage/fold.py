@@ -1,5 +1,6 @@
 """Folding a journal into its HDF5 file: during a run, at its end, and in recovery."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
+from dustbench.data.files import SHARING_PATIENCE, patiently
 from dustbench.data.model import Stream
 from dustbench.data.storage import nexus
 from dustbench.data.storage.journal import Batch, Columns, JournalReader, journal_path
@@ -35,7 +37,7 @@ class Folder:
     def fold(self) -> bool:
         """Add what is new. Returns False if the file cannot be written now; nothing is lost."""
         if not self._reader.offset:
-            return self._rebuild()
+            return self._rebuild(patience=0.0)
         try:
             file = h5py.File(self.path, "r+")
         except OSError:  # a viewer holds it
@@ -52,17 +54,18 @@ class Folder:
         """Fold the rest, and say whether the file on disk is proven to hold all of the journal."""
         return (self.fold() and self._verified()) or (self._rebuild() and self._verified())
 
-    def _rebuild(self) -> bool:
+    def _rebuild(self, patience: float = SHARING_PATIENCE) -> bool:
         """Fold from the start into a new file, which takes the old one's place only when whole."""
         self._restart()
         draft = self.path.with_suffix(".folding")
         try:
             with h5py.File(draft, "w") as file:
                 self._add_new(file)
-            draft.replace(self.path)
+            patiently(lambda: draft.replace(self.path), patience)
         except (OSError, RuntimeError):
             self._restart()
-            draft.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                draft.unlink()
             return False
         return True
 

@@ -72,7 +72,7 @@ class JournalWriter:
     def __init__(self, path: Path, *, keep: int | None = None) -> None:
         """Create `path`, or with `keep` continue it after that many bytes."""
         self._file = path.open("xb" if keep is None else "r+b", buffering=0)
-        self._path, self._size = path, keep or 0
+        self.path, self._size = path, keep or 0
         self._cut_back()
         if keep is None:
             self._write(PREAMBLE)
@@ -117,7 +117,7 @@ class JournalWriter:
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._cut_back()  # half a record would hide all that follow it
-            raise _trouble(self._path, error) from None
+            raise _trouble(self.path, error) from None
         self._size += written
 
     def _cut_back(self) -> None:
@@ -128,7 +128,7 @@ class JournalWriter:
         try:
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise _trouble(self._path, error) from None
+            raise _trouble(self.path, error) from None
 
     def close(self) -> None:
         self._file.close()

@@ -1,11 +1,9 @@
 """Recording a run: each row goes at once to the journal, and from there to the HDF5 file."""
 
-import contextlib
 import json
 import re
 import shutil
 import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,7 +15,7 @@ from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
 from dustbench.data.errors import DustbenchError, InputError, unknown
-from dustbench.data.files import numbered, slug, writable_folder
+from dustbench.data.files import numbered, patiently, slug, writable_folder
 from dustbench.data.model import (
     Event,
     EventKind,
@@ -41,6 +39,7 @@ from dustbench.data.storage.journal import (
     journal_path,
 )
 from dustbench.data.storage.locks import release_and_remove, try_lock, writer_lock
+from dustbench.data.storage.spool import Spool
 
 SYNC_PERIOD = 1.0
 SYNCS_PER_FOLD = 5
@@ -69,7 +68,11 @@ def stamp(moment: datetime) -> str:
 
 
 class Recorder:
-    """Writes one run. Any thread may call it."""
+    """Writes one run. Any thread may call it.
+
+    What it records survives a kill once the call returns. The `post_` methods are for threads
+    that must not wait for that: after `write_behind`, they never touch the disk.
+    """
 
     def __init__(
         self,
@@ -85,6 +88,8 @@ class Recorder:
         self.on_event: Callable[[Event], None] = lambda event: None
         self.on_trouble: Callable[[StorageError], None] = lambda error: None
         self._file_lock, self._journal, self._clock = lock, journal, clock
+        self._spool: Spool | None = None
+        self._folding = threading.Lock()
         self._zero = clock.now() - elapsed
         self._numbers = {stream.name: number for number, stream in enumerate(streams)}
         self._writers: dict[str, Callable[[Sequence[float | str]], None]] = {}
@@ -120,6 +125,33 @@ class Recorder:
         self._folder.fold()
         self._keeper.start()
 
+    def write_behind(self) -> None:
+        """From now on, only a thread of the recorder's own writes to the journal."""
+        self._spool = Spool(self._journal, lambda error: self.on_trouble(error))
+        self._writers.clear()
+
+    def hurry(self) -> None:
+        """Until `relax`, no caller waits long for the disk, and the HDF5 file is left alone.
+
+        h5py keeps the interpreter's lock while it writes, so on a stalled disk it would stop every
+        thread. This waits for a fold that is under way.
+        """
+        if self._spool is not None:
+            with self._folding:
+                self._spool.hurried = True
+
+    def relax(self) -> None:
+        if self._spool is not None:
+            self._spool.hurried = False
+
+    @property
+    def _hurried(self) -> bool:
+        return self._spool is not None and self._spool.hurried
+
+    def _flush(self) -> None:
+        if self._spool is not None:
+            self._spool.flush()
+
     def elapsed(self) -> float:
         return self._clock.now() - self._zero
 
@@ -145,16 +177,29 @@ class Recorder:
 
     def row(self, stream: Stream, /, **values: float | str | None) -> None:
         """Record one row now. A column that is left out is NaN, or empty text."""
+        self.post_row(stream, **values)
+        self._flush()
+
+    def post_row(self, stream: Stream, /, **values: float | str | None) -> None:
         row = [
             ("" if column.text else np.nan) if (v := values.pop(column.name, None)) is None else v
             for column in stream.columns
         ]
         for name in values:
             raise unknown(f"column of {stream.name}", name, (c.name for c in stream.columns))
-        self.writer(stream)(row)
+        self._writer(stream)(row)
 
     def writer(self, stream: Stream) -> Callable[[Sequence[float | str]], None]:
         """The fastest way to record rows one at a time: call it with a value for each column."""
+        write = self._writer(stream)
+
+        def write_and_flush(values: Sequence[float | str]) -> None:
+            write(values)
+            self._flush()
+
+        return write if self._spool is None else write_and_flush
+
+    def _writer(self, stream: Stream) -> Callable[[Sequence[float | str]], None]:
         if stream.name in self._writers:
             return self._writers[stream.name]
         number = self.declare(stream)
@@ -164,7 +209,7 @@ class Recorder:
                 self._append_text(stream, [[self.elapsed(), *values]])
 
         width = len(stream.all_columns)
-        write_numbers = self._journal.row_writer(
+        write_numbers = (self._spool or self._journal).row_writer(
             number, width, self._lock, self._clock.now, self._zero
         )
         self._writers[stream.name] = write_text if stream.has_text else write_numbers
@@ -193,6 +238,7 @@ class Recorder:
                     self._append_text(stream, table.tolist())
                 else:
                     self._append(Kind.NUMBERS, table.data.cast("B"), number)
+        self._flush()
 
     def _append_text(self, stream: Stream, rows: list[list[float | str]]) -> None:
         clean = [
@@ -212,8 +258,13 @@ class Recorder:
             raise InputError(f"Picture {name!r} is larger than {MAX_RECORD >> 20} MB.")
         description = json.dumps([name, image.dtype.str, image.shape]).encode()
         self._append(Kind.IMAGE, description + b"\n" + image.tobytes())
+        self._flush()
 
     def event(self, kind: EventKind, text: str, /, **details: JsonValue) -> None:
+        self.post_event(kind, text, **details)
+        self._flush()
+
+    def post_event(self, kind: EventKind, text: str, /, **details: JsonValue) -> None:
         with self._lock:
             event = Event(self.elapsed(), stamp(self._clock.utc()), kind, storable(text), details)
             self._append(Kind.EVENT, to_json(event).encode())
@@ -232,14 +283,17 @@ class Recorder:
 
     def _append(self, kind: Kind, body: bytes | memoryview, stream: int = 0) -> None:
         with self._lock:
-            self._journal.append(kind, body, stream)
+            (self._spool or self._journal).append(kind, body, stream)
 
     def sync(self) -> None:
-        self._journal.sync()
+        """Make all so far survive a power cut. In a hurry, that is left to the periodic sync."""
+        self._flush()
+        if not self._hurried:
+            self._journal.sync()
 
     def _sync_or_report(self) -> None:
         try:
-            self.sync()
+            self._journal.sync()
             require_space(self.path.parent)
         except StorageError as error:
             self.on_trouble(error)
@@ -249,8 +303,10 @@ class Recorder:
         while not self._closing.wait(SYNC_PERIOD):
             syncs += 1
             self._sync_or_report()
-            if syncs % SYNCS_PER_FOLD == 0:
-                self._folder.fold()
+            with self._folding:
+                if syncs >= SYNCS_PER_FOLD and not self._hurried:
+                    self._folder.fold()
+                    syncs = 0
 
     def outcome(
         self,
@@ -270,6 +326,7 @@ class Recorder:
         """End the run. Returns False if its journal had to stay, for `recover` to fold later."""
         try:
             self._append(Kind.OUTCOME, to_json(outcome).encode())
+            self._flush()
             self._stop_keeping()
             syncing = threading.Thread(target=self._sync_or_report)
             syncing.start()  # the disk works while the file is folded
@@ -285,6 +342,8 @@ class Recorder:
     def close(self) -> None:
         """Let go of the run. Unless it was finished, it is left as a kill would leave it."""
         self._stop_keeping()
+        if self._spool is not None:
+            self._spool.close()
         self._journal.close()
         if self._file_lock.is_locked:
             release_and_remove(self._file_lock)
@@ -295,12 +354,11 @@ class Recorder:
             self._keeper.join()
 
     def _remove_journal(self) -> bool:
-        for _ in range(40):
-            with contextlib.suppress(PermissionError):  # Windows, while a viewer reads it
-                journal_path(self.path).unlink()
-                return True
-            time.sleep(0.05)
-        return False
+        try:
+            patiently(journal_path(self.path).unlink)
+        except PermissionError:
+            return False
+        return True
 
 
 def require_space(folder: Path) -> None:

@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.data.files import unused, write_new
+from dustbench.data.files import patiently, unused, write_new
 from dustbench.data.run import Run
 from dustbench.data.storage.journal import JournalWriter, journal_path
 from dustbench.data.storage.locks import release_and_remove, try_lock, writer_lock
@@ -39,23 +39,27 @@ def reopen(path: Path, clock: Timekeeper | None = None) -> tuple[Recorder, Run]:
         else:
             streams = list(run.layout.values())
             draft = path.with_suffix(".draft")
-            draft.unlink(missing_ok=True)
+            patiently(lambda: draft.unlink(missing_ok=True))
             with contextlib.closing(JournalWriter(draft)) as writer:
                 copier = Recorder(path, lock, writer, StoppedClock())
                 copier.describe(run.header)
                 copier.copy(run)
                 copier.sync()
-            draft.replace(journal)
+            patiently(lambda: draft.replace(journal))
         writer = JournalWriter(journal, keep=journal.stat().st_size)
         recorder = Recorder(path, lock, writer, clock, elapsed=elapsed, streams=streams)
         recorder.reopened()
         recorder.start()
     except BaseException as error:
         if isinstance(error, EmptyRunError):  # set aside, or it would be reported for ever
-            journal_path(path).rename(unused(path.with_suffix(".damaged")))
+            _set_aside(journal_path(path))
         release_and_remove(lock)
         raise
     return recorder, run
+
+
+def _set_aside(journal: Path) -> None:
+    patiently(lambda: journal.rename(unused(journal.with_suffix(".damaged"))))
 
 
 def _best_of(run: Run, journal: Path, whole: int) -> Run:
@@ -63,7 +67,7 @@ def _best_of(run: Run, journal: Path, whole: int) -> Run:
     with contextlib.suppress(InputError):
         folded = read_hdf5(run.path)
         if folded.row_count > run.row_count:
-            journal.rename(unused(journal.with_suffix(".damaged")))
+            _set_aside(journal)
             return folded
     with journal.open("r+b") as file:
         file.seek(whole)

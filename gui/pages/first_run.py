@@ -12,7 +12,7 @@ from dustbench.gui.background import Background
 from dustbench.gui.widgets import button, column, label, panel, row
 from dustbench.instruments.bench.config import parse_config
 from dustbench.instruments.bench.template import available_addresses, template
-from dustbench.runtime.channel.mailbox import VIRTUAL
+from dustbench.runtime.channel.places import VIRTUAL
 
 
 def code_editor() -> QPlainTextEdit:

@@ -19,8 +19,8 @@ from dustbench.gui.widgets import button, column, label, panel, row, scrolling, 
 from dustbench.instruments.bench.bench import Bench
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, make_procedure, procedure_class
-from dustbench.runtime.channel.mailbox import VIRTUAL
 from dustbench.runtime.channel.messages import Command, Message, State
+from dustbench.runtime.channel.places import VIRTUAL
 
 SPEEDS = {"Real time": 1, "10× speed": 10, "60× speed": 60, "300× speed": 300, "No waiting": 0}
 OWN_FILE = "From a Python file…"

@@ -31,7 +31,8 @@ from dustbench.instruments.devices import Device
 from dustbench.instruments.drivers.core.base import Driver
 from dustbench.instruments.errors import CommunicationError, TripError
 from dustbench.instruments.roles import actuators, meters, supplies
-from dustbench.instruments.roles.base import Context, Role
+from dustbench.instruments.roles.base import Role
+from dustbench.instruments.roles.context import Context
 from dustbench.instruments.roles.safety import Safety
 from dustbench.instruments.roles.table import ROLES
 
@@ -71,7 +72,6 @@ class Bench:
         self.pretend = connector is not None or config.simulation is not None
         self._connector = connector
         self._instruments: dict[str, Driver | Camera | ForeignInstrument] = {}
-        self.opened: set[str] = set()
 
     @property
     def simulated(self) -> bool:
@@ -128,6 +128,7 @@ class Bench:
         if isinstance(instrument, Driver):
             instrument.name = f"{instrument.model} at {filler.address}"
             instrument.on_reconnect = functools.partial(self._reconnected, instrument.name)
+            instrument.may_keep_alive = lambda: not self.safety.lapse()
             instrument.adapter.on_traffic = functools.partial(self._traffic, filler.address)
         else:
             instrument.on_wait = self.safety.check
@@ -135,15 +136,12 @@ class Bench:
 
     def _reconnected(self, name: str, seconds: float) -> None:
         text = f"{name} was out of reach for {seconds:.1f} s, then identified and set up again."
-        with contextlib.suppress(DustbenchError):
-            self.context.event(EventKind.GAP, text, seconds=seconds)
+        self.context.remark(EventKind.GAP, text, seconds=seconds)
 
     def _traffic(self, address: str, direction: str, content: bytes) -> None:
         if self.record_traffic:
-            with contextlib.suppress(DustbenchError):  # never in the way of an off command
-                self.context.row(
-                    TRAFFIC, address=address, direction=direction, bytes=repr(content)[2:-1]
-                )
+            shown = repr(content)[2:-1]
+            self.context.row(TRAFFIC, address=address, direction=direction, bytes=shown)
 
     def connect(self, name: str) -> str:
         """Open and identify a role's instrument, and return its identity."""
@@ -161,10 +159,10 @@ class Bench:
             wanted += self.names_of(meters.Door, meters.Hygrometer)
         if "hv" in wanted and "hv_enable" in self.config.roles:
             wanted.append("hv_enable")
-        for name in [name for name in supply_names if name not in {*wanted, *self.opened}]:
+        for name in [name for name in supply_names if name not in wanted]:
             supply = self.role(name, supplies.Supply)
             try:
-                if supply.device.reads_back:
+                if supply.device.reads_back or supply.prepared:
                     self._open(name)
                     continue
             except CommunicationError as error:
@@ -183,14 +181,16 @@ class Bench:
         return warnings
 
     def _open(self, name: str) -> None:
-        if name not in self.opened:
+        if not (role := self.role(name)).prepared:
             self.connect(name)
-            self.role(name).prepare()
-            self.opened.add(name)
+            role.prepare()
+            role.prepared = True
 
     def forget(self, name: str) -> None:
         """Keep a role that never answered out of the shutdown, where it could only time out."""
         safety = self.safety
+        if any(each.name == name and (each.is_on or each.doubt) for each in safety.supplies):
+            return
         self.roles.pop(name, None)
         safety.supplies[:] = [each for each in safety.supplies if each.name != name]
         safety.others[:] = [each for each in safety.others if each.name != name]
@@ -243,6 +243,7 @@ class Bench:
 
     def close(self) -> None:
         """Let go of every instrument. It does not replace `safety.make_safe`."""
+        self.safety.lease.close()
         for instrument in self._instruments.values():
             with contextlib.suppress(DustbenchError):
                 instrument.close()

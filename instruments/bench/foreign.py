@@ -6,6 +6,7 @@ import inspect
 import math
 import re
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Self
@@ -21,6 +22,7 @@ from dustbench.data.userfiles import Section
 from dustbench.instruments import devices
 from dustbench.instruments.devices import Drive, Output
 from dustbench.instruments.drivers.core.base import OVERFLOW
+from dustbench.instruments.drivers.core.forks import keep_from_forks
 from dustbench.instruments.errors import CommunicationError, InstrumentError, OverrangeError
 
 # For each kind of device: the keys of `properties` that it must have, and those it may have.
@@ -77,6 +79,7 @@ class ForeignInstrument:
         self.identity = ""
         self.lock = threading.RLock()
         self.names: list[str] = []
+        self.active_at = time.monotonic()
         self._instrument: Instrument | None = None
 
     def connect(self) -> Self:
@@ -95,11 +98,14 @@ class ForeignInstrument:
                 if isinstance(error, DustbenchError):
                     raise
                 raise CommunicationError(f"{self.name}: {describe(error)}") from None
+            finally:
+                self.active_at = time.monotonic()
 
     def _open(self) -> None:
         make: Callable[..., Instrument] = self.kind
         with warnings.catch_warnings(action="ignore", category=FutureWarning):  # for its authors
             self._instrument = instrument = make(self.address, **self.config.arguments)
+        keep_from_forks(getattr(instrument.adapter, "connection", None))
         check = instrument.check_set_errors
 
         def raise_errors() -> list[object]:
@@ -188,6 +194,9 @@ class Foreign(devices.ZeroingSensor, devices.Switch, devices.Supply, devices.Mov
             self._put("enable", on)
         else:
             self._call("on" if on else "off")
+
+    def idle_for(self) -> float:
+        return time.monotonic() - self._instrument.active_at
 
     def turn_on(self, drive: Drive) -> None:
         self.adjust(drive)

@@ -10,7 +10,7 @@ from dustbench.data.images import read_image
 from dustbench.instruments import devices
 from dustbench.instruments.devices import Drive, Output
 from dustbench.instruments.operator import Prompt
-from dustbench.instruments.roles.base import Context
+from dustbench.instruments.roles.context import Context
 
 _RANGES = {"%": (0.0, 105.0), "": (0.0, 1.0)}
 

@@ -73,6 +73,7 @@ class Controller(Driver, CapturingSupply):
     )
     identity_pattern = re.compile(r"dustbench,controller,")
     reply_end = "\n"
+    has_watchdog = True
 
     voltage = control("EDS:VOLT", "Control the amplitude of each phase, in V.", _VOLTS)
     frequency = control("EDS:FREQ", "Control the frequency, in Hz.", _HERTZ)
@@ -229,6 +230,7 @@ class Reading(Sensor):
 
 class SwitchedOutput(Channel, Switch):
     parent: Controller
+    has_watchdog = True
 
     def switch(self, on: bool) -> None:
         if on:

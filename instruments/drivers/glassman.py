@@ -62,6 +62,7 @@ class Glassman(Driver, Supply):
     identity_query = "V"
     identity_pattern = re.compile(r"B\d\d[0-9A-F]{2}$")
     command_end = reply_end = "\r"
+    has_watchdog = True
     config: GlassmanOptions
 
     def frame(self, command: str) -> bytes:

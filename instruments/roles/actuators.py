@@ -106,7 +106,8 @@ class Stage(Role):
 
     def position(self) -> tuple[float, float]:
         x, y = self.device.position()
-        self.context.readouts |= {"stage_x": (x, "mm"), "stage_y": (y, "mm")}
+        self.context.show("stage_x", x, "mm")
+        self.context.show("stage_y", y, "mm")
         return x, y
 
     @contextlib.contextmanager

@@ -42,26 +42,43 @@ class Eds(Supply):
         within(frequency, self.ratings.frequency, "On this bench, the EDS frequency in Hz")
 
     def turn_on(
-        self, voltage: float, frequency: float, wave: Wave = "forward", *, verify: bool = True
+        self,
+        voltage: float,
+        frequency: float,
+        wave: Wave = "forward",
+        *,
+        verify: bool = True,
+        seconds: float | None = None,
     ) -> None:
         """Returns once every phase is at `voltage`. Prefer `energized`, which also turns it off."""
         self.check(voltage, frequency)
         if voltage == 0:
             return
-        self._wave = wave
-        self._again = lambda: self.turn_on(voltage, frequency, wave, verify=verify)
+        self.context.attend()
+        self._wave, self._owed = wave, seconds
+        self._again = lambda left: self.turn_on(
+            voltage, frequency, wave, verify=verify, seconds=left
+        )
         drive = Drive(self._commanded(voltage), frequency=frequency, wave=wave)
         self._start(drive, f"The EDS is on at {voltage:g} V and {frequency:g} Hz.")
-        if verify:
-            self._settle(voltage, 1.0 + 2 / frequency)
+        self._settle(voltage, 1.0 + 2 / frequency, verify=verify)
 
     @contextlib.contextmanager
     def energized(
-        self, voltage: float, frequency: float, wave: Wave = "forward", *, verify: bool = True
+        self,
+        voltage: float,
+        frequency: float,
+        wave: Wave = "forward",
+        *,
+        verify: bool = True,
+        seconds: float | None = None,
     ) -> Iterator[None]:
-        """On for the length of the block, and off on every way out of it."""
+        """On for the length of the block, and off on every way out of it.
+
+        `seconds` is how long the block should take. If it overruns that, the bench trips.
+        """
         with self._until_off():
-            self.turn_on(voltage, frequency, wave, verify=verify)
+            self.turn_on(voltage, frequency, wave, verify=verify, seconds=seconds)
             yield
 
     def _commanded(self, voltage: float) -> float:

@@ -37,46 +37,59 @@ class Hv(Supply):
         s = self.settings
         return Ratings((s.min_voltage, s.max_voltage), s.max_current)
 
-    def turn_on(self, voltage: float) -> None:
-        """Returns once the ramp has reached `voltage`. Prefer `energized`."""
+    def turn_on(self, voltage: float, *, seconds: float | None = None) -> None:
+        """Returns once the ramp has reached `voltage`, in V. Prefer `energized`."""
         self.check_voltage(voltage)
         if voltage == 0:
             return
+        self.context.attend()
         first = voltage if self.by_hand else min(voltage, self.settings.ramp_rate * RAMP_STEP)
         drive = Drive(first, self.settings.max_current)
         self._start(drive, f"The HV supply is on, going to {voltage:g} V.")
-        self._ramp_to(voltage)
+        self._ramp_to(voltage, seconds)
 
     @contextlib.contextmanager
-    def energized(self, voltage: float) -> Iterator[None]:
-        """On for the length of the block, and off on every way out of it."""
+    def energized(self, voltage: float, *, seconds: float | None = None) -> Iterator[None]:
+        """On for the length of the block, and off on every way out of it.
+
+        `seconds` is how long the block should take. If it overruns that, the bench trips.
+        """
         with self._until_off():
-            self.turn_on(voltage)
+            self.turn_on(voltage, seconds=seconds)
             yield
 
-    def go_to(self, voltage: float) -> None:
-        """Within `energized`: ramp to another voltage, and wait for it. 0 V turns it off."""
+    def go_to(self, voltage: float, *, seconds: float | None = None) -> None:
+        """Within `energized`: ramp to another voltage, to stay there for `seconds`. 0 V is off."""
         self.check_voltage(voltage)
         if voltage == 0:
             self.turn_off()
-        elif self.is_on:
-            self._ramp_to(voltage)
+            return
+        self.context.attend()
+        if self.is_on:
+            self._ramp_to(voltage, seconds)
         else:
-            self.turn_on(voltage)
+            self.turn_on(voltage, seconds=seconds)
 
-    def _ramp_to(self, voltage: float) -> None:
-        context, drive = self.context, self._drive
+    def _ramp_to(self, voltage: float, seconds: float | None) -> None:
+        context, spell = self.context, self._spell
         context.safety.check()
-        assert drive is not None
-        self._expected, self._again = None, lambda: self.turn_on(voltage)
+        if spell is not None:
+            self._end_dose(spell)
+        self._owed, self._again = seconds, lambda left: self.turn_on(voltage, seconds=left)
+        if spell is None or (drive := spell.drive) is None:  # suspended a moment ago
+            context.attend()
+            return
         change = abs(voltage - drive.volts)
         count = min(change, 1) if self.by_hand else change / self.settings.ramp_rate / RAMP_STEP
         for volts in np.linspace(drive.volts, voltage, math.ceil(count) + 1)[1:]:
             context.wait(0.0 if self.by_hand else RAMP_STEP)
+            if context.interrupted:
+                context.attend()  # which ramps it up again, to the end
+                return
             with self._lock:
                 context.safety.check()
-                self._drive = replace(drive, volts=float(volts))
-                self.device.adjust(self._drive)
+                spell.drive = replace(drive, volts=float(volts))
+                self.device.adjust(spell.drive)
         self._settle(voltage, 10.0)
 
     def ramp_time(self, volts: float) -> float:

@@ -88,7 +88,7 @@ class Meter(Role):
         value = self.device.measure() * self._factor + self._offset
         calibration = self.calibration
         shown = (calibration.at(value), calibration.y_unit) if calibration else (value, self.unit)
-        self.context.readouts[self.name] = shown
+        self.context.show(self.name, *shown)
         return value
 
     def read_or_nan(self) -> float:
@@ -207,11 +207,12 @@ class Hygrometer(Meter):
         self.context.safety.interlocks.append(self)
 
     def objection(self, *, fresh: bool = False) -> str:
-        typed = self.context.readouts.get(self.name, (0.0,))[0] or 0.0
+        last = self.context.readouts.get(self.name)
+        typed = (last.value if last else None) or 0.0
         humidity, limit = typed if self.by_hand else self.read(), self.settings.max_humidity
-        return f"the humidity is {humidity:.0f} %, over the limit of {limit:g} %" * (
-            humidity > limit
-        )
+        if humidity > limit:
+            return f"the humidity is {humidity:.0f} %, over the limit of {limit:g} %"
+        return ""
 
 
 class Door(Meter):

@@ -8,6 +8,7 @@ from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import InstrumentError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.roles.actuators import Switch
+from dustbench.instruments.roles.context import Hold
 from dustbench.instruments.roles.meters import Hygrometer, Meter
 from dustbench.procedures.core.session import Session
 
@@ -97,13 +98,14 @@ class Chamber:
         if self._band is None:
             return
         (low, high), now = self._band, self._humidity
-        margin = min(_HYSTERESIS, (high - low) / 4) * self._session.held
+        context = self._session.context
+        margin = min(_HYSTERESIS, (high - low) / 4) if context.holds else 0.0
         if now is not None and low + margin <= now <= high - margin:
-            self._session.hold("humidity", None)
+            context.hold(Hold.HUMIDITY, None)
         else:
             found = "unknown" if now is None else f"{now:.0f} %"
             reason = f"Suspended: the humidity is {found}, outside {low:g} to {high:g} %."
-            self._session.hold("humidity", reason)
+            context.hold(Hold.HUMIDITY, reason)
 
     def _reach(self, target: float) -> None:
         session, bench = self._session, self._session.bench

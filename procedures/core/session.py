@@ -1,7 +1,6 @@
 """One run as its procedure sees it: the bench, the recorder, and the places where it can hold."""
 
 import contextlib
-import threading
 from collections.abc import Callable
 
 from pydantic import JsonValue
@@ -13,9 +12,7 @@ from dustbench.data.storage.journal import StorageError
 from dustbench.data.storage.recorder import Recorder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.clock import Job
-from dustbench.instruments.roles.supplies import Supply
-
-_HOLD_POLL = 0.5
+from dustbench.instruments.roles.context import Hold
 
 
 class Session:
@@ -28,25 +25,10 @@ class Session:
         self.clock, self.context = bench.clock, bench.context
         self.expected = expected
         self.place: dict[str, JsonValue] = {}
-        self.attention = threading.Event()
-        """Set when a wait should look up: on a stop, a trip or a hold."""
-        self._holds: dict[str, str] = {}
         self._jobs: list[Job] = []
-        self._start = self.clock.now()
+        self._start = self.clock.now() - self.context.time_held
         self._time_lost = 0.0
         self._warned: set[str] = set()
-
-    @property
-    def held(self) -> bool:
-        return bool(self._holds)
-
-    def hold(self, key: str, reason: str | None) -> None:
-        """From any thread: ask the run to wait with high voltage off, or with None to go on."""
-        if reason is None:
-            self._holds.pop(key, None)
-        else:
-            self._holds[key] = reason
-            self.attention.set()
 
     def lose_time(self, seconds: float) -> None:
         """Leave time spent waiting for a person out of the estimate."""
@@ -54,10 +36,10 @@ class Session:
 
     def step(self, text: str) -> None:
         self.recorder.sync()
-        self.attend()
+        self.context.attend()
         details = dict(self.place)
         if self.expected is not None:
-            worked = self.clock.now() - self._start - self._time_lost
+            worked = self.clock.now() - self._start - self._time_lost - self.context.time_held
             details["remaining"] = round(max(self.expected - worked, 0.0), 1)
         self.recorder.event(EventKind.STEP, text, **details)
 
@@ -70,33 +52,13 @@ class Session:
     def wait(self, seconds: float) -> None:
         """Time on hold does not count, so a pause does not shorten a cleaning."""
         while True:
-            self.attend()
+            self.context.attend()
             end = self.clock.now() + seconds
-            self.clock.sleep(seconds, self.attention)
+            self.clock.sleep(seconds, self.context.attention)
             seconds = end - self.clock.now()
             if seconds <= 1e-9:
                 self.bench.safety.check()
                 return
-
-    def attend(self) -> None:
-        self.attention.clear()
-        self.bench.safety.check()
-        if not (reasons := list(self._holds.values())):
-            return
-        start = self.clock.now()
-        with contextlib.ExitStack() as stack:
-            for role in list(self.bench.roles.values()):
-                if isinstance(role, Supply):
-                    stack.enter_context(role.interrupted())
-            self.recorder.event(EventKind.PAUSE, " ".join(reasons), asked="operator" in self._holds)
-            while self._holds:
-                if "operator" in self._holds:  # a person's pause lasts real time on any clock
-                    self.bench.safety.halted.wait(0.05)
-                    self.context.wait(0.05)
-                else:
-                    self.context.wait(_HOLD_POLL)
-            self.recorder.event(EventKind.RESUME, "The run goes on.")
-        self.lose_time(self.clock.now() - start)
 
     def warn(self, text: str) -> None:
         if text not in self._warned:
@@ -118,9 +80,15 @@ class Session:
                 self.recorder.row(stream, **values)
 
         record()
-        self._jobs.append(job := self.clock.every(period, record))
+        self._jobs.append(job := self.clock.every(period, record, f"log {stream.name}"))
         return job
 
+    def stop_logs(self) -> None:
+        for job in self._jobs:
+            job.cancel(wait=False)
+
     def close(self) -> None:
+        """End the logs, and wait for their last readings."""
         for job in self._jobs:
             job.cancel()
+        self.context.hold(Hold.HUMIDITY, None)

@@ -1,174 +1,173 @@
-"""How viewers reach a runner: a folder with its status, and an inbox of small JSON files.
+"""The runner's end of the channel: a folder with its status, and an inbox of small JSON files.
 
-It opens no port and unpickles nothing. It is quick to import, since `dustbench stop` waits for it.
+It opens no port and unpickles nothing. The folder is kept in both of the bench's places, each by
+a thread of its own that makes it again if it is deleted, so `stop` gets through if either works.
 """
 
 import contextlib
-import hashlib
 import json
 import os
+import platform
 import shutil
+import threading
 import time
-from collections.abc import Iterator
-from dataclasses import asdict, fields
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from dustbench.data.errors import DustbenchError
-from dustbench.data.files import writable_folder, write_atomically
-from dustbench.data.storage.locks import is_held, try_lock
-from dustbench.runtime.channel.messages import Command, Message, Question, RunnerStatus, State
+import psutil
 
-VIRTUAL = "virtual"
-FRAME = "frame.png"
+from dustbench.data.errors import InputError
+from dustbench.data.files import patiently, write_atomically
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus
+from dustbench.runtime.channel.places import VIRTUAL, digest, identity, own_folder, shared_folder
+from dustbench.runtime.channel.processes import ProcessId
+
+RUNNERS, INBOX, STATUS, OWNER, FRAME = "runners", "inbox", "status.json", "bench", "frame.png"
+STOPS = (Command.STOP, Command.QUIT)
+"""These travel as empty files, which fit on a full disk and need not be opened."""
+POLL = 0.04
 _MAX_MESSAGE = 1_000_000
+_KEEP_DEAD_FOR = 60.0
 
 
-def user_state() -> Path:
-    if chosen := os.environ.get("DUSTBENCH_STATE"):
-        return Path(chosen)
-    import platformdirs
+@dataclass(frozen=True)
+class RunnerName:
+    """A mailbox's name says whose it is, so that nobody needs a lock to tell if it is alive."""
 
-    return platformdirs.user_state_path("dustbench", appauthor=False)
+    started: int
+    process: ProcessId
+    host: str
+
+    @classmethod
+    def new(cls) -> "RunnerName":
+        return cls(time.time_ns(), ProcessId.of(psutil.Process()), this_host())
+
+    @classmethod
+    def parse(cls, text: str) -> "RunnerName | None":
+        try:
+            started, pid, born, host = text.split("-")
+            return cls(int(started), ProcessId(int(pid), int(born)), host)
+        except ValueError:
+            return None
+
+    def __str__(self) -> str:
+        return f"{self.started}-{self.process.pid}-{self.process.born}-{self.host}"
 
 
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
-
-
-def state_folder(bench: str) -> Path:
-    """Beside a bench file. The virtual bench has one for each working folder."""
-    if bench == VIRTUAL:
-        return user_state() / "virtual" / digest(str(Path.cwd().resolve()))
-    return Path(bench).resolve().with_suffix(".state")
+def this_host() -> str:
+    return digest(platform.node())[:6]
 
 
 class Mailbox:
-    """The runner's end."""
+    """`folder` is the copy in this account's own state."""
 
     def __init__(self, bench: str) -> None:
-        runners = writable_folder(state_folder(bench) / "runners")
-        for old in runners.iterdir():
-            with contextlib.suppress(OSError):
-                if time.time() - old.stat().st_mtime > 60 and not is_held(old / "lock"):
-                    shutil.rmtree(old)
-        self.folder = runners / f"{time.time_ns()}-{os.getpid()}"
-        (self.folder / "inbox").mkdir(parents=True)
-        self._lock = try_lock(self.folder / "lock", 5)
-        if bench != VIRTUAL:
-            _register(Path(bench).absolute())
-        self._published = ""
-        self.told_to_quit = False
+        self.name, self.told_to_quit = RunnerName.new(), False
+        self._owner = os.fsencode(identity(bench))
+        places = (
+            [own_folder(bench)] if bench == VIRTUAL else [own_folder(bench), shared_folder(bench)]
+        )
+        self._folders = [place / RUNNERS / str(self.name) for place in places]
+        self.folder = self._folders[0]
+        self._receiver: Callable[[Message], None] | None = None
+        self._taken: deque[str] = deque(maxlen=1000)
+        self._taking = threading.Lock()
+        self._closing = threading.Event()
+        self.publish(RunnerStatus(os.getpid()))
+        for folder in self._folders:
+            try:
+                _sweep(folder.parent)
+                self._make(folder)
+            except OSError as error:
+                raise InputError(f"Cannot write in {folder.parent}: {error.strerror}.") from None
+        self._threads = [
+            threading.Thread(target=self._serve, args=[folder], name="mailbox", daemon=True)
+            for folder in self._folders
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def publish(self, status: RunnerStatus) -> None:
-        if (text := json.dumps(asdict(status))) != self._published:
-            with contextlib.suppress(OSError):  # on a full disk the run must still end in order
-                write_atomically(self.folder / "status.json", text)
-                self._published = text
+        """It does not wait for the disk."""
+        self._status = json.dumps(asdict(status))
 
-    def messages(self) -> Iterator[Message]:
+    @contextlib.contextmanager
+    def delivering_to(self, receiver: Callable[[Message], None]) -> Iterator[None]:
+        """Outside such a block, messages wait in the inbox."""
+        self._receiver = receiver
+        try:
+            yield
+        finally:
+            self._receiver = None
+
+    def _make(self, folder: Path) -> None:
+        """Other accounts may read the status, but command nothing, whatever the umask."""
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / INBOX).mkdir(mode=0o700, exist_ok=True)
+        with contextlib.suppress(OSError):  # some shares have no modes
+            folder.chmod(0o755)
+            (folder / INBOX).chmod(0o700)
+        write_atomically(folder / STATUS, self._status, patience=0.0)
+        (folder / OWNER).write_bytes(self._owner)
+
+    def _serve(self, folder: Path) -> None:
+        written = ""
+        while not self._closing.wait(POLL):
+            with contextlib.suppress(OSError):
+                self._collect(folder / INBOX)
+            with contextlib.suppress(OSError):  # on a full disk the run must still end in order
+                if not ((folder / OWNER).exists() and (folder / INBOX).is_dir()):
+                    self._make(folder)
+                if (status := self._status) != written:
+                    write_atomically(folder / STATUS, status, patience=0.05)
+                    written = status
         with contextlib.suppress(OSError):
-            for path in sorted((self.folder / "inbox").glob("[0-9]*")):
-                content = path.read_bytes() if path.stat().st_size < _MAX_MESSAGE else b""
+            patiently((folder / OWNER).unlink, 1.0)
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def _collect(self, inbox: Path) -> None:
+        """Stops come first, and a file that another program holds is in the way of no other."""
+        paths = [path for path in inbox.iterdir() if path.name[0].isdigit()]
+        for path in sorted(paths, key=lambda path: (path.suffix[1:] not in STOPS, path.name)):
+            if (receiver := self._receiver) is None:
+                return
+            with contextlib.suppress(OSError):
+                message = None if path.name in self._taken else _read(path)
+                if message is not None and self._is_new(path.name):
+                    self.told_to_quit |= message.command is Command.QUIT
+                    receiver(message)
                 path.unlink()
-                if path.suffix in (".stop", ".quit"):
-                    self.told_to_quit |= path.suffix == ".quit"
-                    yield Message(Command(path.suffix[1:]))
-                    continue
-                with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
-                    yield Message.parse(content)
+
+    def _is_new(self, name: str) -> bool:
+        with self._taking:
+            if name in self._taken:
+                return False
+            self._taken.append(name)
+            return True
 
     def close(self) -> None:
-        if self._lock is not None:
-            self._lock.release()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(2.0)
 
 
-class Remote:
-    """A viewer's end."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._last_sent = 0
-
-    @classmethod
-    def find(cls, bench: str) -> "Remote | None":
-        """The newest runner that is alive on `bench`."""
-        runners = map(cls, sorted((state_folder(bench) / "runners").glob("*"), reverse=True))
-        return next((runner for runner in runners if runner.alive), None)
-
-    @property
-    def alive(self) -> bool:
-        return is_held(self.folder / "lock")
-
-    def status(self) -> RunnerStatus:
-        try:
-            raw = json.loads((self.folder / "status.json").read_bytes())
-        except (OSError, ValueError):
-            return RunnerStatus()
-        raw["state"] = State(raw["state"])
-        raw["question"] = raw.get("question") and Question(**raw["question"])
-        return RunnerStatus(**{f.name: raw[f.name] for f in fields(RunnerStatus) if f.name in raw})
-
-    def send(self, message: Message) -> None:
-        self._last_sent = max(time.time_ns(), self._last_sent + 1)
-        path = self.folder / "inbox" / f"{self._last_sent}-{os.getpid()}.json"
-        try:
-            if message.command in (Command.STOP, Command.QUIT):  # an empty file fits on a full disk
-                path.with_suffix(f".{message.command}").touch()
-            else:
-                write_atomically(path, json.dumps(asdict(message)))
-        except OSError as error:
-            raise DustbenchError(f"The runner cannot be reached: {error.strerror}.") from None
+def _read(path: Path) -> Message | None:
+    if path.suffix[1:] in STOPS:
+        return Message(Command(path.suffix[1:]))
+    if path.is_file() and path.stat().st_size < _MAX_MESSAGE:
+        with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            return Message.parse(path.read_bytes())
+    return None
 
 
-def _register(file: Path) -> None:
-    """List a bench file for `benches_in_use`, and drop those that are gone."""
-    with contextlib.suppress(OSError, DustbenchError):
-        for entry, path in _registered().items():
-            if not path.exists():
-                entry.unlink()
-        folder = writable_folder(user_state() / "benches")
-        write_atomically(folder / digest(str(file)), os.fsencode(file))
-
-
-def _registered() -> dict[Path, Path]:
-    found = {}
-    for entry in sorted((user_state() / "benches").glob("[0-9a-f]*")):
+def _sweep(runners: Path) -> None:
+    """Remove what dead runners left, once `status` has had time to tell of it."""
+    for old in runners.glob("*"):
+        name = RunnerName.parse(old.name)
         with contextlib.suppress(OSError):
-            found[entry] = Path(os.fsdecode(entry.read_bytes()))
-    return found
-
-
-def benches_in_use() -> list[str]:
-    """This user's bench files that a runner holds, and this folder's virtual bench if one does."""
-    here, paths = Path.cwd(), _registered().values()
-    names = [str(path.relative_to(here) if path.is_relative_to(here) else path) for path in paths]
-    return [name for name in (*names, VIRTUAL) if Remote.find(name)]
-
-
-def cut_off_runs(bench: str) -> list[str]:
-    """The runs whose runner died, and that have not been recovered since."""
-    runners = map(Remote, (state_folder(bench) / "runners").glob("*"))
-    paths = {runner.status().path for runner in runners if not runner.alive}
-    return sorted(path for path in paths if path and Path(path).with_suffix(".journal").exists())
-
-
-def alarm_file(bench: str) -> Path:
-    """It exists while the last attempt to turn the bench off could not be confirmed."""
-    return state_folder(bench) / "ALARM.txt"
-
-
-def read_alarm(bench: str) -> str:
-    try:
-        return alarm_file(bench).read_text(encoding="utf-8").strip()
-    except OSError:
-        return ""
-
-
-def write_alarm(bench: str, problems: list[str]) -> None:
-    with contextlib.suppress(OSError):
-        if problems:
-            state_folder(bench).mkdir(exist_ok=True)
-            alarm_file(bench).write_text("\n".join(problems) + "\n", encoding="utf-8")
-        else:
-            alarm_file(bench).unlink()
+            if time.time() - old.stat().st_mtime > _KEEP_DEAD_FOR and not (
+                name and name.process.alive
+            ):
+                shutil.rmtree(old)

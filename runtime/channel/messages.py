@@ -2,7 +2,11 @@
 
 import enum
 import json
-from dataclasses import dataclass, field
+import time
+from dataclasses import dataclass, field, fields
+
+FRESH_FOR = 3.0
+"""Seconds for which a runner's status counts as evidence."""
 
 
 class Command(enum.StrEnum):
@@ -23,12 +27,14 @@ class Command(enum.StrEnum):
     HOME = enum.auto()
     JOG = enum.auto()
     ENERGIZE = enum.auto()
+    CONFIRM_OFF = enum.auto()
 
 
 class State(enum.StrEnum):
-    """What a runner is doing. FREE means that there is none."""
+    """What a runner is doing. FREE means that there is none, and SILENT that it does not say."""
 
     FREE = enum.auto()
+    SILENT = enum.auto()
     STARTING = enum.auto()
     IDLE = enum.auto()
     RUNNING = enum.auto()
@@ -37,9 +43,20 @@ class State(enum.StrEnum):
     STOPPING = enum.auto()
 
 
+class Voltage(enum.StrEnum):
+    """What there is evidence for, of a bench's high voltage."""
+
+    OFF = enum.auto()
+    ON = enum.auto()
+    UNKNOWN = enum.auto()
+
+
 @dataclass
 class Question:
-    """A prompt that waits. `unit` is None unless a number is wanted."""
+    """A prompt that waits. `unit` is None unless a number is wanted.
+
+    An `urgent` one asks for something to be switched off by hand.
+    """
 
     id: int
     text: str
@@ -47,14 +64,19 @@ class Question:
     words: bool = False
     refusal: str = ""
     consent: bool = False
+    urgent: bool = False
 
 
 @dataclass
 class RunnerStatus:
-    """`paused` is the operator's own pause. `succeeded` says whether `message` is good news."""
+    """`paused` is the operator's own pause. `succeeded` says whether `message` is good news.
+
+    `updated` is the system's time at which it was made. A readout is a value, its unit, and its
+    age in seconds.
+    """
 
     pid: int = 0
-    process_started: float = 0.0
+    updated: float = 0.0
     bench: str = ""
     simulated: bool = False
     state: State = State.STARTING
@@ -64,7 +86,7 @@ class RunnerStatus:
     step: str = ""
     elapsed: float = 0.0
     time_left: float | None = None
-    energized: bool = False
+    hv: Voltage = Voltage.OFF
     armed: bool = False
     question: Question | None = None
     plan: str = ""
@@ -73,8 +95,28 @@ class RunnerStatus:
     succeeded: bool = False
     alarm: str = ""
     takes_requests: bool = False
-    readouts: dict[str, tuple[float | None, str]] = field(default_factory=dict)
+    readouts: dict[str, tuple[float | None, str, float]] = field(default_factory=dict)
     instruments: dict[str, tuple[bool, str]] = field(default_factory=dict)
+
+    @property
+    def age(self) -> float:
+        return abs(time.time() - self.updated)
+
+    @property
+    def fresh(self) -> bool:
+        return self.age < FRESH_FOR
+
+    @property
+    def busy(self) -> bool:
+        """Whether a run or plan is under way."""
+        return bool(self.procedure or self.plan)
+
+    @classmethod
+    def parse(cls, content: bytes) -> "RunnerStatus":
+        raw = json.loads(content)
+        raw["state"], raw["hv"] = State(raw["state"]), Voltage(raw["hv"])
+        raw["question"] = raw["question"] and Question(**raw["question"])
+        return cls(**{each.name: raw[each.name] for each in fields(cls) if each.name in raw})
 
 
 @dataclass(frozen=True)

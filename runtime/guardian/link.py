@@ -1,4 +1,4 @@
-"""The runner's end of the guardian: a pipe that carries a heartbeat, and closes if it dies."""
+"""The runner's end of the guardian: a pipe that carries the lease, and closes if the runner dies."""
 
 import contextlib
 import json
@@ -6,72 +6,69 @@ import os
 import subprocess
 import sys
 import threading
+import weakref
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import psutil
 
 from dustbench.data.errors import DustbenchError
-from dustbench.data.storage.locks import try_lock
-from dustbench.runtime.channel.mailbox import state_folder
+from dustbench.runtime.channel.places import identity, shared_folder
+from dustbench.runtime.channel.processes import ProcessId, spawn_detached
 
-LIVE, OFF, DISMISSED = b"1", b"0", b"x"
 READY = b"ready\n"
 START_WITHIN = 60.0
+LEASE = 3.0
+"""Seconds for which one round of checks lets the voltage stay on."""
+LEASE_WHILE_OFF = 120.0
+
+
+@dataclass
+class Beat:
+    """One line on the pipe.
+
+    The runner may go on for `lease` seconds more. `live` names the supplies that may be on. A
+    forked worker sends only its own `fork`, as pid and birth.
+    """
+
+    lease: float = LEASE_WHILE_OFF
+    live: list[str] = field(default_factory=list)
+    dismissed: bool = False
+    fork: list[int] | None = None
 
 
 def guardian_lock(bench: str) -> Path:
-    return state_folder(bench) / "guardian.lock"
+    return shared_folder(bench) / "guardian.lock"
 
 
-def await_former_guardian(bench: str, patience: float = 45.0) -> None:
+def former_guardian_gone(bench: str, patience: float) -> bool:
     """A killed run's guardian may still be at the supplies, and would turn ours off."""
-    if (lock := try_lock(guardian_lock(bench), patience)) is None:
-        raise DustbenchError("The last run's guardian is still turning the bench off. Try again.")
-    lock.release()
+    from dustbench.data.storage.locks import try_lock
 
-
-def spawn_detached(
-    module: str, *arguments: str, stdin: int, stdout: int, stderr: int | None
-) -> "subprocess.Popen[bytes]":
-    """Start a module of ours where neither Ctrl+C nor a closed terminal reaches it."""
-    flags = 0
-    if sys.platform == "win32":
-        flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", module, *arguments],
-        bufsize=0,
-        stdin=stdin,
-        stdout=stdout,
-        stderr=stderr,
-        start_new_session=True,
-        creationflags=flags,
-    )
-
-
-def end_process(pid: int, started: float) -> None:
-    """Kill that very process, and not another that has since been given its number."""
-    with contextlib.suppress(psutil.Error):
-        process = psutil.Process(pid)
-        if abs(process.create_time() - started) < 2:
-            process.kill()
+    if (lock := try_lock(guardian_lock(bench), patience)) is not None:
+        lock.release()
+    return lock is not None
 
 
 class Guardian:
     """`text` is the bench file as the runner read it, so a later edit cannot mislead it."""
 
     def __init__(self, bench: str, text: str, notify: Sequence[str]) -> None:
-        path = str(Path(bench).resolve())
-        self._brief = {"bench": path, "text": text, "pid": os.getpid(), "notify": list(notify)}
+        runner = asdict(ProcessId.of(psutil.Process()))
+        self._brief = {"bench": identity(bench), "text": text, "runner": runner, "notify": notify}
         self._process: subprocess.Popen[bytes] | None = None
-        self._live = False
-        self._lock = threading.Lock()
+        _guardians.add(self)
 
-    def start(self) -> bool:
-        """Returns once it is loaded and watching; False if it already was."""
+    @property
+    def started(self) -> bool:
+        return self._process is not None
+
+    def start(self) -> None:
+        """Returns once it is loaded and watching."""
         if self._process is not None and self._process.poll() is None:
-            return False
-        self.dismiss(safe=True)
+            return
+        self.leave(Beat(dismissed=True))
         pipe = subprocess.PIPE
         process = spawn_detached(__package__ or "", stdin=pipe, stdout=pipe, stderr=None)
         assert process.stdin is not None and process.stdout is not None
@@ -80,33 +77,50 @@ class Guardian:
         with contextlib.suppress(OSError):
             process.stdin.write(json.dumps(self._brief).encode() + b"\n")
         with process.stdout:
-            ready = process.stdout.readline() == READY
+            ready = process.stdout.readline().strip() == READY.strip()
         timer.cancel()
-        self._process = process
         if not ready:
-            self.dismiss(safe=True)
+            _let_go(process)
             raise DustbenchError("The guardian process did not start, so nothing was switched on.")
-        return True
+        if sys.platform != "win32":  # one that has stopped reading is as good as gone
+            os.set_blocking(process.stdin.fileno(), False)
+        self._process = process
 
-    def beat(self, live: bool | None = None) -> bool:
-        """Show life, and say whether voltage may be on. False if the guardian has gone."""
-        with self._lock:
-            self._live = self._live if live is None else live
-            return self._send(LIVE if self._live else OFF)
-
-    def _send(self, byte: bytes) -> bool:
+    def send(self, beat: Beat) -> bool:
+        """False if the guardian has gone."""
+        process, line = self._process, json.dumps(asdict(beat)).encode() + b"\n"
         try:
-            return bool(self._process and self._process.stdin and self._process.stdin.write(byte))
+            return bool(process and process.stdin and process.stdin.write(line))
         except (OSError, ValueError):
             return False
 
-    def dismiss(self, *, safe: bool) -> None:
-        """Unless all is `safe`, the guardian goes on to try for itself."""
-        with self._lock:
-            if (process := self._process) is None or process.stdin is None:
-                return
-            if safe:
-                self._send(DISMISSED)
+    def leave(self, last: Beat) -> None:
+        """Unless the last beat dismisses it, the guardian goes on to turn the bench off."""
+        self.send(last)
+        process, self._process = self._process, None
+        if process is not None:
+            _let_go(process)
+
+    def after_fork(self) -> None:
+        """In a forked worker: have it ended with the runner, and let go of the pipe."""
+        if self._process is not None and self._process.stdin is not None:
+            worker = ProcessId.of(psutil.Process())
+            self.send(Beat(fork=[worker.pid, worker.born]))
+            self._process.stdin.close()
+
+
+def _let_go(process: "subprocess.Popen[bytes]") -> None:
+    if process.stdin is not None:
+        with contextlib.suppress(OSError):
             process.stdin.close()
-            self._process = None
-        threading.Thread(target=process.wait, daemon=True).start()
+    threading.Thread(target=process.wait, name="reaper", daemon=True).start()
+
+
+def _after_fork() -> None:
+    for guardian in list(_guardians):
+        guardian.after_fork()
+
+
+_guardians: "weakref.WeakSet[Guardian]" = weakref.WeakSet()
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_after_fork)

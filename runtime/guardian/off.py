@@ -1,4 +1,4 @@
-"""`bench off`: what the guardian does, by hand, whoever holds the bench."""
+"""`stop` and `bench off`: getting the voltage off from outside, whoever holds the bench."""
 
 import contextlib
 import time
@@ -6,29 +6,63 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.runtime.channel.mailbox import Remote, state_folder, write_alarm
-from dustbench.runtime.channel.messages import Command, Message
-from dustbench.runtime.guardian.link import await_former_guardian, end_process
+from dustbench.runtime.channel.marker import Marker, read_alarm
+from dustbench.runtime.channel.messages import Command, Message, Voltage
+from dustbench.runtime.channel.places import shared_folder
+from dustbench.runtime.channel.remote import Remote
 
 if TYPE_CHECKING:
     from dustbench.instruments.operator import Operator
+    from dustbench.instruments.roles.supply import Supply
 
+TO_HEAR = 0.45
+"""Seconds for a runner whose voltage may be on to take a stop, before it is killed."""
 TO_OBEY = 1.5
-"""Seconds for a runner to show that the voltage is off, and then to close its file."""
+"""Seconds for a runner that is told to leave to show that the voltage is off, and then to go."""
 TO_LEAVE = 8.0
+
+
+def stop_runner(remote: Remote, command: Command = Command.STOP) -> list[Path]:
+    """Tell it to stop, and kill it if it is deaf with the voltage on: its guardian takes over.
+
+    Returns what was sent, as `Remote.send` does.
+    """
+    end = time.monotonic() + TO_HEAR
+    try:
+        sent = remote.send(Message(command))
+    except DustbenchError:
+        if not _kill_if_marked(remote):
+            raise
+        return []
+    while not remote.has_taken(sent) and remote.alive:
+        if time.monotonic() > end:
+            _kill_if_marked(remote)
+            break
+        time.sleep(0.01)
+    return sent
+
+
+def _kill_if_marked(remote: Remote) -> bool:
+    """Returns whether it is gone."""
+    if not read_alarm(remote.bench):
+        return False
+    remote.kill()
+    end = time.monotonic() + 1.0
+    while remote.alive and time.monotonic() < end:
+        time.sleep(0.01)
+    return not remote.alive
 
 
 def dismiss_runner(bench: str) -> None:
     if (remote := Remote.find(bench)) is None:
         return
+    sent, start = [], time.monotonic()
     with contextlib.suppress(DustbenchError):
-        remote.send(Message(Command.QUIT))
-    start = time.monotonic()
+        sent = stop_runner(remote, Command.QUIT)
     while remote.alive:
-        status, waited = remote.status(), time.monotonic() - start
-        heard = not any((remote.folder / "inbox").glob("*.quit"))
-        if waited > (TO_LEAVE if heard and not status.energized else TO_OBEY):
-            end_process(status.pid, status.process_started)
+        obeying = remote.has_taken(sent) and remote.status().hv is Voltage.OFF
+        if time.monotonic() - start > (TO_LEAVE if obeying else TO_OBEY):
+            remote.kill()
             break
         time.sleep(0.02)
 
@@ -36,25 +70,46 @@ def dismiss_runner(bench: str) -> None:
 def bench_off(bench: str, operator: "Operator | None" = None) -> list[str]:
     """Returns a message for each thing that could not be confirmed off.
 
-    `operator` is asked about the supplies that are worked by hand.
+    `operator` is asked about the supplies that are worked by hand, or that do not answer.
     """
     dismiss_runner(bench)  # first, since the imports below take a moment
 
     from dustbench.instruments.bench.bench import Bench
     from dustbench.instruments.bench.config import load_config
+    from dustbench.runtime.guardian.link import former_guardian_gone
 
     try:
         config = load_config(Path(bench))
     except InputError:
-        if not (copy := state_folder(bench) / "last-bench.toml").exists():
+        if not (copy := shared_folder(bench) / "last-bench.toml").exists():
             raise
         config = load_config(copy)
-    with contextlib.suppress(DustbenchError, OSError):
-        if state_folder(bench).is_dir():
-            await_former_guardian(bench, 2.0)
+    with contextlib.suppress(OSError):
+        if shared_folder(bench).is_dir():
+            former_guardian_gone(bench, 3.0)
     with contextlib.closing(Bench(config)) as held:
         held.context.operator = operator
         held.include_actuators()
         problems = held.safety.make_safe()
-    write_alarm(bench, problems)
+    supplies = held.safety.supplies
+    _record(bench, supplies)
+    for supply in supplies:
+        if operator and supply.doubt and supply.device.reads_back and _vouches(operator, supply):
+            problems.remove(supply.doubt)
+            supply.take_as_off()
+            _record(bench, supplies)
     return problems
+
+
+def _record(bench: str, supplies: "list[Supply]") -> None:
+    with contextlib.suppress(OSError):
+        Marker(bench).write({supply.name: supply.doubt for supply in supplies if supply.doubt})
+
+
+def _vouches(operator: "Operator", supply: "Supply") -> bool:
+    from dustbench.instruments.operator import Prompt
+
+    text = f"{supply.doubt} If you have done so, and its meter reads zero, type off."
+    with contextlib.suppress(DustbenchError):
+        return operator.answer(Prompt(text, words=True, touch=False)).lower() == "off"
+    return False

@@ -69,6 +69,22 @@ def peak_voltage(demands: Sequence[Demands]) -> float | None:
     return None if None in peaks else max((peak for peak in peaks if peak is not None), default=0.0)
 
 
+def watchdog_warnings(demands: Sequence[Demands], config: BenchConfig) -> list[str]:
+    """For each supply that the plan energizes, and that would stay on if the computer died."""
+    bench, warnings = Bench(config), []
+    used = {role for needs in demands if needs.peak != 0 for role in needs.roles}
+    for name in filter(used.__contains__, bench.names_of(Supply)):
+        supply = bench.role(name, Supply)
+        if supply.device.has_watchdog or (supply.enable and supply.enable.device.has_watchdog):
+            continue
+        remedy = "Wire hv_enable from the controller" if name == "hv" else "Fit a timer"
+        warnings.append(
+            f"The {supply.title} has no watchdog, and no hv_enable line that has one: it stays on "
+            f"if the computer or its cable fails. {remedy} before you leave it alone."
+        )
+    return warnings
+
+
 def calibration_problems(
     jobs: Sequence[Job],
     demands: Sequence[Demands],

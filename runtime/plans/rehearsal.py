@@ -8,8 +8,13 @@ from pathlib import Path
 
 from dustbench.data.model import Event, EventKind
 from dustbench.instruments.virtual.twin import twin_of
-from dustbench.runtime.channel.mailbox import VIRTUAL
-from dustbench.runtime.plans.checks import calibration_problems, demands_of, peak_voltage
+from dustbench.runtime.channel.places import VIRTUAL
+from dustbench.runtime.plans.checks import (
+    calibration_problems,
+    demands_of,
+    peak_voltage,
+    watchdog_warnings,
+)
 from dustbench.runtime.plans.model import Job, Plan, expand
 from dustbench.runtime.plans.running import PlanListener, PlanRun, config_of
 from dustbench.runtime.runner.calibrations import store_of
@@ -91,6 +96,8 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
             job.step for job, needs in zip(jobs, demands, strict=True) if needs.plain
         )
     ]
+    if setup.bench != VIRTUAL:
+        warnings += watchdog_warnings(demands, config)
     figures = 100_000 * len(sizes)
     return Rehearsal(
         sum(job.kind is not None for job in jobs),

@@ -23,8 +23,9 @@ from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.virtual.rig import virtual_config
 from dustbench.procedures.core.base import BenchProcedure
-from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
+from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.notices import Notices, check_addresses
+from dustbench.runtime.channel.places import VIRTUAL
 from dustbench.runtime.plans.checks import (
     Demands,
     calibration_problems,

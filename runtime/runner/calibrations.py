@@ -7,7 +7,7 @@ from dustbench.calibration.records import Calibration
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data.commands import command
 from dustbench.instruments.bench.config import BenchConfig
-from dustbench.runtime.channel.mailbox import VIRTUAL
+from dustbench.runtime.channel.places import VIRTUAL
 
 
 def calibration_command(role: str, config: BenchConfig) -> str:

@@ -1,161 +1,144 @@
-"""The runner's ears: signals and the inbox, heard on a thread so that a stop never has to wait."""
+"""Receives commands for the runner, and publishes its status. No stop waits for the procedure."""
 
 import contextlib
 import os
 import queue
-import signal
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from types import FrameType
-
-import psutil
 
 from dustbench.analysis.core.progress import Progress
-from dustbench.data.errors import DustbenchError
-from dustbench.data.model import Event, EventKind
+from dustbench.data.model import EventKind
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import StopError
+from dustbench.instruments.roles.context import Hold
 from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.session import Session
-from dustbench.runtime.channel.mailbox import Mailbox
-from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State
+from dustbench.runtime.channel.mailbox import POLL, STOPS, Mailbox
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
+from dustbench.runtime.runner.guard import Guard
+from dustbench.runtime.runner.signals import Signals
 
-POLL = 0.04
 GRACE = 1.0
 """Seconds after a stop before a procedure that does not look up is interrupted."""
-_SIGNALS = [
-    each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-]
+SHUTDOWN_GRACE = 3.0
+"""The same, for a stop that comes while its `shutdown` runs."""
+BEFORE_EXIT = 4.5
+"""Seconds to end in order when Windows closes the console or the session. It allows 5."""
 
 
 class Control:
-    def __init__(self, bench: Bench, mailbox: Mailbox | None) -> None:
-        self.bench, self.mailbox = bench, mailbox
-        self.status = RunnerStatus(os.getpid(), psutil.Process().create_time(), bench.config.name)
+    """`guard` is None on the virtual bench."""
+
+    def __init__(self, bench: Bench, mailbox: Mailbox | None, guard: Guard | None) -> None:
+        self.bench, self.mailbox, self.guard = bench, mailbox, guard
+        self.status = RunnerStatus(os.getpid(), bench=bench.config.name, simulated=bench.simulated)
         self.session: Session | None = None
         self.progress = Progress()
-        self.paused = self.quitting = False
+        self.quitting = False
         self.stops = 0
         self.answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.requests: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self.on_tick: Callable[[], None] = lambda: None
         self.viewer_seen = time.monotonic()
-        self._signalled = ""
-        self._interruptible = self._interrupting = False
+        self._signals = Signals(self._halt_for, self._end_for)
+        self._stops_before_shutdown: int | None = None
         self._stopped_at: float | None = None
-        self._halting: threading.Thread | None = None
+        self._interrupted_at_stop = -1
         self._closing = threading.Event()
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
-        """Signals that the shell told us to ignore, as nohup does, stay ignored."""
-        main = threading.current_thread() is threading.main_thread()
-        heard = [s for s in _SIGNALS if main and (s.name != "SIGHUP" or not signal.getsignal(s))]
-        former = {each: signal.signal(each, self._on_signal) for each in heard}
-        thread = threading.Thread(target=self._listen, name="control", daemon=True)
-        self.publish()
-        thread.start()
-        try:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(self._signals.hearing())
+            if self.mailbox is not None:
+                stack.enter_context(self.mailbox.delivering_to(self.handle))
+            self.publish()
+            thread = threading.Thread(target=self._tick, name="control", daemon=True)
+            thread.start()
+            stack.callback(thread.join, 5)
+            stack.callback(self._closing.set)
             yield
-        finally:
-            self._closing.set()
-            thread.join()
-            for each, handler in former.items():
-                signal.signal(each, handler)
-
-    def _on_signal(self, number: int, _frame: FrameType | None) -> None:
-        """Takes no lock: it runs in the middle of whatever the main thread was doing."""
-        if self._interrupting:
-            self._interrupting = False
-            if self._interruptible:
-                raise KeyboardInterrupt
-        else:
-            self._signalled = "Ctrl+C" if number == signal.SIGINT else signal.Signals(number).name
 
     @contextlib.contextmanager
-    def interruptible(self) -> Iterator[None]:
-        """Around a user's code, which may never look at `should_stop`."""
-        self._interruptible = threading.current_thread() is threading.main_thread()
+    def interruptible(self, *, shutting_down: bool = False) -> Iterator[None]:
+        """Around a user's code, which may never look at `should_stop`.
+
+        A `shutdown` may take its time after the stop that led to it, but not after another.
+        """
+        self._stopped_at, self._interrupted_at_stop = None, -1
+        self._stops_before_shutdown = self.stops if shutting_down else None
+        self._signals.interruptible = threading.current_thread() is threading.main_thread()
         try:
             yield
         finally:
-            self._interruptible = False
+            self._signals.interruptible = False
 
-    def _listen(self) -> None:
+    def _tick(self) -> None:
         ticks = 0
         while not self._closing.wait(POLL):
-            self.on_tick()
-            if source := self._signalled:
-                self._signalled, self.quitting = "", True
+            if source := self._signals.take():
+                self.quitting = True
                 self.stop(f"Stopped by {source}.")
-            for message in self.mailbox.messages() if self.mailbox else ():
-                self.handle(message)
             self._interrupt_if_deaf()
             if (ticks := ticks + 1) % 3 == 0:
                 self.publish()
 
     def handle(self, message: Message) -> None:
-        if message.command in (Command.STOP, Command.QUIT):
-            self.quitting |= message.command is Command.QUIT
-            self.paused = False
+        """Called by the mailbox's threads. It never waits."""
+        command, context = message.command, self.bench.context
+        if command in STOPS or (command is Command.PAUSE and self.status.takes_requests):
+            self.quitting |= command is Command.QUIT
             self.stop("Stopped by the operator.")
-        elif message.command in (Command.PAUSE, Command.RESUME):
-            self.paused = message.command is Command.PAUSE
-            self.attach(self.session)
-        elif message.command is Command.HELLO:
+            context.hold(Hold.OPERATOR, None)
+        elif command is Command.PAUSE:
+            context.hold(Hold.OPERATOR, "Paused by the operator.")
+        elif command is Command.RESUME:
+            context.hold(Hold.OPERATOR, None)
+        elif command is Command.HELLO:
             self.viewer_seen = time.monotonic()
-        elif message.command is Command.NOTE:
-            with contextlib.suppress(DustbenchError, ValueError):  # the run may have just ended
-                self.bench.context.event(EventKind.NOTE, message.text)
+        elif command is Command.NOTE:
+            with contextlib.suppress(ValueError):  # the run may have just ended
+                context.remark(EventKind.NOTE, message.text)
         else:
-            (self.answers if message.command is Command.ANSWER else self.requests).put(message)
+            (self.answers if command is Command.ANSWER else self.requests).put(message)
+        self.publish()
 
     def stop(self, reason: str) -> None:
         self.stops += 1
-        # On its own thread: an instrument that is slow to answer must not stop the heartbeat.
-        halting = threading.Thread(
-            target=self.bench.safety.halt, args=[StopError(reason)], daemon=True
-        )
-        halting.start()
-        self._halting = halting  # only once it can be joined
+        self.bench.safety.halt_soon(StopError(reason))
 
-    def settle(self) -> None:
-        """Wait until a stop that is under way has sent its commands."""
-        if self._halting is not None:
-            self._halting.join(15)
+    def _halt_for(self, source: str) -> None:
+        if self.bench.safety.cause is None:
+            self.bench.safety.halt_soon(StopError(f"Stopped by {source}."))
+
+    def _end_for(self, source: str) -> None:
+        self.quitting = True
+        self.stop(f"Stopped by {source}.")
+        if self._closing.wait(BEFORE_EXIT):
+            time.sleep(0.3)  # for the marker and the guardian's dismissal
 
     def _interrupt_if_deaf(self) -> None:
-        if not (self._interruptible and self.bench.safety.halted.is_set()):
+        before = self._stops_before_shutdown
+        stopped = self.bench.safety.halted.is_set() if before is None else self.stops > before
+        due = stopped and self.stops > self._interrupted_at_stop and not self.status.question
+        if not (self._signals.interruptible and due):
             self._stopped_at = None
         elif self._stopped_at is None:
             self._stopped_at = time.monotonic()
-        elif time.monotonic() - self._stopped_at > GRACE and not self._interrupting:
-            self._interrupting, self._stopped_at = True, float("inf")
-            if sys.platform == "win32":
-                signal.raise_signal(signal.SIGINT)
-            else:
-                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-
-    def attach(self, session: Session | None) -> None:
-        self.session = session
-        if session is not None:
-            session.hold("operator", "Paused by the operator." if self.paused else None)
-
-    def note(self, event: Event) -> None:
-        self.progress.update(event)
+        elif time.monotonic() - self._stopped_at > (GRACE if before is None else SHUTDOWN_GRACE):
+            self._interrupted_at_stop = self.stops  # so its own `finally` is left in peace
+            self._signals.interrupt()
 
     def publish(self) -> None:
-        status, session, safety = self.status, self.session, self.bench.safety
-        # A supply that someone else left on is on all the same.
-        found_on = any(
-            isinstance(r, Supply) and r.latest.on for r in list(self.bench.roles.values())
-        )
-        status.energized, status.armed = safety.live or found_on, safety.armed
-        status.paused = self.paused
-        status.readouts = dict(self.bench.context.readouts)
+        status, session, context = self.status, self.session, self.bench.context
+        status.armed, status.paused = self.bench.safety.armed, Hold.OPERATOR in context.holds
+        status.alarm = self._alarm()
+        now = self.bench.clock.now()
+        status.readouts = {
+            name: (each.value, each.unit, round(now - each.time, 1))
+            for name, each in dict(context.readouts).items()
+        }
         if session is not None:
             status.elapsed = round(session.recorder.elapsed(), 1)
             left = self.progress.time_left(status.elapsed)
@@ -165,14 +148,31 @@ class Control:
         shown = dict(status.instruments)  # a copy, since other threads add to it
         if session is not None:
             shown |= dict.fromkeys(self.bench.out_of_reach(), (False, "not answering"))
+        status.hv, status.updated = self._voltage(), time.time()
         if self.mailbox is not None:
             self.mailbox.publish(replace(status, instruments=shown))
+
+    def _alarm(self) -> str:
+        if self.guard is not None:
+            return self.guard.alarm
+        return " ".join(filter(None, (each.doubt for each in self.bench.safety.supplies)))
+
+    def _voltage(self) -> Voltage:
+        """A supply that someone else left on is on all the same."""
+        supplies, status = list(self.bench.safety.supplies), self.status
+        if any(
+            each.found_on or (each.is_on and each.latest and not each.doubt) for each in supplies
+        ):
+            return Voltage.ON
+        idle = self.bench.names_of(Supply) if status.takes_requests else []
+        mute = any(not status.instruments.get(name, (True,))[0] for name in idle)
+        return Voltage.UNKNOWN if mute or status.alarm or self.bench.safety.live else Voltage.OFF
 
     def _state(self) -> State:
         if self.status.question:
             return State.WAITING
-        if self.session is None and not (self.status.plan or self.status.procedure):
+        if self.session is None and not self.status.busy:
             return State.IDLE
         if self.bench.safety.cause is not None:
             return State.STOPPING
-        return State.PAUSED if self.paused or self.progress.held else State.RUNNING
+        return State.PAUSED if self.status.paused or self.progress.held else State.RUNNING

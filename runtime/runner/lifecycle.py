@@ -15,8 +15,8 @@ def live(procedure: Procedure, session: Session) -> None:
     safety = session.bench.safety
 
     def should_stop() -> bool:
-        if session.attention.is_set() and safety.cause is None:
-            session.attend()
+        if session.context.attention.is_set() and safety.cause is None:
+            session.context.attend()
         return safety.cause is not None
 
     emit = Emitter(session, procedure.DATA_COLUMNS).emit

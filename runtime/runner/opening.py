@@ -1,12 +1,12 @@
 """Taking hold of a bench: its lock, clock, operator and guardian, real or virtual."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
+from dustbench.calibration.store import CalibrationStore
 from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.files import writable_folder, write_atomically
@@ -15,22 +15,27 @@ from dustbench.data.storage.locks import try_lock
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.clock import RealClock, VirtualClock
-from dustbench.instruments.errors import StopError, TripError
+from dustbench.instruments.errors import StopError
+from dustbench.instruments.operator import Operator
 from dustbench.instruments.roles.safety import SafetySettings
-from dustbench.instruments.roles.supplies import Supply
 from dustbench.instruments.virtual.rig import VirtualRig, virtual_config
 from dustbench.instruments.virtual.serve import remote_action
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures.core.loading import procedure_class
-from dustbench.runtime.channel import mailbox as channel
-from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
-from dustbench.runtime.guardian.link import Guardian, await_former_guardian
+from dustbench.runtime.channel.mailbox import Mailbox
+from dustbench.runtime.channel.marker import read_alarm
+from dustbench.runtime.channel.places import VIRTUAL, digest, shared_folder, user_state
+from dustbench.runtime.channel.remote import Remote
+from dustbench.runtime.guardian.link import former_guardian_gone
 from dustbench.runtime.runner.calibrations import calibration_procedure, store_of
 from dustbench.runtime.runner.control import Control
+from dustbench.runtime.runner.guard import Guard
 from dustbench.runtime.runner.listeners import Console, Listener
 from dustbench.runtime.runner.operators import Person, Scripted
 from dustbench.runtime.runner.station import Station
+
+FORMER_GUARDIAN_PATIENCE = 15.0
 
 
 @dataclass(frozen=True)
@@ -90,38 +95,35 @@ def open_station(
     """Hold the bench for the length of the block. A `bare` one has no roles, and real time."""
     console = console or Console()
     with contextlib.ExitStack() as stack:
-        world = None
         real = setup.bench != VIRTUAL and not (bare and _no_default_file(setup))
         config = load_config(Path(setup.bench)) if real else None
         if config is not None:
-            stack.enter_context(_exclusive(setup.bench, config))
+            stack.enter_context(_exclusive(setup.bench, config, mailbox))
             stack.enter_context(_awake())
-        if bare:
-            name = config.name if config else VIRTUAL * (setup.bench == VIRTUAL)
-            bench = Bench(BenchConfig(name, None, "", {}, {}, SafetySettings(), False, None))
-            bench.pretend = setup.bench == VIRTUAL or bool(config and config.simulation)
-        elif config is not None:
-            bench = Bench(config, RealClock())
-        else:
-            clock = VirtualClock(setup.speed, setup.start)
-            rig = VirtualRig(clock, setup.seed or 0, setup.twin or virtual_config())
-            bench, world = rig.bench, rig.world
-            world.inject(*map(Fault.parse, setup.faults))
+        bench, world = _make_bench(setup, config, bare=bare)
         if mailbox is None and setup.reachable:
             mailbox = stack.enter_context(contextlib.closing(Mailbox(setup.bench)))
-        control = Control(bench, mailbox)
-        control.status.simulated = bench.simulated
+        guard = Guard(bench, setup.bench, setup.notify) if config is not None else None
+        control = Control(bench, mailbox, guard)
         listeners = [console, *listeners, *([_SampleLoader(world)] if world else [])]
         person = Person(control, console, listeners, patient=setup.patient)
+        bench.context.operator = _operator(setup, bench, world, person)
         store = store_of(setup.bench, setup.out, setup.seed or 0)
         station = Station(
-            bench, control, store, setup.out, console, None if setup.yes else person, listeners
+            bench,
+            control,
+            store,
+            setup.out,
+            console,
+            consent=None if setup.yes or (world and not setup.watched) else person,
+            listeners=listeners,
+            context={"seed": setup.seed or 0, "faults": list(setup.faults)} if world else {},
+            make_calibration=_calibrator(setup, bench, store, console) if world else None,
         )
-        bench.context.operator = person
-        if world is not None:
-            _make_virtual(station, setup, world, person)
-        elif config is not None and not bare:
-            _make_real(station, setup, person, stack)
+        if guard is not None:
+            stack.callback(lambda: guard.close(safe=not station.problems))
+            if guard.alarm:
+                console.say(f"An earlier run left this warning: {guard.alarm}")
         stack.callback(bench.close)
         stack.enter_context(control.listening())
         yield Held(station, person, world)
@@ -131,25 +133,51 @@ def _no_default_file(setup: Setup) -> bool:
     return setup.bench == Setup.bench and not Path(setup.bench).exists()
 
 
-def _make_virtual(station: Station, setup: Setup, world: World, person: Person) -> None:
-    bench = station.bench
-    bench.context.operator = Scripted(world.act, bench.clock, person, watched=setup.watched)
-    station.consent = station.consent if setup.watched else None
-    station.context = {"seed": setup.seed or 0, "faults": list(setup.faults)}
+def _make_bench(
+    setup: Setup, config: BenchConfig | None, *, bare: bool
+) -> tuple[Bench, World | None]:
+    if bare:
+        name = config.name if config else VIRTUAL if setup.bench == VIRTUAL else ""
+        bench = Bench(BenchConfig(name, None, "", {}, {}, SafetySettings(), False, None))
+        bench.pretend = setup.bench == VIRTUAL or bool(config and config.simulation)
+        return bench, None
+    if config is not None:
+        return Bench(config, RealClock()), None
+    clock = VirtualClock(setup.speed, setup.start)
+    rig = VirtualRig(clock, setup.seed or 0, setup.twin or virtual_config())
+    rig.world.inject(*map(Fault.parse, setup.faults))
+    return rig.bench, rig.world
 
+
+def _operator(setup: Setup, bench: Bench, world: World | None, person: Person) -> Operator:
+    if world is not None:
+        return Scripted(world.act, bench.clock, person, watched=setup.watched)
+    if (simulation := bench.config.simulation) is None:
+        return person
+
+    def hands(action: str, value: float) -> str | None:
+        # A prompt for a manual role is meant for the person who made the role manual.
+        return None if ":" in action else remote_action(simulation.hands, action, value)
+
+    return Scripted(hands, None, person)
+
+
+def _calibrator(
+    setup: Setup, bench: Bench, store: CalibrationStore, console: Console
+) -> Callable[[str], None]:
     def make_calibration(role: str) -> None:
         """On a fresh copy of the world, so that this run is the same with or without it."""
-        station.console.say(f"Calibrating the virtual {role.replace('_', ' ')} first.")
+        console.say(f"Calibrating the virtual {role.replace('_', ' ')} first.")
         start = bench.clock.utc()
         quick = replace(setup, speed=None, faults=(), watched=False, reachable=False, start=start)
         with open_station(quick) as other:
-            other.station.out = station.store.folder
+            other.station.out = store.folder
             saved = other.station.run(procedure_class(calibration_procedure(role))())
         if saved.outcome.status != "finished":
             stopped = saved.outcome.status == "aborted"
             raise (StopError if stopped else DustbenchError)(saved.outcome.reason)
 
-    station.make_calibration = make_calibration
+    return make_calibration
 
 
 @dataclass
@@ -163,63 +191,36 @@ class _SampleLoader(Listener):
             self.world.act("load-dust", size)
 
 
-def _make_real(station: Station, setup: Setup, person: Person, stack: contextlib.ExitStack) -> None:
-    bench, control = station.bench, station.control
-    if (simulation := bench.config.simulation) is not None:
-
-        def hands(action: str, value: float) -> str | None:
-            # A prompt for a manual role is meant for the person who made the role manual.
-            return None if ":" in action else remote_action(simulation.hands, action, value)
-
-        bench.context.operator = Scripted(hands, None, person)
-    if alarm := channel.read_alarm(setup.bench):
-        station.console.say(f"The last run could not confirm that the bench was off: {alarm}")
-    guardian = Guardian(setup.bench, bench.config.text, setup.notify)
-
-    def guard() -> None:
-        if guardian.start():
-            if set(bench.names_of(Supply)) <= bench.opened:  # each was just confirmed off
-                channel.write_alarm(setup.bench, [])
-            bench.safety.on_live = beat
-            control.on_tick = beat
-
-    def beat(live: bool | None = None) -> None:
-        if not guardian.beat(live) and bench.safety.cause is None:
-            cause = TripError("The guardian process has gone, so the bench was turned off.")
-            threading.Thread(target=bench.safety.halt, args=[cause], daemon=True).start()
-            if live:
-                raise cause
-
-    def hand_over() -> None:
-        safe = not (station.problems or bench.safety.live)
-        if not safe:
-            channel.write_alarm(setup.bench, station.problems or ["High voltage may still be on."])
-        guardian.dismiss(safe=safe)
-
-    station.guard = guard
-    stack.callback(hand_over)
-
-
 @contextlib.contextmanager
-def _exclusive(bench: str, config: BenchConfig) -> Iterator[None]:
+def _exclusive(bench: str, config: BenchConfig, own: Mailbox | None) -> Iterator[None]:
     """Lock the bench file, and each address: a copy of the file is still the same bench."""
+
+    def in_use(what: str) -> DustbenchError:
+        return DustbenchError(
+            f"{what} is in use by another run or the dashboard. "
+            f"{command('status', bench=bench)} shows it, and "
+            f"{command('stop', bench=bench)} ends a run."
+        )
+
     with contextlib.ExitStack() as stack:
-        folder = writable_folder(channel.state_folder(bench))
-        addresses = writable_folder(channel.user_state() / "addresses")
+        folder = writable_folder(shared_folder(bench))
+        addresses = writable_folder(user_state() / "addresses")
         locks = {folder / "lock": f"The bench {config.name}"} | {
-            addresses / channel.digest(each.address.lower()): each.address
+            addresses / digest(each.address.lower()): each.address
             for each in config.instruments.values()
             if each.address
         }
         for path, what in locks.items():
             if (lock := try_lock(path)) is None:
-                raise DustbenchError(
-                    f"{what} is in use by another run or the dashboard. "
-                    f"{command('status', bench=bench)} shows it, and "
-                    f"{command('stop', bench=bench)} ends a run."
-                )
+                raise in_use(what)
             stack.callback(lock.release)
-        await_former_guardian(bench)
+        for other in Remote.all_on(bench):  # whose locks were deleted with their folders
+            if not (own and own.name == other.name) and other.alive and other.status().busy:
+                raise in_use(f"The bench {config.name}")
+        if not former_guardian_gone(bench, FORMER_GUARDIAN_PATIENCE):
+            raise DustbenchError(
+                f"The last run's guardian is still trying to turn the bench off. {read_alarm(bench)}"
+            )
         write_atomically(folder / "last-bench.toml", config.text)
         yield
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.instruments.clock import Clock
-from dustbench.instruments.operator import Operator, Prompt
+from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
 from dustbench.runtime.channel.messages import Question
 from dustbench.runtime.runner.control import Control
 from dustbench.runtime.runner.listeners import Console, Listener
@@ -38,6 +38,7 @@ class Person(Operator):
                     prompt.words,
                     refusal,
                     prompt.action == "consent",
+                    prompt.urgent,
                 )
                 control.status.question = question
                 self._console.ask(prompt, refusal)
@@ -60,6 +61,9 @@ class Person(Operator):
                 self._console.say(f"The run cannot end before this is confirmed: {prompt.text}")
             if not prompt.urgent:
                 control.bench.safety.check()
+            if prompt.withdrawn():
+                self._console.say("That question is withdrawn, while high voltage is turned off.")
+                raise WithdrawnError
             try:
                 if (line := self._console.typed()) is not None:
                     return line

@@ -2,7 +2,7 @@
 
 import contextlib
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,6 +25,8 @@ from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import StopError, TripError
 from dustbench.instruments.operator import Operator, Prompt
 from dustbench.instruments.roles.actuators import Stage, Switch
+from dustbench.instruments.roles.context import Context
+from dustbench.instruments.roles.safety import SafetyListener
 from dustbench.instruments.roles.supplies import Supply
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, name_of
@@ -34,6 +36,25 @@ from dustbench.runtime.runner.control import Control
 from dustbench.runtime.runner.lifecycle import live, record_continuation
 from dustbench.runtime.runner.listeners import Console, Listener
 from dustbench.runtime.runner.operators import NobodyError
+
+
+@dataclass
+class _RecorderLink(SafetyListener):
+    """Keeps the disk out of the way while the voltage is on, and records a halt."""
+
+    recorder: Recorder
+    context: Context
+
+    def before_on(self) -> None:
+        self.recorder.hurry()
+
+    def all_off(self) -> None:
+        self.recorder.relax()
+
+    def halted(self, cause: DustbenchError) -> None:
+        self.context.attention.set()
+        kind = EventKind.STOP if isinstance(cause, StopError) else EventKind.TRIP
+        self.recorder.post_event(kind, str(cause))
 
 
 @dataclass
@@ -48,10 +69,14 @@ class Station:
     consent: Operator | None
     listeners: Sequence[Listener]
     context: dict[str, JsonValue] = field(default_factory=dict)
-    guard: Callable[[], None] = lambda: None
     make_calibration: Callable[[str], None] | None = None
     problems: list[str] = field(default_factory=list)
     """What could not be confirmed off at the end of the last run."""
+
+    def guard(self) -> None:
+        """Have the guardian ready, before anything that switches or moves is used."""
+        if self.control.guard is not None:
+            self.control.guard.start_guardian()
 
     def confirm(self, text: str, what: str) -> None:
         if self.consent is None:
@@ -136,7 +161,7 @@ class Station:
         role.calibration = None if problem else record
         return problem or (lapsed(record, bench.clock.utc()) if record else "")
 
-    def _header(
+    def header(
         self, procedure: Procedure, roles: list[str], context: Mapping[str, JsonValue]
     ) -> Header:
         bench = self.bench
@@ -174,7 +199,7 @@ class Station:
         )
         try:
             roles, notes = self.prepare(procedure)
-            header, earlier = self._header(procedure, roles, context or {}), None
+            header, earlier = self.header(procedure, roles, context or {}), None
             if continuing is None:
                 recorder = Recorder.create(self.out, header, self.bench.clock, name)
             else:
@@ -199,47 +224,64 @@ class Station:
     ) -> tuple[Status, str]:
         bench, control = self.bench, self.control
         session = Session(bench, recorder, header.expected_duration, earlier)
+        errors: list[BaseException] = []
+        with self.recording(recorder, header):
+            control.session = session
+            try:
+                self._open_record(session, notes)
+                with control.interruptible():
+                    live(procedure, session)
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                session.stop_logs()
+                self.problems = bench.safety.make_safe() if header.instruments else []
+                session.close()
+                errors += self._shut_down(procedure)
+                # A log's last turn may have opened a valve, and `shutdown` may have done anything.
+                left_on = bench.safety.live or any(each.is_on for each in bench.safety.others)
+                if left_on and not self.problems:
+                    self.problems = bench.safety.make_safe()
+                bench.safety.settle()
+                control.session = None
+        return self._ending(procedure, recorder, errors)
+
+    def _shut_down(self, procedure: Procedure) -> list[BaseException]:
+        try:
+            with self.control.interruptible(shutting_down=True):
+                procedure.shutdown()
+        except KeyboardInterrupt:
+            return [StopError("Its shutdown() did not end, and was interrupted.")]
+        except BaseException as error:
+            return [error]
+        return []
+
+    @contextlib.contextmanager
+    def recording(self, recorder: Recorder, header: Header) -> Iterator[None]:
+        """Send what the bench does to `recorder`, and what that records to the listeners."""
+        bench, link = self.bench, _RecorderLink(recorder, self.bench.context)
 
         def on_event(event: Event) -> None:
-            control.note(event)
+            self.control.progress.update(event)
             for listener in self.listeners:
                 listener.event(event)
 
-        def on_halt(cause: DustbenchError) -> None:
-            session.attention.set()
-            recorder.event(
-                EventKind.STOP if isinstance(cause, StopError) else EventKind.TRIP, str(cause)
-            )
-
         recorder.on_event, recorder.on_trouble = on_event, bench.safety.halt
-        control.progress = Progress()
-        bench.context.recorder, bench.safety.on_halt = recorder, on_halt
+        if bench.clock.concurrent and header.instruments:
+            recorder.write_behind()
+        self.control.progress = Progress()
+        bench.context.recorder = recorder
+        bench.safety.listeners.append(link)
         for listener in self.listeners:
             listener.begin(header, recorder.elapsed)
-        control.attach(session)
-        errors: list[BaseException] = []
         try:
-            self._open_record(session, notes)
-            with control.interruptible():
-                live(procedure, session)
-        except BaseException as error:
-            errors.append(error)
+            yield
         finally:
-            session.close()
-            self.problems = bench.safety.make_safe() if header.instruments else []
-            try:
-                procedure.shutdown()
-            except Exception as error:
-                errors.append(error)
-            if isinstance(procedure, BenchProcedure) and bench.safety.live and not self.problems:
-                self.problems = bench.safety.make_safe()
-            control.settle()
-            control.attach(None)
-            bench.context.recorder, bench.safety.on_halt = None, lambda cause: None
-            recorder.on_trouble = lambda error: None
+            bench.safety.listeners.remove(link)
+            bench.context.recorder, recorder.on_trouble = None, lambda error: None
+            recorder.relax()
             for listener in self.listeners:
                 listener.end()
-        return self._ending(procedure, recorder, errors)
 
     @staticmethod
     def _open_record(session: Session, notes: list[tuple[EventKind, str]]) -> None:

@@ -11,8 +11,9 @@ from dustbench.analysis.core.saving import save_figure_beside
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
-from dustbench.runtime.channel.mailbox import VIRTUAL, Mailbox
+from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus
+from dustbench.runtime.channel.places import VIRTUAL
 from dustbench.runtime.plans.model import load_plan
 from dustbench.runtime.plans.running import PlanRun
 from dustbench.runtime.runner.opening import Setup, open_station
@@ -32,7 +33,7 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
             with open_station(setup, bare=bare, mailbox=mailbox) as held:
                 status = held.station.control.status
                 saved = held.station.run(procedure)
-                status.message, status.alarm = saved.outcome.reason, " ".join(held.station.problems)
+                status.message = saved.outcome.reason
             save_figure_beside(saved)
         elif request.command is Command.PLAN:
             sitting = PlanRun(load_plan(request.text), setup)
@@ -53,15 +54,13 @@ def serve(setup: Setup, mailbox: Mailbox) -> None:
     while not mailbox.told_to_quit:
         with open_station(idling, mailbox=mailbox) as held:
             status = held.station.control.status
-            status.path, status.message, status.alarm = last.path, last.message, last.alarm
+            status.path, status.message = last.path, last.message
             status.succeeded, status.takes_requests = last.succeeded, True
             request = Idle(held.station).serve()
             status.takes_requests = False
         if request is None:
             return
-        mailbox.publish(
-            RunnerStatus(status.pid, status.process_started, status.bench, status.simulated)
-        )
+        mailbox.publish(RunnerStatus(status.pid, bench=status.bench, simulated=status.simulated))
         last = carry_out(request, setup, mailbox)
 
 

@@ -14,9 +14,10 @@ from dustbench.instruments.errors import NotZeroedError, StopError
 from dustbench.instruments.roles.actuators import Camera, Stage
 from dustbench.instruments.roles.meters import Meter, ZeroingMeter
 from dustbench.instruments.roles.supplies import Eds, Hv, Supply
-from dustbench.runtime.channel.mailbox import FRAME, write_alarm
+from dustbench.runtime.channel.mailbox import FRAME
 from dustbench.runtime.channel.messages import Command, Message, State
 from dustbench.runtime.runner.station import Station
+from dustbench.runtime.service.manual import ManualRecord
 
 READ_PERIOD = 0.5
 VIEWER_SILENCE = 1.5
@@ -31,6 +32,7 @@ class Idle:
         self.status = station.control.status
         self._jobs: list[Job] = []
         self._filming = False
+        self._manual = ManualRecord(station)
 
     def serve(self) -> Message | None:
         """Returns the run or plan that is asked for next, or None when it is time to leave."""
@@ -44,6 +46,8 @@ class Idle:
                 if alone > VIEWER_SILENCE and self.bench.safety.live:
                     self.bench.safety.trip("the dashboard went away")
                 self._recover()
+                if not self.bench.safety.live:
+                    self._manual.end()
                 try:
                     request = self.control.requests.get_nowait()
                 except queue.Empty:
@@ -58,6 +62,7 @@ class Idle:
                 job.cancel()
             if self.bench.safety.live:
                 self._make_safe()
+            self._manual.end()
         return None
 
     def _look_round(self) -> None:
@@ -76,8 +81,6 @@ class Idle:
                 )
 
     def _read(self, role: Meter | Supply) -> None:
-        if isinstance(role, Supply) and role.is_on:
-            return  # it is being watched
         if role.name == "door" and self.bench.safety.live:
             return  # a reading here would use up what the interlock must see
         try:
@@ -86,26 +89,31 @@ class Idle:
             pass
         except Exception as error:
             self.status.instruments[role.name] = (False, describe(error))
-            self.bench.context.readouts[role.name] = (None, role.unit)
+            self.bench.context.show(role.name, None, role.unit)
 
     def _make_safe(self) -> None:
         """It covers the supplies that did not answer earlier too, since HV OFF must mean all."""
-        bench, safety = self.bench, self.bench.safety
+        bench, guard, reminders = self.bench, self.control.guard, []
         for name in bench.names_of(Supply):
-            if not (bench.role(name, Supply).device.reads_back or bench.role(name, Supply).is_on):
-                bench.forget(name)  # worked by hand, and not by us
-        self.station.problems = safety.make_safe()
-        self.status.alarm = " ".join(self.station.problems)
-        if bench.config.path is not None:
-            write_alarm(str(bench.config.path), self.station.problems)
+            supply = bench.role(name, Supply)
+            supply.doubt = supply.doubt or (guard.doubts.get(name, "") if guard else "")
+            if supply.by_hand and not (supply.is_on or supply.doubt):
+                reminders.append(f"The {supply.title} is worked by hand: switch it off yourself.")
+            if not (supply.device.reads_back or supply.is_on or supply.doubt):
+                supply.take_as_off()  # we never switched it on, so nobody is asked
+        self.station.problems = bench.safety.make_safe()
+        doubts = [supply.doubt for supply in bench.safety.supplies]
+        others = [text for text in self.station.problems if text not in doubts]
+        self.status.message = " ".join(filter(None, [self.status.message, *others, *reminders]))
 
     def _recover(self) -> None:
         """After HV OFF or a trip: confirm that all is off, and disarm."""
         if (cause := self.bench.safety.cause) is not None and self.bench.safety.halted.is_set():
-            self.control.settle()
-            self._make_safe()
+            self.bench.safety.settle()
             self.status.succeeded = False
             self.status.message = "" if isinstance(cause, StopError) else str(cause)
+            self._make_safe()
+            self._manual.end()
             self.bench.safety.reset()
 
     def _attempt(self, request: Message) -> None:
@@ -121,6 +129,10 @@ class Idle:
         bench, values = self.bench, request.values
         if request.command is Command.ZERO:
             bench.role(request.text, ZeroingMeter).zero()
+        elif request.command is Command.CONFIRM_OFF:
+            if self.control.guard is not None:
+                self.control.guard.take_as_off()
+                self.station.problems = []
         elif request.command is Command.CAMERA:
             self._filming = bool(request.number)
         elif request.command in (Command.HOME, Command.JOG):
@@ -147,6 +159,7 @@ class Idle:
         self.bench.open([supply.name])
         self.station.guard()
         self.station.arm(supply.settings.max_voltage)
+        self._manual.begin(supply.name)
         try:
             if isinstance(supply, Hv):
                 supply.go_to(volts)

@@ -1,21 +1,27 @@
 import contextlib
 import errno
+import os
 import shutil
 import subprocess
+import threading
+import time
 from datetime import UTC, datetime
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from benches import wait_until
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dustbench.analysis.core.saving import recover
 from dustbench.data import Column, DustbenchError, InputError, Stream, open_run
+from dustbench.data.files import write_atomically
 from dustbench.data.model import Header
 from dustbench.data.storage import recorder
 from dustbench.data.storage.fold import Folder
-from dustbench.data.storage.journal import JournalReader, StorageError, journal_path
+from dustbench.data.storage.journal import JournalReader, JournalWriter, StorageError, journal_path
 from dustbench.data.storage.reading import Follower
 from dustbench.data.storage.recorder import Recorder, stamp
 from dustbench.data.storage.recovery import reopen
@@ -264,3 +270,48 @@ def test_a_run_cut_off_before_its_header_is_reported_once(cli, tmp_path, journal
     (tmp_path / "a.journal").write_bytes(journal[:60])
     assert "before anything was recorded" in cli("recover").out
     assert (cli("recover").code, (tmp_path / "a.damaged").read_bytes()) == (0, journal[:60])
+
+
+def test_the_journal_is_synced_at_each_step_and_each_period(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr("dustbench.data.storage.recorder.SYNC_PERIOD", 0.05)
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append(os.fstat(file).st_ino))
+    made = Recorder.create(tmp_path, Header("steps", "simulated", "2030-01-01T00:00:00+00:00"))
+    journal = made.path.with_suffix(".journal").stat().st_ino
+    with contextlib.closing(made):
+        assert journal in synced
+        wait_until(lambda: synced.count(journal) > 3, 10)
+
+
+def test_a_hurried_recorder_outlasts_a_stalled_disk(tmp_path, monkeypatch):
+    made = Recorder.create(tmp_path, Header("rows", "simulated", "2030-01-01T00:00:00+00:00"))
+    stream, flowing, troubles = Stream("rows", (Column("x"),)), threading.Event(), []
+    append = JournalWriter.append
+    monkeypatch.setattr(JournalWriter, "append", lambda *all: flowing.wait(30) and append(*all))
+    made.on_trouble = troubles.append
+    made.write_behind()
+    made.hurry()
+    for x in range(100):
+        made.row(stream, x=x)
+    assert (troubles, open_run(made.path).row_count) == ([], 0)
+    monkeypatch.setattr("dustbench.data.storage.spool.LONGEST_STALL", 0.0)
+    made.row(stream, x=100)
+    assert "has taken no data" in str(wait_until(lambda: troubles)[0])
+    flowing.set()
+    made.relax()
+    made.row(stream, x=101)
+    assert open_run(made.path).streams["rows"].x.tolist() == list(range(102))
+    made.close()
+
+
+def test_a_file_that_another_program_holds_is_waited_for(tmp_path, monkeypatch):
+    free_at, replace = time.monotonic() + 0.5, Path.replace
+
+    def held(path, target):
+        if time.monotonic() < free_at:
+            raise PermissionError(13, "used by another process")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    write_atomically(tmp_path / "plan.json", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["new"]

@@ -9,8 +9,8 @@ from PyQt6.QtCore import QSettings
 from dustbench.data import DustbenchError
 from dustbench.gui import theme
 from dustbench.gui.window import Window
-from dustbench.runtime.channel.mailbox import Remote
 from dustbench.runtime.channel.messages import Command, Message
+from dustbench.runtime.channel.remote import Remote
 
 
 @pytest.fixture(autouse=True)
@@ -27,9 +27,7 @@ def gone(link):
         with contextlib.suppress(DustbenchError):
             remote.send(Message(Command.QUIT))
         time.sleep(0.2)
-    return not (
-        remote or link._starting or (link._off_process and link._off_process.poll() is None)
-    )
+    return not (remote or link._starting or link.stopping)
 
 
 @pytest.fixture
@@ -48,6 +46,6 @@ def open_window(qtbot, tmp_path, monkeypatch):
 
     yield make
     for window in windows:
-        window._leave(stop=True)
+        window.leave()
         wait_until(lambda link=window.link: not link.bench or gone(link))
         window.deleteLater()

@@ -4,8 +4,11 @@ import psutil
 import pytest
 from benches import Lab, wait_until
 from PyQt6.QtCore import Qt
+from ways_out import hold
 
 from dustbench.data import open_run
+from dustbench.gui.frame import Readout
+from dustbench.runtime.channel.marker import Marker
 
 
 @pytest.fixture
@@ -55,15 +58,15 @@ def test_calibrate_run_reattach_hv_off_and_replay(open_window, qtbot, until, cli
     page.select("soil-clean", {"stability": "0", "clean_time": "1 h", "panel": "<b>P1</b>"})
     page.speed.setCurrentText("60× speed")
     click(page.start_button)
-    prompts = answer_until(window, until, lambda: window.link.status.energized)
+    prompts = answer_until(window, until, lambda: window.link.status.hv == "on")
     assert "1000 V" in prompts[0]
     assert "HIGH VOLTAGE ON" in window.top.indicator.text()
     qtbot.keyClicks(page.note, "sieve rattles")
     qtbot.keyClick(page.note, Qt.Key.Key_Return)
     click(page.pause_button)
-    until(lambda: window.link.status.state == "paused" and not window.link.status.energized)
+    until(lambda: window.link.status.state == "paused" and window.link.status.hv == "off")
     click(page.pause_button)
-    until(lambda: window.link.status.energized)
+    until(lambda: window.link.status.hv == "on")
 
     assert not window.close()
     click(window.close_card.buttons[0])
@@ -145,8 +148,11 @@ def test_manual_control_and_a_window_that_freezes(open_window, until, click, tmp
         assert answer_until(window, until, lambda: lab.world.energized) == [
             "High voltage of up to 12000 V will be switched on."
         ]
+        until(lambda: any(row[0] == "hv" and "ON, 500 V" in row[3] for row in page.table.rows))
         wait_until(lambda: not lab.world.energized)  # no Qt events are handled meanwhile
         until(lambda: "dashboard went away" in window.message.text() and window.link.idle)
+        record = open_run(next(lab.out.glob("manual-hv*.h5")))
+        assert (record.status, record.events_of("dose")[0].number("volts")) == ("failed", 500)
 
         click(page.on)
         answer_until(window, until, lambda: lab.world.energized)
@@ -184,3 +190,50 @@ def test_a_supply_that_was_left_on_shows_and_goes_off(open_window, until, click,
         until(lambda: window.top.indicator.text() == "HV is off")
         assert not lab.world.energized
         window.link.detach()
+
+
+def test_hv_off_on_the_first_page_stops_the_bench_in_use(open_window, until, click, tmp_path):
+    (tmp_path / "lab").mkdir()
+    with Lab(tmp_path / "lab") as lab:
+        process = hold(lab, "ps300")
+        window = open_window("bench.toml")
+        until(lambda: window.top.indicator.isVisible() and "ON" in window.top.indicator.text())
+        click(window.top.off_button)
+        assert (process.wait(30), lab.world.energized) == (130, False)
+
+
+def test_stop_it_and_close_stays_until_a_manual_supply_is_off(
+    open_window, until, click, cli, tmp_path
+):
+    (tmp_path / "bench.toml").write_text(
+        '[roles.hv]\ndriver = "manual"\nmax_voltage = "5 kV"\nmax_current = "1 mA"\n'
+    )
+    window = open_window("bench.toml")
+    window.run_page.select("hv-sweep", {"voltages": "1 kV", "dwell": "1000"})
+    click(window.run_page.start_button)
+    answer_until(window, until, lambda: window.link.run and window.link.run.events_of("answer"))
+    assert not window.close()
+    click(window.close_card.buttons[1])
+    until(lambda: window.link.status.question and "supply OFF" in window.card.text.text())
+    assert (window.isVisible(), window.link.status.hv) == (True, "on")
+    click(window.card.buttons[0])
+    until(lambda: not window.isVisible())
+    assert open_run(window.link.run.path).status == "aborted"
+    assert cli("status", "--json").json["hv"] == "off"
+
+
+def test_hv_off_clears_no_alarm_without_a_persons_word(open_window, until, click, cli):
+    cli("bench", "init")
+    Marker("bench.toml").write({"eds": "HIGH VOLTAGE MAY STILL BE ON."})
+    window = open_window("bench.toml")
+    until(lambda: window.link.idle)
+    click(window.top.off_button)
+    until(lambda: "EDS supply OFF" in window.card.text.text())
+    assert (window.alarm.isVisible(), cli("status", "--json").json["hv"]) == (True, "unknown")
+    click(window.card.buttons[0])
+    until(lambda: window.top.indicator.text() == "HV is off" and not Marker("bench.toml").read())
+
+
+def test_a_readout_shows_its_age_once_it_is_stale():
+    headings = [Readout("HV", 8, "V", *times).heading for times in ((2, 0), (75, 0), (75, 60))]
+    assert headings == ["HV", "1 min 15 s ago · HV", "HV"]

@@ -85,3 +85,19 @@ def test_sigterm_reaches_shutdown_even_if_it_never_looks_up(tmp_path):
 def test_mistakes(cli, name, message):
     reply = cli("run", name, "--yes")
     assert (reply.code, message in reply.err) == (2, True)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGTERM")
+def test_a_hung_shutdown_can_be_interrupted(tmp_path):
+    (tmp_path / "hung.py").write_text(
+        "import pathlib, time\nfrom pymeasure.experiment import Procedure\n"
+        "class Hung(Procedure):\n"
+        "    def shutdown(self):\n"
+        "        pathlib.Path('there').touch()\n"
+        "        time.sleep(100)\n"
+    )
+    with subprocess.Popen([*COMMAND, "run", "hung.py", "--yes"], cwd=tmp_path) as process:
+        wait_until((tmp_path / "there").exists)
+        process.terminate()
+        assert process.wait(30) == 130
+    assert "shutdown() did not end" in open_run(next(tmp_path.rglob("*.h5"))).outcome.reason

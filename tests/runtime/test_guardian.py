@@ -1,18 +1,23 @@
 """Real processes against `bench serve`. How long each takes is in benchmarks/safety.py."""
 
 import os
+import shutil
 import subprocess
+import time
 from unittest.mock import Mock
 
 import h5py
 import psutil
 import pytest
 from benches import COMMAND, Lab, wait_until
-from ways_out import SUPPLIES, WAYS, end, hold, lab_for
+from ways_out import HOLDER, SUPPLIES, WAYS, end, hold, lab_for
 
 from dustbench.data import open_run
 from dustbench.instruments.virtual.world.state import Fault
+from dustbench.runtime.channel.places import user_state
+from dustbench.runtime.guardian.link import former_guardian_gone
 
+POSIX = pytest.mark.skipif(os.name == "nt", reason="Windows has no fork")
 ENDINGS = {
     "exception": (1, "failed"),
     "open door": (1, "failed"),
@@ -35,7 +40,7 @@ def test_every_way_out_ends_with_the_voltage_off(tmp_path, supply, way):
         pytest.skip("Windows cannot send these to one process")
     with lab_for(tmp_path, supply) as lab:
         process = hold(lab, supply)
-        end(lab, process, way)
+        assert end(lab, process, way) < (5 if way == "frozen runner" else 2.5)
         code = process.wait(30)
         run = the_run(lab)
         assert run.origin == "simulated"
@@ -139,3 +144,111 @@ def test_bench_off_asks_about_a_manual_supply(cli, monkeypatch):
     monkeypatch.setattr("sys.stdin", Mock(isatty=lambda: True, readline=lambda: "\n"))
     reply = cli("bench", "off")
     assert (reply.code, "EDS supply OFF" in reply.err, cli("status").code) == (0, True, 0)
+
+
+def hv_of(cli):
+    reply = cli("status", "--json")
+    return reply.code, reply.json["hv"]
+
+
+def test_runner_and_guardian_die_together_and_the_state_is_deleted(tmp_path, cli):
+    with Lab(tmp_path) as lab:
+        process = hold(lab, "ps300")
+        assert hv_of(cli) == (0, "on")
+        runner = psutil.Process(process.pid)
+        runner.suspend()
+        for each in (*runner.children(recursive=True), runner):
+            each.kill()
+        process.wait()
+        for folder in (lab.file.with_suffix(".state"), user_state()):
+            shutil.rmtree(folder)
+        assert (lab.world.energized, hv_of(cli)) == (True, (1, "unknown"))
+        assert cli("stop").code == 0
+        assert (lab.world.energized, hv_of(cli)) == (False, (0, "off"))
+
+
+def test_nothing_is_energized_unless_the_marker_is_on_disk(tmp_path):
+    with Lab(tmp_path) as lab:
+        (tmp_path / "bench.HV-ON.json").mkdir()
+        done = lab.call("run", "hv-sweep", "--yes")
+        assert (done.returncode, "cannot be noted" in done.stdout) == (1, True)
+        assert lab.world.supply.setpoint == 0
+        (tmp_path / "bench.HV-ON.json").rmdir()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["the cable comes back", "a person confirms"])
+def test_the_guardian_never_gives_up(tmp_path, cli, monkeypatch, ending):
+    with Lab(tmp_path) as lab:
+        process = hold(lab, "ps300")
+        lab.emulator("hv").silent = True
+        process.kill()
+        wait_until(lambda: "MAY STILL BE ON" in lab.log(), 5)
+        time.sleep(15)
+        assert (lab.world.energized, hv_of(cli)) == (True, (1, "unknown"))
+        if ending == "the cable comes back":
+            lab.emulator("hv").silent = False
+            wait_until(lambda: not lab.world.energized, 10)
+        else:
+            for typed, code in (("\n", 1), ("off\n", 0)):
+                monkeypatch.setattr(
+                    "sys.stdin", Mock(isatty=lambda: True, readline=lambda t=typed: t)
+                )
+                assert cli("bench", "off").code == code
+        assert former_guardian_gone(str(lab.file), 20)
+        assert hv_of(cli) == (0, "off")
+
+
+FORKER = """
+import multiprocessing, os, time
+class Forks(HoldHv):
+    def execute(self):
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            pool.apply(abs, [-1])  # and then it is sent SIGTERM, which is not meant for us
+        worker = multiprocessing.get_context("fork").Process(target=time.sleep, args=[60])
+        worker.start()
+        Path("worker").write_text(str(worker.pid))
+        super().execute()
+"""
+
+
+@POSIX
+@pytest.mark.parametrize("guardian", ["lives", pytest.param("dies", marks=pytest.mark.slow)])
+def test_a_forked_worker_does_not_keep_the_port(tmp_path, cli, guardian):
+    with Lab(tmp_path) as lab:
+        (tmp_path / "forks.py").write_text(HOLDER + FORKER)
+        runner = psutil.Process(lab.energize("forks.py:Forks").pid)
+        worker = psutil.Process(int((tmp_path / "worker").read_text()))
+        try:
+            runner.suspend()
+            for each in set(runner.children()) - {worker} if guardian == "dies" else ():
+                each.kill()
+            runner.kill()
+            if guardian == "dies":
+                assert cli("bench", "off").code == 0
+            wait_until(lambda: not lab.world.energized, 3)
+        finally:
+            if worker.is_running():
+                worker.kill()
+
+
+def test_stop_ends_a_frozen_runner_before_its_lease_does(tmp_path, cli):
+    with Lab(tmp_path) as lab:
+        psutil.Process(hold(lab, "ps300").pid).suspend()
+        assert (cli("stop").code, lab.world.energized) == (0, False)
+        assert "ended without confirming" in wait_until(lambda: "runner" in lab.log() and lab.log())
+
+
+def test_pause_cuts_the_voltage_at_a_typed_reading(tmp_path, cli):
+    asks = "class Asks(HoldHv):\n    def hold(self):\n        self.warn(str(self.ask_number('Dial?', 'V')))\n"
+    (tmp_path / "asks.py").write_text(HOLDER + asks)
+    (tmp_path / "plan.toml").write_text('[[steps]]\nprocedure = "asks.py:Asks"\n')
+    with Lab(tmp_path) as lab:
+        process = lab.start("plan", "run", "plan.toml", "--yes")
+        wait_until(lambda: "Dial?" in lab.log())
+        assert (cli("pause").code, lab.world.energized) == (0, False)
+        assert "No prompt" in cli("answer", "1").err
+        cli("resume")
+        wait_until(lambda: lab.remote.status().question)
+        assert (lab.world.energized, cli("answer", "2").code, process.wait(30)) == (True, 0, 0)
+    assert open_run(next(lab.out.glob("*/*.h5"))).outcome.warnings == ["2.0"]

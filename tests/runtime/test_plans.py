@@ -13,7 +13,7 @@ from dustbench.analysis.core.plots import energized_spans
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data import InputError, open_run
 from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, load_plan, run_plan
-from dustbench.runtime.channel.mailbox import Remote
+from dustbench.runtime.channel.remote import Remote
 from dustbench.runtime.plans.model import expand
 
 SWEEP = '[[steps]]\nprocedure = "hv-sweep"\nset = { voltages = "1 kV", dwell = 20 }\n'
@@ -230,14 +230,14 @@ def test_a_full_disk_stops_safely_with_the_data_so_far(cli, plan, monkeypatch):
     from dustbench.data.storage import recorder
 
     monkeypatch.setattr(recorder, "SYNC_PERIOD", 0.02)
-    original = recorder.Recorder.event
+    original = recorder.Recorder.post_event
 
     def event(self, kind, text, **details):
         if details.get("on"):
             monkeypatch.setattr(recorder, "MIN_FREE_BYTES", 1 << 60)
         original(self, kind, text, **details)
 
-    monkeypatch.setattr(recorder.Recorder, "event", event)
+    monkeypatch.setattr(recorder.Recorder, "post_event", event)
     reply = cli("plan", "run", plan('on_failure = "skip"\n' + SWEEP * 2), *VIRTUAL, "--speed", 1)
     assert (reply.code, "nearly full" in reply.json["reason"]) == (1, True)
     (run,) = [open_run(each["path"]) for each in reply.json["runs"]]
@@ -310,3 +310,18 @@ def test_a_plan_ends_with_its_runs_warnings(cli, plan):
     printed = cli("plan", "run", plan(step), "--bench", "virtual").out
     own = cli("list", "--json").json["runs"][0]["warnings"]
     assert any(f"Warning: Run 1 and 2: {text}" in printed for text in own)
+
+
+@pytest.mark.parametrize(
+    ("models", "warned"),
+    [
+        ({}, True),
+        ({"hv": "glassman"}, False),
+        ({"hv_enable": "controller"}, False),
+        ({"hv_enable": "manual"}, True),
+    ],
+)
+def test_check_warns_of_a_supply_that_outlives_the_computer(cli, plan, tmp_path, models, warned):
+    with Lab(tmp_path, **models):
+        warnings = cli("plan", "check", plan(SWEEP), "--json").json["warnings"]
+    assert any("no watchdog" in text for text in warnings) == warned

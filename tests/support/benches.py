@@ -1,7 +1,5 @@
 """Running procedures on the virtual bench, and on one served over sockets."""
 
-import contextlib
-import os
 import subprocess
 import sys
 import time
@@ -12,7 +10,9 @@ from dustbench.data import open_run
 from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
 from dustbench.instruments.virtual.serve import ServedBench
 from dustbench.procedures.core.loading import make_procedure, procedure_class
-from dustbench.runtime.channel.mailbox import Remote
+from dustbench.runtime.channel.marker import Marker
+from dustbench.runtime.channel.remote import Remote
+from dustbench.runtime.guardian.link import former_guardian_gone
 from dustbench.runtime.runner.listeners import Listener
 from dustbench.runtime.runner.opening import Setup, open_station
 
@@ -94,18 +94,26 @@ class Lab:
         self.world = self.served.world
         self.processes = []
 
-    def start(self, *arguments):
+    def start(self, *arguments, command=COMMAND, **options):
         with (self.folder / f"log{len(self.processes)}.txt").open("wb") as log:
-            process = subprocess.Popen(
-                [*COMMAND, *map(str, arguments)],
-                cwd=self.folder,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                env=os.environ,
-            )
+            usual = {"cwd": self.folder, "stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+            process = subprocess.Popen([*command, *map(str, arguments)], **usual | options)
         self.processes.append(process)
         return process
+
+    def call(self, *arguments, **options):
+        usual = {"cwd": self.folder, "stdin": subprocess.DEVNULL, "timeout": 120}
+        return subprocess.run(
+            [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **usual | options
+        )
+
+    def emulator(self, role):
+        return self.served.servers[self.served.config.roles[role].instrument].emulator
+
+    def add(self, text, after=None):
+        """Add lines to the bench file: at its end, or to the table of the role `after`."""
+        old, heading = self.file.read_text(), f"[roles.{after}]\n"
+        self.file.write_text(old.replace(heading, heading + text) if after else old + text)
 
     def energize(self, procedure, *settings):
         sets = [word for setting in settings for word in ("--set", setting)]
@@ -125,11 +133,11 @@ class Lab:
         return self
 
     def __exit__(self, *_):
-        from dustbench.runtime.guardian.link import await_former_guardian
-
         for process in self.processes:
             process.kill()
             process.wait()
-        with contextlib.suppress(Exception):
-            await_former_guardian(str(self.file), 15)
+        if self.file.with_suffix(".state").is_dir():
+            former_guardian_gone(str(self.file), 1)
+            Marker(str(self.file)).write({})  # a guardian that cannot reach a supply then leaves
+            former_guardian_gone(str(self.file), 15)
         self.served.close()

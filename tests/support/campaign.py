@@ -11,7 +11,7 @@ from benches import COMMAND, Lab, wait_until
 from dustbench.analysis.core.saving import recover
 from dustbench.data import InputError, open_run
 from dustbench.data.storage.reading import find_runs, summaries
-from dustbench.runtime.guardian.link import await_former_guardian
+from dustbench.runtime.guardian.link import former_guardian_gone
 
 PLAN = """
 [[steps]]
@@ -63,7 +63,7 @@ def one_case(folder, seed):
         seen = readable(lab.out)
         process.kill()
         process.wait()
-        await_former_guardian(str(lab.file))
+        assert former_guardian_gone(str(lab.file), 45)
         assert not lab.world.energized
 
         after_kill = readable(lab.out)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import time
 from collections.abc import Callable
 from typing import ClassVar, TypeVar, TypeVarTuple
 
@@ -47,6 +48,7 @@ class Driver(Dialogue):
         **options: object,
     ) -> None:
         self._keep_alive: Job | None = None
+        self.may_keep_alive: Callable[[], bool] = lambda: True
         super().__init__(adapter, name, clock=clock, configured=configured, **options)
         self.prepare()
         self._sealed = True
@@ -168,15 +170,23 @@ class Driver(Dialogue):
         return self.ask(self.identity_query)
 
     def keep_alive(self, period: float, query: Callable[[], object]) -> None:
-        """Feed the instrument's watchdog with `query` whenever nothing else has."""
+        """Feed the instrument's watchdog with `query` whenever nothing else has.
+
+        On a bench, `may_keep_alive` lets it starve once the voltage's lease has run out.
+        """
 
         def show_life() -> None:
             with self.lock, contextlib.suppress(InstrumentError):  # silence fails safe
-                if self._keep_alive and self.clock.now() - self._last_write >= period / 2:
+                quiet = self.clock.now() - self._last_write >= period / 2
+                if self._keep_alive and quiet and self.may_keep_alive():
                     query()
 
         if self._keep_alive is None:
             self._keep_alive = self.clock.every(period, show_life)
+
+    def idle_for(self) -> float:
+        """Seconds since its link last did anything, failures included."""
+        return time.monotonic() - self.adapter.active_at
 
     def stop_keep_alive(self) -> None:
         if self._keep_alive is not None:

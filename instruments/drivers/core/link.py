@@ -14,6 +14,7 @@ from pydantic import Field
 from pymeasure.adapters import Adapter, SerialAdapter, VISAAdapter
 
 from dustbench.data.userfiles import Seconds, Section
+from dustbench.instruments.drivers.core.forks import keep_from_forks
 from dustbench.instruments.drivers.core.visa import VisaPort
 from dustbench.instruments.errors import CommunicationError
 
@@ -56,6 +57,8 @@ class Link(Adapter):
         name = source if isinstance(source, str) else str(vars(source).get("resource_name"))
         self.is_bus = bool(re.match(r"(?!.*SOCKET$)(GPIB|USB|TCPIP).*::", name, re.IGNORECASE))
         """GPIB, USB-TMC or VXI-11, where some serial-only commands are errors."""
+        self.active_at = time.monotonic()
+        """When a write or a read last came to an end, in success or in failure."""
         self._inner: Adapter | None = None
         self._serial: serial.SerialBase | None = None
         self._visa: VisaPort | None = None
@@ -73,10 +76,13 @@ class Link(Adapter):
             else:
                 # The search for a vendor's library takes 0.1 s at each opening. A socket needs none.
                 default = "@py" if self.source.upper().endswith("::SOCKET") else ""
-                inner = VISAAdapter(self.source, self.port.visa_library or default)
+                library, patience = self.port.visa_library or default, 1000 * self.port.timeout
+                inner = VISAAdapter(self.source, library, open_timeout=round(patience))
         except Exception as error:  # pyvisa-py raises bare Exception for an unreachable host
+            self.active_at = time.monotonic()
             raise CommunicationError(f"it cannot be opened ({_first_line(error)})") from None
         connection = vars(inner).get("connection")
+        keep_from_forks(connection)
         if isinstance(connection, serial.SerialBase):
             self._serial = connection
             if connection.timeout != _SERIAL_SLICE:
@@ -120,6 +126,7 @@ class Link(Adapter):
                     inner.write_bytes(content)
             except _FAILURES as error:
                 raise self._lost(error) from None
+        self.active_at = time.monotonic()
         if self.on_traffic:
             self.on_traffic("sent", content)
 
@@ -138,6 +145,7 @@ class Link(Adapter):
                 content = inner.read_bytes(-1) if inner else b""
         except _FAILURES as error:
             raise self._lost(error) from None
+        self.active_at = time.monotonic()
         if content and self.on_traffic:
             self.on_traffic("received", content)
         return content
@@ -166,6 +174,7 @@ class Link(Adapter):
 
     def _lost(self, error: Exception) -> CommunicationError:
         self.close()
+        self.active_at = time.monotonic()
         return CommunicationError(f"the connection was lost ({_first_line(error)})")
 
 

@@ -1,0 +1,65 @@
+"""The permission to keep high voltage on, which only fresh checks renew."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dustbench.instruments.clock import Clock, Job
+
+STUCK_AFTER = 2.5
+"""Seconds without a finished check after which a watcher counts as stuck, and the bench trips."""
+
+
+@dataclass
+class Watcher:
+    """`checked` is the clock's time at which its last check ended."""
+
+    subject: str
+    checked: float
+    job: Job | None = None
+
+
+class Lease:
+    """The watchers, and how long ago each finished a check. No method but `close` waits."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._watchers: list[Watcher] = []
+        self._released: list[Job] = []
+        self._lock = threading.Lock()
+
+    def watch(self, subject: str, period: float, check: Callable[[], None]) -> Watcher:
+        """Call `check` once per `period`. It must not wait for a disk, terminal or network."""
+        watcher = Watcher(subject, self._clock.now())
+
+        def renew() -> None:
+            check()
+            watcher.checked = self._clock.now()
+
+        with self._lock:
+            watcher.job = self._clock.every(period, renew, f"watch {subject}")
+            self._watchers.append(watcher)
+        return watcher
+
+    def release(self, watcher: Watcher) -> None:
+        with self._lock:
+            self._watchers = [each for each in self._watchers if each is not watcher]
+            self._released = [job for job in self._released if job.thread and job.thread.is_alive()]
+            if watcher.job is not None:
+                watcher.job.cancel(wait=False)
+                self._released.append(watcher.job)
+
+    def stalest(self) -> tuple[str, float]:
+        """The subject that has gone longest without a check, and the seconds since."""
+        watchers = list(self._watchers)
+        if not (watchers and self._clock.concurrent):
+            return "", 0.0
+        oldest = min(watchers, key=lambda watcher: watcher.checked)
+        return oldest.subject, self._clock.now() - oldest.checked
+
+    def close(self) -> None:
+        """Wait for the last checks, so that none opens a port again that was let go of."""
+        for watcher in list(self._watchers):
+            self.release(watcher)
+        for job in list(self._released):
+            job.cancel()

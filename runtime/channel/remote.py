@@ -1,0 +1,179 @@
+"""A viewer's end of the channel. It is quick to import, since `dustbench stop` waits for it."""
+
+import contextlib
+import functools
+import json
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from dustbench.data.errors import DustbenchError
+from dustbench.data.files import write_atomically
+from dustbench.runtime.channel.mailbox import (
+    INBOX,
+    OWNER,
+    RUNNERS,
+    STATUS,
+    STOPS,
+    RunnerName,
+    this_host,
+)
+from dustbench.runtime.channel.marker import marked_benches, read_alarm
+from dustbench.runtime.channel.messages import Message, RunnerStatus, State, Voltage
+from dustbench.runtime.channel.places import (
+    VIRTUAL,
+    identity,
+    own_folder,
+    own_folders,
+    promptly,
+    shared_folder,
+)
+
+_REMADE_WITHIN = 0.3
+
+
+def _places(bench: str) -> Iterator[Path]:
+    """This account's first, so that a stalled share need not be touched."""
+    yield own_folder(bench)
+    if bench != VIRTUAL:
+        with contextlib.suppress(OSError):
+            yield promptly(Path(identity(bench)), lambda: shared_folder(bench))
+
+
+def _runners(place: Path) -> list[RunnerName]:
+    """Newest first."""
+    try:
+        names = promptly(place, lambda: [path.name for path in (place / RUNNERS).iterdir()])
+    except OSError:
+        return []
+    return list(filter(None, map(RunnerName.parse, sorted(names, reverse=True))))
+
+
+class Remote:
+    """One runner, reached through whichever copy of its mailbox answers."""
+
+    def __init__(self, bench: str, name: RunnerName) -> None:
+        self.bench, self.name = bench, name
+        self.folder = own_folder(bench) / RUNNERS / str(name)
+        self._last_sent = 0
+
+    @classmethod
+    def all_on(cls, bench: str) -> Iterator["Remote"]:
+        """Dead ones too. One may come twice."""
+        return (cls(bench, name) for place in _places(bench) for name in _runners(place))
+
+    @classmethod
+    def find(cls, bench: str) -> "Remote | None":
+        """The newest runner that is alive on `bench`."""
+        return next((runner for runner in cls.all_on(bench) if runner.alive), None)
+
+    def _copies(self) -> Iterator[tuple[Path, Path]]:
+        return ((place, place / RUNNERS / str(self.name)) for place in _places(self.bench))
+
+    @property
+    def alive(self) -> bool:
+        if self.name.host != this_host():
+            return self.status().fresh
+        if not self.name.process.alive:
+            return False
+        stalled = False
+        for place, folder in self._copies():
+            try:
+                promptly(place, (folder / OWNER).stat)
+                return True
+            except OSError as error:
+                stalled |= isinstance(error, TimeoutError)
+        return stalled
+
+    def status(self) -> RunnerStatus:
+        """What it last said. If that cannot be read, the state of the voltage is unknown."""
+        best = RunnerStatus(self.name.process.pid, -1.0, state=State.SILENT, hv=Voltage.UNKNOWN)
+        for place, folder in self._copies():
+            with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
+                found = RunnerStatus.parse(promptly(place, (folder / STATUS).read_bytes))
+                if found.age < 0.5:
+                    return found
+                best = max(best, found, key=lambda status: status.updated)
+        return best
+
+    def send(self, message: Message) -> list[Path]:
+        """Returns the files that now wait for the runner. It obeys only one of them."""
+        self._last_sent = max(time.time_ns(), self._last_sent + 1)
+        stem, end = f"{self._last_sent}-{os.getpid()}", time.monotonic() + _REMADE_WITHIN
+        while True:
+            sent, cause = [], "its mailbox is gone"
+            for place, folder in self._copies():
+                try:
+                    sent.append(promptly(place, functools.partial(_post, folder, stem, message)))
+                except PermissionError:
+                    cause = "it belongs to another account"
+                except FileNotFoundError:
+                    pass
+                except OSError as error:
+                    cause = error.strerror or str(error)
+            if sent:
+                return sent
+            if time.monotonic() > end or not self.name.process.alive:
+                raise DustbenchError(f"The runner cannot be reached: {cause}.")
+            time.sleep(0.02)
+
+    def has_taken(self, sent: list[Path]) -> bool:
+        for path in sent:
+            with contextlib.suppress(OSError):
+                if not promptly(path.parents[3], path.exists):
+                    return True
+        return False
+
+    def kill(self) -> None:
+        """Its guardian then turns the bench off."""
+        if self.name.host == this_host():
+            self.name.process.kill()
+
+
+def _post(folder: Path, stem: str, message: Message) -> Path:
+    if message.command in STOPS:
+        (path := folder / INBOX / f"{stem}.{message.command}").touch()
+    else:
+        write_atomically(path := folder / INBOX / f"{stem}.json", json.dumps(asdict(message)))
+    return path
+
+
+def status_of(bench: str, remote: Remote | None) -> RunnerStatus:
+    """A bench's state as every command and window shows it: by its runner, or else its marker."""
+    alive = remote is not None and remote.alive
+    status = remote.status() if remote and alive else RunnerStatus(state=State.FREE)
+    if status.fresh:
+        return status
+    alarm = read_alarm(bench)
+    if alarm or status.hv is not Voltage.OFF:
+        state = State.SILENT if alive else State.FREE
+        return replace(status, state=state, hv=Voltage.UNKNOWN, alarm=alarm)
+    return status
+
+
+def _as_typed(name: str) -> str:
+    path, here = Path(name), Path(identity("."))
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def benches_in_use() -> list[str]:
+    """This account's benches that a runner holds. Another folder's virtual one has its path."""
+    names = []
+    for owner in (path for folder in own_folders() for path in folder.glob(f"{RUNNERS}/*/{OWNER}")):
+        with contextlib.suppress(OSError):
+            names.append(_as_typed(os.fsdecode(owner.read_bytes())))
+    return [name for name in dict.fromkeys(names) if Remote.find(name)]
+
+
+def benches_in_doubt() -> list[str]:
+    """This account's benches whose voltage may be on with nobody minding it."""
+    names = map(_as_typed, marked_benches())
+    return [name for name in names if status_of(name, Remote.find(name)).hv is Voltage.UNKNOWN]
+
+
+def cut_off_runs(bench: str) -> list[str]:
+    """The runs whose runner died, and that have not been recovered since."""
+    paths = {runner.status().path for runner in Remote.all_on(bench) if not runner.alive}
+    return sorted(path for path in paths if path and Path(path).with_suffix(".journal").exists())
