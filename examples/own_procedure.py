@@ -25,7 +25,7 @@ class CleaningCurve(BenchProcedure):
         self.duster.run_for(30)
         for burst in self.steps(self.bursts, "Burst"):
             self.step("Cleaning")
-            with self.eds.energized(self.voltage, 5):
+            with self.eds.energized(self.voltage, 5, seconds=5):
                 self.wait(5)
             signal = self.reflectometer.average().value
             self.record(CURVE, burst=burst, reflectance=self.reflectometer.corrected(signal))

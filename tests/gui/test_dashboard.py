@@ -151,6 +151,7 @@ def test_manual_control_and_a_window_that_freezes(open_window, until, click, tmp
         until(lambda: any(row[0] == "hv" and "ON, 500 V" in row[3] for row in page.table.rows))
         wait_until(lambda: not lab.world.energized)  # no Qt events are handled meanwhile
         until(lambda: "dashboard went away" in window.message.text() and window.link.idle)
+        until(lambda: not any(lab.out.glob("*.journal")))
         record = open_run(next(lab.out.glob("manual-hv*.h5")))
         assert (record.status, record.events_of("dose")[0].number("volts")) == ("failed", 500)
 
