@@ -116,13 +116,14 @@ def analyze(run: Run) -> Analysis:
     analysis, decays = Analysis(), []
     curves: list[Series] = []
     residuals: list[Series] = []
-    calibration, table = calibration_of(run, "probe"), run.table(DECAY)
+    table = run.table(DECAY)
     if table.probe.isna().any():
         analysis.warn(
             f"{table.probe.isna().sum()} readings overflowed or are missing, and are left out."
         )
     for number, (repeat, rows) in enumerate(table.dropna().groupby("repeat")):
         t, raw = (rows.time - rows.time.min()).to_numpy(), rows.probe.to_numpy()
+        calibration = calibration_of(run, "probe", int(run.stretch_numbers(rows.time.min())))
         volts = calibration.apply(raw) if calibration else raw
         if calibration and not (calibration.covers(raw.min()) and calibration.covers(raw.max())):
             analysis.warn("Some probe readings lie outside the calibrated range.")

@@ -86,22 +86,25 @@ def _catches(run: Run, analysis: Analysis) -> list[Catch]:
             entries.repeat, entries.condition, entries.charge, entries.mass, strict=True
         )
     ]
-    keys, steps, masses = [], [], []
+    keys, steps, masses, times = [], [], [], []
     charges = dict(list(run.table(CHARGES).groupby(["repeat", "condition"])))
     for key, rows in run.table(WEIGHINGS).groupby(["repeat", "condition"], sort=False):
         if len(rows) == 2 and key in charges:
             keys.append((int(rows.repeat.iloc[0]), str(rows.condition.iloc[0])))
             steps.append(charge_step(charges[key]))
+            times += rows.time.tolist()
             masses += [
                 uncertain(x, np.fmax(u, least), "mass")
                 for x, u in zip(rows.signal, rows.signal_u, strict=True)
             ]
-    masses = calibrated(run, "balance", masses, analysis) or masses
-    raw = [0.0 if step is None else step for step in (*steps, 0.0)]
-    *scaled, zero = calibrated(run, "electrometer", raw, analysis) or raw
+    masses = calibrated(run, "balance", masses, times, analysis) or masses
+    raw = [value for step in steps for value in (0.0, 0.0 if step is None else step)]
+    charge = calibrated(run, "electrometer", raw, times, analysis) or raw
     for n, (key, step) in enumerate(zip(keys, steps, strict=True)):
         gain = 1e3 * (masses[2 * n + 1] - masses[2 * n])
-        catches.append(Catch(*key, None if step is None else scaled[n] - zero, gain))
+        catches.append(
+            Catch(*key, None if step is None else charge[2 * n + 1] - charge[2 * n], gain)
+        )
     return catches
 
 

@@ -50,7 +50,7 @@ def _loadings(run: Run, analysis: Analysis) -> dict[float, UFloat]:
         uncertain(x, np.fmax(u, least), "mass")
         for x, u in zip(weighed.signal, weighed.signal_u, strict=True)
     ]
-    grams = calibrated(run, "balance", grams, analysis) or grams
+    grams = calibrated(run, "balance", grams, weighed.time, analysis) or grams
     area = (run.number("area") or math.nan) / 1e4
     # The clean panel's own error shifts every point alike, and the fit's intercept takes it up.
     return {
@@ -69,7 +69,9 @@ def analyze(run: Run) -> Analysis:
         if percent is None:
             extra.warn("An uncalibrated reflectometer's signal is not proportional to reflectance.")
         values, unit = percent or [], "%"
-    elif measure == "transmittance" and (percent := calibrated(run, "light_sensor", values, extra)):
+    elif measure == "transmittance" and (
+        percent := calibrated(run, "light_sensor", values, table.time, extra)
+    ):
         values, unit = percent, "%"
     points = [
         (loadings[n], v) for n, v in zip(table.step, values, strict=False) if nominal_value(v) > 0

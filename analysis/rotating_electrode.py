@@ -21,7 +21,7 @@ SPIKE_SPREADS, SPIKE_SHARE = 6.0, 0.1
 
 def analyze(run: Run) -> Analysis:
     analysis, extra, table = Analysis(), Analysis(), run.table(SCANS)
-    percent = calibrated(run, "light_sensor", signals(table), extra)
+    percent = calibrated(run, "light_sensor", signals(table), table.time, extra)
     light: dict[str, dict[float, UFloat]] = {stage: {} for stage in STAGES}
     for stage, x, value in zip(table.stage, table.position, percent or signals(table), strict=True):
         light[stage][x] = value

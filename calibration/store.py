@@ -21,12 +21,13 @@ def read_calibration(path: Path) -> Calibration:
         raise InputError(f"Cannot use the calibration {path}: {cause}.") from None
 
 
-def calibration_of(run: Run, role: str) -> Calibration | None:
-    """The copy of a role's calibration that a run carries."""
-    if role not in run.header.calibrations:
+def calibration_of(run: Run, role: str, stretch: int = 0) -> Calibration | None:
+    """The copy of a role's calibration that a run carries, for one of its `stretches`."""
+    header = run.stretches()[stretch].header if stretch else run.header
+    if role not in header.calibrations:
         return None
     try:
-        return Calibration.from_stored(run.header.calibrations[role])
+        return Calibration.from_stored(header.calibrations[role])
     except InputError as error:
         raise InputError(f"Cannot use the {role} calibration in {run.path}: {error}.") from None
 

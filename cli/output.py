@@ -26,6 +26,11 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", str(text))
 
 
+def nearby(path: Path) -> Path:
+    """As it would be typed here."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
 def console(*, errors: bool = False) -> Console:
     made = Console(stderr=errors, markup=False, emoji=False, highlight=False)
     if not made.is_terminal:
@@ -119,9 +124,9 @@ def print_run(saved: "Saved", figure: Path | None = None) -> None:
         say(f"Note: {note}")
     if outcome.reason:
         say(outcome.reason, STATUS_STYLES.get(outcome.status, "yellow"))
-    say(f"Run file: {saved.path}")
+    say(f"Run file: {nearby(saved.path)}")
     if figure is not None:
-        say(f"Figure:   {figure}")
+        say(f"Figure:   {nearby(figure)}")
 
 
 def report_runs(runs: "Sequence[Saved]", *, as_json: bool, draw: bool = True) -> None:

@@ -193,6 +193,7 @@ def _report(result: "PlanResult", resume: str, *, as_json: bool) -> None:
                 "warnings": [*filter(None, [result.reason]), *result.warnings],
             }
             | {"runs": list(map(output.summary_json, result.runs)), "table": table}
+            | {"skipped": [{"run": n, "reason": text} for n, text in result.skipped.items()]}
             | {"files": [str(path.resolve()) for path in result.files]}
         )
         return
@@ -221,9 +222,9 @@ def _report(result: "PlanResult", resume: str, *, as_json: bool) -> None:
     if (more := len(result.run_warnings) - _MOST_LINES) > 0:
         output.say(f"`dustbench show` on the runs gives {more} more warnings.", "yellow")
     for path in result.files:
-        output.say(f"All results: {path}")
-    again = f" {resume} goes on with it." * (result.status != "finished")
+        output.say(f"All results: {output.nearby(path)}")
+    again = f" {resume} goes on with it." if result.status != "finished" or result.skipped else ""
     output.say(
-        f"Plan {result.status}, in {result.folder}. {result.reason}{again}",
-        output.STATUS_STYLES.get(result.status, "yellow"),
+        f"Plan {result.status}, in {output.nearby(result.folder)}. {result.reason}{again}",
+        "yellow" if result.skipped else output.STATUS_STYLES.get(result.status, "yellow"),
     )

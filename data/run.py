@@ -1,15 +1,27 @@
 """A run in memory: what analyses, reports and the dashboard all read."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from pydantic import BaseModel, JsonValue
 
 from dustbench.data.errors import InputError
-from dustbench.data.model import Event, EventKind, Header, Origin, Outcome, Result, Status, Stream
+from dustbench.data.model import (
+    Event,
+    EventKind,
+    Header,
+    InstrumentRecord,
+    Origin,
+    Outcome,
+    Result,
+    Status,
+    Stream,
+)
 from dustbench.data.storage.journal import Columns, Image
 
 
@@ -25,6 +37,26 @@ class _Frames(Mapping[str, pd.DataFrame]):
 
     def __len__(self) -> int:
         return len(self._columns)
+
+
+class _Changes(BaseModel):
+    """What a `continued` event says is different from before it."""
+
+    instruments: dict[str, InstrumentRecord] = {}
+    calibrations: dict[str, dict[str, JsonValue]] = {}
+    in_place: bool = False
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """What was recorded after `since` seconds, up to the next stretch.
+
+    `in_place` means that the same runner went on after an outage, so nothing else was disturbed.
+    """
+
+    since: float
+    header: Header
+    in_place: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,6 +135,25 @@ class Run:
 
     def events_of(self, *kinds: str) -> list[Event]:
         return [event for event in self.events if event.kind in kinds]
+
+    def stretches(self) -> list["Stretch"]:
+        """The run's parts between interruptions, each with what it was really made with."""
+        found = [Stretch(-math.inf, self.header)]
+        for event in self.events_of(EventKind.CONTINUED):
+            header = found[-1].header
+            changed = _Changes.model_validate(event.details)
+            header = replace(
+                header,
+                instruments=header.instruments | changed.instruments,
+                calibrations=header.calibrations | changed.calibrations,
+            )
+            found.append(Stretch(event.number("since", event.time), header, changed.in_place))
+        return found
+
+    def stretch_numbers(self, times: ArrayLike) -> NDArray[np.intp]:
+        """For each of these times, in seconds, its place in `stretches`."""
+        starts = [stretch.since for stretch in self.stretches()]
+        return np.asarray(np.searchsorted(starts, times, "left") - 1)
 
     def number(self, parameter: str) -> float | None:
         """A numeric parameter, or None if it was not set."""

@@ -8,15 +8,6 @@ from dataclasses import dataclass, field
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.units import parse_quantity, with_unit
 
-# Whether the panel is in its usual place after each action that moves it.
-PANEL_MOUNTED = dict.fromkeys(("wipe-panel", "mount-panel"), True) | dict.fromkeys(
-    (
-        *("mount-mirror", "light-standard", "mount-glass", "cup-under-sieve", "weigh-panel"),
-        *("carry-panel", "dusty-sample", "dusty-slide", "blank-slide", "micrometer"),
-    ),
-    False,
-)
-
 
 @dataclass(frozen=True)
 class Prompt:
@@ -24,8 +15,7 @@ class Prompt:
 
     `action` and `value` say the same as `text` for programs that stand in for a person.
     `touch` means that hands go near the apparatus, so the voltage must first be read back as off.
-    An `urgent` prompt is put even after the run was told to stop. A `parting` one comes after
-    the last reading, so the run does not fail if nobody is there to answer. Once `withdrawn()`
+    An `urgent` prompt is put even after the run was told to stop. Once `withdrawn()`
     is true, no answer is wanted any more.
     """
 
@@ -38,7 +28,6 @@ class Prompt:
     words: bool = False
     touch: bool = True
     urgent: bool = False
-    parting: bool = False
     withdrawn: Callable[[], bool] = field(default=lambda: False, compare=False, repr=False)
 
     @property
@@ -63,6 +52,10 @@ class Prompt:
             self.number(answer)
         elif self.words and not answer.strip():
             raise InputError("an answer is needed")
+
+
+class NobodyError(DustbenchError):
+    """A prompt cannot be answered."""
 
 
 class WithdrawnError(DustbenchError):

@@ -26,6 +26,7 @@ class ChargeDecay(Exponentials, BenchProcedure):
     hv = Needs(Hv)
     probe = Needs(Probe)
     probe_slide = Needs(Switch)
+    continuable = True
 
     def check(self) -> None:
         self.hv.check_voltage(self.voltage)

@@ -5,6 +5,7 @@ import math
 from dustbench.analysis.charge_to_mass import CHARGE_LOG, CHARGES, CONDITIONS, WEIGHINGS, Sized
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Count, Flag, Quantity, Words
+from dustbench.instruments.bench.mounting import Mounted
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.meters import Balance, Electrometer
 from dustbench.instruments.roles.supplies import Eds
@@ -32,6 +33,7 @@ class ChargeToMass(Sized, BenchProcedure):
     duster = Needs(Switch)
     eds = Needs(Eds, when="uses_eds")
     shaker = Needs(Switch, when="uses_shaker")
+    continuable = True
 
     @property
     def uses_eds(self) -> bool:
@@ -70,13 +72,15 @@ class ChargeToMass(Sized, BenchProcedure):
             self.weigh(condition, repeat, "after")
 
     def arrange(self, condition: str, *, first: bool) -> None:
-        if not first:
-            return
         if condition == "sieve":
+            if not first and self.bench.context.mounting.mounted is Mounted.CUP:
+                return
             self.prompt(
                 "Move the panel away, so that the sieve drops into the cup.", "cup-under-sieve"
             )
-        elif len(self.conditions) > 1 or condition == "blank" or not self.cup_on_balance:
+        elif first and (
+            len(self.conditions) > 1 or condition == "blank" or not self.cup_on_balance
+        ):
             self.prompt("Wipe the panel, and mount it above the cup.", "wipe-panel")
         else:
             self.require_panel()

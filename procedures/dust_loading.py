@@ -26,6 +26,7 @@ class DustLoading(Geometry, ChecksSpan):
     light_sensor = Needs(LightSensor, when="by_transmission")
     module_voltage = Needs(Meter, when="by_power")
     module_current = Needs(Meter, when="by_power")
+    continuable = True
 
     @property
     def by_reflection(self) -> bool:
@@ -49,10 +50,16 @@ class DustLoading(Geometry, ChecksSpan):
         if self.by_reflection:
             self.declare(OPTICS, self.reflectometer)
             self.open_span()
-        else:
+        elif not self.undisturbed:
             self.prompt("Switch the lamp on, and let it settle.", "lamp-on")
-        self.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
-        self.read(0)
+        if not self.has_begun:
+            self.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
+            self.read(0)
+        elif not self.panel_on_balance:
+            self.require_panel()
+        elif not self.undisturbed:
+            self.require_panel()
+            self.prompt("Put the panel on the balance, without losing dust.", "weigh-panel")
         for number in self.steps(self.deposits, "Deposit"):
             self.step("Depositing dust")
             self.duster.run_for(self.dust_time)

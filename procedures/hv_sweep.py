@@ -16,6 +16,7 @@ class HvSweep(BenchProcedure):
     dwell = Quantity("Time at each; it is read in the second half", "s", 5, 0, 7000)
 
     hv = Needs(Hv)
+    continuable = True
 
     def check(self) -> None:
         for voltage in self.voltages:

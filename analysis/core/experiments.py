@@ -28,6 +28,7 @@ def analyze(run: Run) -> Analysis:
         EventKind.AMENDMENT,
         EventKind.ABANDONED,
         EventKind.GAP,
+        EventKind.CONTINUED,
         EventKind.TRIP,
     ):
         analysis.warn(event.text)

@@ -18,6 +18,7 @@ class Progress:
     def update(self, event: Event) -> None:
         if event.kind is EventKind.STEP:
             self.step, self._since, self.held = event.text, event.time, ""
+            self.prompt = ""
             self._remaining = event.number("remaining") if "remaining" in event.details else None
             cycle, cycles = event.number("cycle"), event.number("cycles")
             word = event.details.get("word", "Cycle")
@@ -26,6 +27,7 @@ class Progress:
             self.prompt = event.text if event.kind is EventKind.PROMPT else ""
         elif event.kind in (EventKind.PAUSE, EventKind.RESUME):
             self.held = event.text if event.kind is EventKind.PAUSE else ""
+            self.prompt = ""
         elif event.kind is EventKind.HV:
             self.energized = bool(event.details.get("on"))
         elif event.kind is EventKind.CONTINUED:

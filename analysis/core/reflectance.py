@@ -8,7 +8,7 @@ from dustbench.analysis.core.readings import SIGNAL, calibrated, signal_unit, si
 from dustbench.analysis.core.results import Analysis
 from dustbench.calibration.records import uncertain
 from dustbench.calibration.store import calibration_of
-from dustbench.data.model import Column, EventKind, Stream
+from dustbench.data.model import Column, Stream
 from dustbench.data.run import Run
 
 SPANS = Stream("span_checks", (*SIGNAL, Column("known", "%", "Reflectance of the span mirror")))
@@ -28,7 +28,7 @@ def reflectances(
     spans = run.table(SPANS)
     values: list[UFloat] | None = signals(table) + signals(spans, "span check")
     if values is not None and signal_unit(run, stream) != "%":
-        values = calibrated(run, "reflectometer", values, analysis)
+        values = calibrated(run, "reflectometer", values, [*table.time, *spans.time], analysis)
     if values is None:
         return None
     readings, checks = values[: len(table)], values[len(table) :]
@@ -36,23 +36,21 @@ def reflectances(
         if run.origin != "imported" and readings and signal_unit(run, stream) != "%":
             analysis.warn("There was no span check, so any drift of the LED is read as soiling.")
         return readings
-    calibration = calibration_of(run, "reflectometer")
-    mirror_u = calibration.extra("standard_u") if calibration else 0.0
-    mirror = uncertain(float(spans.known.iloc[0]), mirror_u, "span mirror")
-    gains = [check / mirror for check in checks]
-    # The LED may have been off while a run was interrupted: no drift is traced across that.
-    breaks = [event.time for event in run.events_of(EventKind.CONTINUED)]
+    gains = [check / mirror for check, mirror in zip(checks, _mirrors(run, spans), strict=True)]
+    # The LED may have been off while nothing ran: no drift is traced across that.
+    breaks = [stretch.since for stretch in run.stretches() if not stretch.in_place]
     sittings = np.searchsorted(breaks, spans.time)
     corrected = []
     for time, reading in zip(table.time, readings, strict=True):
         near = np.flatnonzero(sittings == np.searchsorted(breaks, time))
-        near = near if len(near) else np.arange(len(gains))
         times = spans.time.to_numpy()[near]
-        if time > times[-1] and run.status != "running":
+        if not len(near) or (time > times[-1] and run.status != "running"):
             analysis.warn("No closing span check follows some readings: their drift is unknown.")
-        corrected.append(reading / _interpolate(time, times.tolist(), [gains[i] for i in near]))
-    if len(gains) > 1:
-        drift = 100 * (gains[-1] / gains[0] - 1)
+        gain = _interpolate(time, times.tolist(), [gains[i] for i in near]) if len(near) else 1.0
+        corrected.append(reading / gain)
+    last = [gain for gain, sitting in zip(gains, sittings, strict=True) if sitting == sittings[-1]]
+    if len(last) > 1:
+        drift = 100 * (last[-1] / last[0] - 1)
         analysis.add("led_drift", drift, "%")
         if abs(nominal_value(drift)) > 100 * DRIFT_WARNING:
             analysis.warn(
@@ -60,6 +58,16 @@ def reflectances(
                 "corrected as if it was steady; let the LED warm up for longer."
             )
     return corrected
+
+
+def _mirrors(run: Run, spans: pd.DataFrame) -> list[UFloat]:
+    """The span mirror's reflectance at each check. Checks on one mirror share its error."""
+    mirrors: dict[float, UFloat] = {}
+    for known, stretch in zip(spans.known, run.stretch_numbers(spans.time).tolist(), strict=True):
+        calibration = calibration_of(run, "reflectometer", stretch)
+        u = calibration.extra("standard_u") if calibration else 0.0
+        mirrors.setdefault(known, uncertain(float(known), u, "span mirror"))
+    return [mirrors[known] for known in spans.known]
 
 
 def _interpolate(time: float, times: list[float], values: list[UFloat]) -> UFloat:

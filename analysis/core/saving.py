@@ -9,7 +9,7 @@ from pathlib import Path
 from dustbench.analysis.core.experiments import analyze, analyze_or_explain, experiment_of
 from dustbench.analysis.core.results import Analysis
 from dustbench.calibration.records import Calibration
-from dustbench.data.errors import DustbenchError, InputError, unknown
+from dustbench.data.errors import DustbenchError, InputError, describe, unknown
 from dustbench.data.files import unused
 from dustbench.data.model import EventKind, Header, Outcome, Status
 from dustbench.data.run import Run
@@ -50,12 +50,24 @@ def conclude(recorder: Recorder, status: Status, reason: str = "", *, live: bool
             status, reason = "failed", analysis.failure
         since = "" if live else run.header.started
         outcome = recorder.outcome(status, reason, analysis.results, analysis.warnings, since=since)
-        if not recorder.finish(outcome):
-            outcome.warnings.append(
-                f"{run.path.name} could not be completed: another program holds it, or the disk "
-                "is full. All data is in its journal; `dustbench recover` completes the file."
-            )
-    return Saved(run.path, run.header, outcome, analysis)
+        try:
+            if not recorder.finish(_failed(outcome, recorder.losses)):
+                outcome.warnings.append(
+                    f"{recorder.path.name} could not be completed: another program holds it, or the "
+                    "disk is full. All data is in its journal; `dustbench recover` completes the file."
+                )
+        except StorageError as error:
+            if not live:
+                raise
+            outcome = _failed(outcome, [str(error)])
+    return Saved(recorder.path, run.header, _failed(outcome, recorder.losses), analysis)
+
+
+def _failed(outcome: Outcome, causes: Sequence[str]) -> Outcome:
+    if not causes:
+        return outcome
+    untold = [cause for cause in causes if cause not in outcome.reason]
+    return replace(outcome, status="failed", reason=" ".join([outcome.reason, *untold]).strip())
 
 
 def save_figure_beside(saved: Saved, ending: str = "") -> Path | None:
@@ -66,9 +78,12 @@ def save_figure_beside(saved: Saved, ending: str = "") -> Path | None:
         return None
     title = run_title(Run(saved.path, saved.header, saved.outcome.status))
     path = unused(saved.path.with_name(f"{saved.path.stem}{ending}.png"))
-    return save_figure(
-        saved.analysis.plots, path, title, simulated=saved.header.origin == "simulated"
-    )
+    try:
+        simulated = saved.header.origin == "simulated"
+        return save_figure(saved.analysis.plots, path, title, simulated=simulated)
+    except (DustbenchError, OSError) as error:  # it can be drawn again later
+        saved.outcome.warnings.append(f"Its figure was not saved. {describe(error)}")
+        return None
 
 
 def run_title(run: Run) -> str:
@@ -132,6 +147,11 @@ def reanalyze(
 def _check_fits(run: Run, calibration: Calibration) -> None:
     if calibration.simulated and run.origin != "simulated":
         raise InputError(f"{calibration.id} is simulated, so it cannot be used on real data.")
+    if len({str(each.header.calibrations.get(calibration.role)) for each in run.stretches()}) > 1:
+        raise InputError(
+            f"The {calibration.role} was calibrated again in the course of {run.path.name}, so no "
+            "one calibration suits all of it."
+        )
     instrument = run.header.instruments.get(calibration.role)
     if instrument is None:
         raise InputError(f"{run.path.name} used no {calibration.role}, so it needs no calibration.")

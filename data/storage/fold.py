@@ -1,8 +1,13 @@
 """Folding a journal into its HDF5 file: during a run, at its end, and in recovery."""
 
 import contextlib
+import errno
+import io
 import os
+import shutil
+import sys
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 import numpy as np
@@ -15,6 +20,7 @@ from dustbench.data.storage import nexus
 from dustbench.data.storage.journal import Batch, Columns, JournalReader, journal_path
 
 _CHECK_ROWS = 1 << 18
+_FOR_TEXT, _FOR_CHUNKS = 32 << 20, 8 << 20  # bytes: short texts grow, and each column takes a chunk
 
 
 def _checksum(values: NDArray[np.generic], start: int) -> int:
@@ -23,7 +29,34 @@ def _checksum(values: NDArray[np.generic], start: int) -> int:
     return crc32(values.data, start)
 
 
-class Folder:
+def _reserve(path: Path, journal_bytes: int) -> None:
+    """Take the room for a fold first: HDF5 crashes on a full disk, and leaves the file unreadable.
+
+    It writes into what is added here, and gives back the rest when it closes the file. Where the
+    system cannot set room aside, it is only checked for.
+    """
+    needed = int(1.1 * journal_bytes) + min(8 * journal_bytes, _FOR_TEXT) + _FOR_CHUNKS
+    if shutil.disk_usage(path.parent).free < needed:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with path.open("r+b") as file:
+        size = _stored_size(file)
+        if sys.platform == "linux":
+            try:
+                os.posix_fallocate(file.fileno(), size, needed)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+                    raise
+
+
+def _stored_size(file: BinaryIO) -> int:
+    """Where HDF5 will go on writing, by its superblock: a fold that was put off leaves spare room."""
+    start = file.read(48)
+    if len(start) == 48 and start[8] == 0:
+        return int.from_bytes(start[40:48], "little")
+    return file.seek(0, os.SEEK_END)
+
+
+class JournalFolder:
     """Keeps an HDF5 file up with its journal. The file is closed between calls."""
 
     def __init__(self, path: Path) -> None:
@@ -39,8 +72,11 @@ class Folder:
         if not self._reader.offset:
             return self._rebuild(patience=0.0)
         try:
+            if not self._pending():
+                return True
+            _reserve(self.path, self._pending())
             file = h5py.File(self.path, "r+")
-        except OSError:  # a viewer holds it
+        except OSError:  # a viewer holds it, or there is no room
             return False
         try:
             with file:
@@ -49,6 +85,9 @@ class Folder:
             self._restart()
             return False
         return True
+
+    def _pending(self) -> int:
+        return self._reader.path.stat().st_size - self._reader.offset
 
     def finish(self) -> bool:
         """Fold the rest, and say whether the file on disk is proven to hold all of the journal."""
@@ -59,7 +98,11 @@ class Folder:
         self._restart()
         draft = self.path.with_suffix(".folding")
         try:
-            with h5py.File(draft, "w") as file:
+            with h5py.File(empty := io.BytesIO(), "w"):
+                pass
+            draft.write_bytes(empty.getvalue())
+            _reserve(draft, self._pending())
+            with h5py.File(draft, "r+") as file:
                 self._add_new(file)
             patiently(lambda: draft.replace(self.path), patience)
         except (OSError, RuntimeError):

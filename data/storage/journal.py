@@ -2,6 +2,7 @@
 
 import contextlib
 import enum
+import errno
 import json
 import os
 import struct
@@ -9,12 +10,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
 from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.files import patiently
 from dustbench.data.model import (
     FORMAT_VERSION,
     Event,
@@ -35,6 +38,8 @@ HEAD = struct.Struct("<IHH")  # the body's length, its kind and, for rows, their
 CHECK = struct.Struct("<I")
 _OVERHEAD = HEAD.size + CHECK.size
 _RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
+ARRAY_KINDS = "biufc"
+"""The kinds of NumPy type that a picture or array may have."""
 MAX_RECORD = 1 << 29
 _BATCH_BYTES = 1 << 23
 _ALIKE, _STRETCH = 16, 4096
@@ -59,9 +64,15 @@ class StorageError(DustbenchError):
     """The run can no longer be written."""
 
 
+def framed(kind: Kind, body: bytes | memoryview, stream: int = 0) -> bytes:
+    head = HEAD.pack(len(body), kind, stream)
+    return b"".join((head, body, CHECK.pack(crc32(body, crc32(head)))))
+
+
 def _trouble(journal: Path, error: OSError) -> StorageError:
+    remedy = "make room" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "mend its disk"
     return StorageError(
-        f"Cannot write {journal}: {error.strerror}. It holds the data so far: make room, then "
+        f"Cannot write {journal}: {error.strerror}. It holds the data so far: {remedy}, then "
         "run `dustbench recover`."
     )
 
@@ -71,15 +82,60 @@ class JournalWriter:
 
     def __init__(self, path: Path, *, keep: int | None = None) -> None:
         """Create `path`, or with `keep` continue it after that many bytes."""
-        self._file = path.open("xb" if keep is None else "r+b", buffering=0)
+        self._file = path.open("x+b" if keep is None else "r+b", buffering=0)
+        self.lock = threading.RLock()
+        """Held for each write, and for as long as the file is being carried elsewhere."""
         self.path, self._size = path, keep or 0
         self._cut_back()
         if keep is None:
             self._write(PREAMBLE)
+        self._has_identity = os.path.samestat(os.fstat(self._file.fileno()), path.stat())
+
+    def in_place(self) -> bool:
+        """Whether `path` still leads to the file that is being written, with all of its bytes."""
+        size = self._size
+        try:
+            own, found = os.fstat(self._file.fileno()), self.path.stat()
+        except OSError:
+            return False
+        return own.st_size >= size and (os.path.samestat(own, found) or not self._has_identity)
+
+    def carry_to(self, path: Path, opening: bytes) -> bool:
+        """Go on in a copy at `path`. Raises OSError if that cannot be made.
+
+        Returns False if the old file can no longer be read. The new one then begins with `opening`.
+        """
+        draft = path.with_suffix(".draft")
+        with self.lock:
+            with draft.open("wb") as copy:
+                if not (whole := self._copy_to(copy)):
+                    copy.seek(0)
+                    copy.truncate()
+                    copy.write(PREAMBLE + opening)
+                size = copy.tell()
+            patiently(lambda: draft.replace(path))
+            with path.open("r+b", buffering=0) as file:  # row writers keep the old file's number
+                os.dup2(file.fileno(), self._file.fileno(), inheritable=False)
+            self.path, self._size = path, size
+            self._cut_back()
+        return whole
+
+    def _copy_to(self, copy: BinaryIO) -> bool:
+        while (done := copy.tell()) < self._size:
+            try:
+                self._file.seek(done)
+                content = self._file.read(min(_BATCH_BYTES, self._size - done))
+                self._file.seek(self._size)
+            except OSError:
+                return False
+            if not content or (not done and not content.startswith(PREAMBLE)):
+                return False
+            copy.write(content)
+        return True
 
     def append(self, kind: Kind, body: bytes | memoryview, stream: int = 0) -> None:
-        head = HEAD.pack(len(body), kind, stream)
-        self._write(b"".join((head, body, CHECK.pack(crc32(body, crc32(head))))))
+        with self.lock:
+            self._write(framed(kind, body, stream))
 
     def row_writer(
         self,
@@ -89,7 +145,10 @@ class JournalWriter:
         now: Callable[[], float],
         zero: float,
     ) -> Callable[[Sequence[float | str]], None]:
-        """`append` for one row of numbers stamped `now() - zero`, with every lookup done ahead."""
+        """`append` for one row of numbers stamped `now() - zero`, with every lookup done ahead.
+
+        `lock` must be this journal's own.
+        """
         pack, check = struct.Struct(f"{HEAD.format}{width}d").pack, CHECK.pack
         length, kind, size = 8 * width, int(Kind.NUMBERS), 8 * width + _OVERHEAD
         write = self._file.write
@@ -104,7 +163,8 @@ class JournalWriter:
                         return
                 except OSError:
                     pass
-                self._cut_back()
+                with contextlib.suppress(OSError):
+                    self._cut_back()
                 self._write(record)
 
         return write_row
@@ -251,7 +311,7 @@ class JournalReader:
     def _place_image(self, batch: Batch, body: memoryview, offset: int) -> None:
         line = bytes(body[:1024]).partition(b"\n")[0]
         name, dtype, shape = json.loads(line)
-        if np.dtype(dtype).kind not in "uif":
+        if np.dtype(dtype).kind not in ARRAY_KINDS:
             raise InputError("it holds a picture that is not made of numbers")
         batch.images[name] = StoredImage(self.path, offset + len(line) + 1, dtype, tuple(shape))
 

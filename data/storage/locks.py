@@ -34,6 +34,6 @@ def writer_lock(run: Path) -> Path:
 
 
 def release_and_remove(lock: BaseFileLock) -> None:
-    lock.release()
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError):  # its folder may have gone
+        lock.release()
         Path(lock.lock_file).unlink()

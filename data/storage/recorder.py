@@ -1,8 +1,8 @@
 """Recording a run: each row goes at once to the journal, and from there to the HDF5 file."""
 
+import contextlib
 import json
 import re
-import shutil
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
@@ -14,8 +14,8 @@ from filelock import BaseFileLock
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
-from dustbench.data.errors import DustbenchError, InputError, unknown
-from dustbench.data.files import numbered, patiently, slug, writable_folder
+from dustbench.data.errors import DustbenchError, InputError, describe, unknown
+from dustbench.data.files import patiently, writable_folder
 from dustbench.data.model import (
     Event,
     EventKind,
@@ -29,21 +29,25 @@ from dustbench.data.model import (
 )
 from dustbench.data.run import Run
 from dustbench.data.storage import nexus
-from dustbench.data.storage.fold import Folder
+from dustbench.data.storage.cells import number_for
+from dustbench.data.storage.fold import JournalFolder
 from dustbench.data.storage.journal import (
+    ARRAY_KINDS,
     MAX_RECORD,
     Image,
     JournalWriter,
     Kind,
     StorageError,
+    framed,
     journal_path,
 )
 from dustbench.data.storage.locks import release_and_remove, try_lock, writer_lock
+from dustbench.data.storage.naming import claim, require_space, usual_name
+from dustbench.data.storage.rescue import OutputFolder
 from dustbench.data.storage.spool import Spool
 
 SYNC_PERIOD = 1.0
 SYNCS_PER_FOLD = 5
-MIN_FREE_BYTES = 50_000_000
 _BLOCK_ROWS = 1 << 16
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
@@ -83,18 +87,24 @@ class Recorder:
         *,
         elapsed: float = 0.0,
         streams: Sequence[Stream] = (),
+        header: Header | None = None,
     ) -> None:
         self.path = path
         self.on_event: Callable[[Event], None] = lambda event: None
         self.on_trouble: Callable[[StorageError], None] = lambda error: None
         self._file_lock, self._journal, self._clock = lock, journal, clock
+        self.losses: list[str] = []
+        """Why rows that were recorded are not in this run."""
         self._spool: Spool | None = None
         self._folding = threading.Lock()
         self._zero = clock.now() - elapsed
         self._numbers = {stream.name: number for number, stream in enumerate(streams)}
         self._writers: dict[str, Callable[[Sequence[float | str]], None]] = {}
-        self._lock = threading.RLock()
-        self._folder = Folder(path)
+        self._lock = journal.lock
+        self._header, self._streams = header, list(streams)
+        self._home: OutputFolder | None = None
+        self._mending = threading.RLock()
+        self._folder = JournalFolder(path)
         self._closing = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="recorder", daemon=True)
 
@@ -104,16 +114,7 @@ class Recorder:
     ) -> "Recorder":
         """Start a run in `folder`, under a name that no other run there has."""
         require_space(writable_folder(folder))
-        started = datetime.fromisoformat(header.started).strftime("%Y%m%d-%H%M%S")
-        mark = "simulated" if header.origin == "simulated" else ""
-        parts = (slug(header.procedure), started, slug(str(header.sample.get("panel", ""))), mark)
-        for path in numbered(folder / f"{name or '_'.join(filter(None, parts))}.h5"):
-            if path.exists() or (lock := try_lock(writer_lock(path), 0.0)) is None:
-                continue
-            if not (path.exists() or journal_path(path).exists()):
-                break
-            lock.release()
-        assert lock is not None
+        path, lock = claim(folder / f"{name or usual_name(header)}.h5")
         recorder = cls(path, lock, JournalWriter(journal_path(path)), clock or StoppedClock())
         recorder.describe(header)
         recorder.start()
@@ -127,7 +128,8 @@ class Recorder:
 
     def write_behind(self) -> None:
         """From now on, only a thread of the recorder's own writes to the journal."""
-        self._spool = Spool(self._journal, lambda error: self.on_trouble(error))
+        self._spool = Spool(self._journal, self._mend, lambda error: self.on_trouble(error))
+        self._lock = threading.RLock()
         self._writers.clear()
 
     def hurry(self) -> None:
@@ -156,6 +158,7 @@ class Recorder:
         return self._clock.now() - self._zero
 
     def describe(self, header: Header) -> None:
+        self._header = header
         self._append(Kind.HEADER, to_json(header).encode())
 
     def reopened(self) -> None:
@@ -173,6 +176,7 @@ class Recorder:
                     raise InputError(f"Stream {stream.name!r} names a column twice, or `time`.")
                 self._append(Kind.STREAM, to_json(stream).encode())
                 self._numbers[stream.name] = len(self._numbers)
+                self._streams.append(stream)
             return self._numbers[stream.name]
 
     def row(self, stream: Stream, /, **values: float | str | None) -> None:
@@ -181,10 +185,13 @@ class Recorder:
         self._flush()
 
     def post_row(self, stream: Stream, /, **values: float | str | None) -> None:
-        row = [
-            ("" if column.text else np.nan) if (v := values.pop(column.name, None)) is None else v
-            for column in stream.columns
-        ]
+        row: list[float | str] = []
+        for column in stream.columns:
+            value = values.pop(column.name, None)
+            if column.text:
+                row.append("" if value is None else value)
+            else:
+                row.append(value if isinstance(value, float) else number_for(column, value))
         for name in values:
             raise unknown(f"column of {stream.name}", name, (c.name for c in stream.columns))
         self._writer(stream)(row)
@@ -252,7 +259,7 @@ class Recorder:
 
     def image(self, name: str, image: Image) -> None:
         """Record a picture, or any other array of numbers, without loss."""
-        if not _NAME.fullmatch(name) or image.dtype.kind not in "uif" or not image.ndim:
+        if not _NAME.fullmatch(name) or image.dtype.kind not in ARRAY_KINDS or not image.ndim:
             raise InputError(f"{name!r} cannot be recorded as a picture.")
         if image.nbytes > MAX_RECORD - 2048:
             raise InputError(f"Picture {name!r} is larger than {MAX_RECORD >> 20} MB.")
@@ -289,7 +296,53 @@ class Recorder:
         """Make all so far survive a power cut. In a hurry, that is left to the periodic sync."""
         self._flush()
         if not self._hurried:
+            self._mend()
             self._journal.sync()
+
+    def keep_in(self, home: OutputFolder) -> None:
+        """If the journal or its folder goes away, carry the run to wherever `home` then is."""
+        self._home = home
+
+    def _mend(self) -> bool:
+        """Returns whether the journal had gone, and is now being written again."""
+        with self._mending:
+            if self._home is None or self._header is None or self._journal.in_place():
+                return False
+            former, opening = self.path, framed(Kind.HEADER, to_json(self._header).encode())
+            try:
+                folder = self._home.present()
+                path = former
+                if folder != former.parent:
+                    release_and_remove(self._file_lock)
+                    path, self._file_lock = claim(folder / former.name)
+                elif not writer_lock(path).exists():
+                    release_and_remove(self._file_lock)
+                    self._file_lock = try_lock(writer_lock(path)) or self._file_lock
+                with self._journal.lock:
+                    opening += b"".join(
+                        framed(Kind.STREAM, to_json(s).encode()) for s in self._streams
+                    )
+                    whole = self._journal.carry_to(journal_path(path), opening)
+            except (OSError, InputError) as error:
+                self._home = None
+                self._report(f"{former} went away, and no copy can be made: {describe(error)}")
+                return False
+            self.path, self._folder = path, JournalFolder(path)
+        if not whole:
+            self._report(
+                f"{journal_path(former)} went away, and can no longer be read. The rows up to "
+                f"{self.elapsed():.0f} s are only in what is left there; later ones are in {path}."
+            )
+        elif path == former:
+            self.post_event(EventKind.NOTICE, "The journal was removed, and was put back whole.")
+        else:
+            text = f"The folder {former.parent} went away. The whole run was carried to {path}."
+            self.post_event(EventKind.NOTICE, text)
+        return True
+
+    def _report(self, text: str) -> None:
+        self.losses.append(text)
+        threading.Thread(target=self.on_trouble, args=[StorageError(text)], daemon=True).start()
 
     def _sync_or_report(self) -> None:
         try:
@@ -299,14 +352,16 @@ class Recorder:
             self.on_trouble(error)
 
     def _keep(self) -> None:
-        syncs = 0
-        while not self._closing.wait(SYNC_PERIOD):
-            syncs += 1
-            self._sync_or_report()
+        ticks = last_fold = 0
+        while not self._closing.wait(SYNC_PERIOD / 2):
+            ticks += 1
+            self._mend()
+            if ticks % 2 == 0:
+                self._sync_or_report()
             with self._folding:
-                if syncs >= SYNCS_PER_FOLD and not self._hurried:
+                if ticks - last_fold >= 2 * SYNCS_PER_FOLD and not self._hurried:
                     self._folder.fold()
-                    syncs = 0
+                    last_fold = ticks
 
     def outcome(
         self,
@@ -323,25 +378,30 @@ class Recorder:
         return Outcome(status, reason, stamp(end), duration, dict(results or {}), list(warnings))
 
     def finish(self, outcome: Outcome) -> bool:
-        """End the run. Returns False if its journal had to stay, for `recover` to fold later."""
-        try:
-            self._append(Kind.OUTCOME, to_json(outcome).encode())
+        """End the run. Returns False if its journal had to stay, for `recover` to fold later.
+
+        Raises StorageError if the journal itself lacks the run's end.
+        """
+        with contextlib.closing(self):
+            self.conclude_journal(outcome)
             self._flush()
             self._stop_keeping()
+            self._mend()
             syncing = threading.Thread(target=self._sync_or_report)
             syncing.start()  # the disk works while the file is folded
-            folded = self._folder.finish()
+            folded = self._folder.finish() or (self._mend() and self._folder.finish())
             syncing.join()
+            self._home = None
             self._journal.close()
             return folded and self._remove_journal()
-        except StorageError:
-            return False
-        finally:
-            self.close()
+
+    def conclude_journal(self, outcome: Outcome) -> None:
+        self._append(Kind.OUTCOME, to_json(outcome).encode())
 
     def close(self) -> None:
         """Let go of the run. Unless it was finished, it is left as a kill would leave it."""
         self._stop_keeping()
+        self._home = None
         if self._spool is not None:
             self._spool.close()
         self._journal.close()
@@ -355,19 +415,7 @@ class Recorder:
 
     def _remove_journal(self) -> bool:
         try:
-            patiently(journal_path(self.path).unlink)
+            patiently(lambda: journal_path(self.path).unlink(missing_ok=True))
         except PermissionError:
             return False
         return True
-
-
-def require_space(folder: Path) -> None:
-    try:
-        free = shutil.disk_usage(folder).free
-    except OSError as error:
-        raise StorageError(f"Cannot reach {folder}: {error.strerror}.") from None
-    if free < MIN_FREE_BYTES:
-        raise StorageError(
-            f"The disk of {folder} is nearly full ({free / 1e6:.0f} MB free). "
-            "Make room, or choose another --out."
-        )

@@ -18,7 +18,8 @@ _TORN_TAIL_BYTES = 4096
 def reopen(path: Path, clock: Timekeeper | None = None) -> tuple[Recorder, Run]:
     """A recorder that appends to the run at `path`, and the run as it was found.
 
-    With a clock, the run's time goes on from the present, so the gap shows in it.
+    With a clock, the run's time goes on from the present, so the gap shows in it. Without one
+    it keeps its outcome until a new one is written, so that a kill meanwhile changes nothing.
     """
     lock = try_lock(writer_lock(path))
     if lock is None:
@@ -29,7 +30,7 @@ def reopen(path: Path, clock: Timekeeper | None = None) -> tuple[Recorder, Run]:
         journal = journal_path(path)
         if journal.exists():
             run = _best_of(run, journal, follower.reader.offset)
-        elapsed = run.duration
+        elapsed, goes_on = run.duration, clock is not None
         if clock is not None:
             since_start = clock.utc() - datetime.fromisoformat(run.header.started)
             elapsed = max(elapsed + 1e-3, since_start.total_seconds())
@@ -44,11 +45,16 @@ def reopen(path: Path, clock: Timekeeper | None = None) -> tuple[Recorder, Run]:
                 copier = Recorder(path, lock, writer, StoppedClock())
                 copier.describe(run.header)
                 copier.copy(run)
+                if run.outcome is not None:
+                    copier.conclude_journal(run.outcome)
                 copier.sync()
             patiently(lambda: draft.replace(journal))
         writer = JournalWriter(journal, keep=journal.stat().st_size)
-        recorder = Recorder(path, lock, writer, clock, elapsed=elapsed, streams=streams)
-        recorder.reopened()
+        recorder = Recorder(
+            path, lock, writer, clock, elapsed=elapsed, streams=streams, header=run.header
+        )
+        if goes_on:
+            recorder.reopened()
         recorder.start()
     except BaseException as error:
         if isinstance(error, EmptyRunError):  # set aside, or it would be reported for ever
@@ -66,7 +72,8 @@ def _best_of(run: Run, journal: Path, whole: int) -> Run:
     """Cut the journal after its last whole record, or set it aside if the HDF5 file holds more."""
     with contextlib.suppress(InputError):
         folded = read_hdf5(run.path)
-        if folded.row_count > run.row_count:
+        complete = folded.status == "finished" and run.outcome is None
+        if folded.row_count > run.row_count or (complete and folded.row_count == run.row_count):
             _set_aside(journal)
             return folded
     with journal.open("r+b") as file:

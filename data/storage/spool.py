@@ -19,13 +19,19 @@ _OVERHEAD = 200  # bytes of memory for each record, beside its body
 class Spool:
     """Takes records at once, and writes them in order from a thread of its own.
 
-    `on_trouble` is called from yet another thread, once, if they cannot be written.
+    If they cannot be written, and `mend` cannot help, `on_trouble` is called once from yet
+    another thread.
     """
 
-    def __init__(self, journal: JournalWriter, on_trouble: Callable[[StorageError], None]) -> None:
+    def __init__(
+        self,
+        journal: JournalWriter,
+        mend: Callable[[], bool],
+        on_trouble: Callable[[StorageError], None],
+    ) -> None:
         self.hurried = False
         """While set, `flush` gives up on a disk that is slow."""
-        self._journal, self._on_trouble = journal, on_trouble
+        self._journal, self._mend, self._on_trouble = journal, mend, on_trouble
         self._records: deque[tuple[Kind, bytes, int]] = deque()
         self._changed = threading.Condition()
         self._bytes = self._taken = self._written = 0
@@ -106,6 +112,8 @@ class Spool:
             try:
                 self._journal.append(kind, body, stream)
             except StorageError as error:
+                if self._mend():
+                    continue
                 with self._changed:
                     self._error = error
                     self._report(error)

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar, overload
 
@@ -148,6 +148,15 @@ class Bench:
         instrument = self._instruments.get(self.role(name).instrument)
         return instrument.connect().identity if instrument else "the operator"
 
+    def companions(self, names: Sequence[str]) -> list[str]:
+        """The interlocks and the enable line that come with any supplies among `names`."""
+        found = []
+        if set(names) & set(self.names_of(supplies.Supply)):
+            found += self.names_of(meters.Door, meters.Hygrometer)
+        if "hv" in names and "hv_enable" in self.config.roles:
+            found.append("hv_enable")
+        return found
+
     def open(self, names: Iterable[str]) -> list[str]:
         """Make these roles ready, with every supply off. Returns warnings.
 
@@ -155,10 +164,7 @@ class Bench:
         """
         wanted, warnings = list(names), []
         supply_names = self.names_of(supplies.Supply)
-        if set(wanted) & set(supply_names):
-            wanted += self.names_of(meters.Door, meters.Hygrometer)
-        if "hv" in wanted and "hv_enable" in self.config.roles:
-            wanted.append("hv_enable")
+        wanted += self.companions(wanted)
         for name in [name for name in supply_names if name not in wanted]:
             supply = self.role(name, supplies.Supply)
             try:

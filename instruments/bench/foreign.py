@@ -180,7 +180,10 @@ class Foreign(devices.ZeroingSensor, devices.Switch, devices.Supply, devices.Mov
         return self._instrument.get(self._names[key])
 
     def _number(self, key: str) -> float:
-        return self._instrument.number(self._names[key])
+        try:
+            return self._instrument.number(self._names[key])
+        except CommunicationError:
+            return self._instrument.number(self._names[key])  # on a fresh connection
 
     def measure(self) -> float:
         return self._number("read")

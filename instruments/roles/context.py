@@ -12,8 +12,9 @@ from pydantic import JsonValue
 from dustbench.data.errors import DustbenchError
 from dustbench.data.model import EventKind, Stream
 from dustbench.data.storage.recorder import Recorder
+from dustbench.instruments.bench.mounting import Mounting
 from dustbench.instruments.clock import Clock
-from dustbench.instruments.operator import PANEL_MOUNTED, Operator, Prompt, WithdrawnError
+from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
 from dustbench.instruments.roles.safety import Safety
 
 ANSWER_WITHIN = 60.0
@@ -28,6 +29,7 @@ class Hold(enum.Enum):
 
     OPERATOR = enum.auto()
     HUMIDITY = enum.auto()
+    OUTAGE = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Readout:
 class Context:
     """Between runs there is no recorder.
 
-    `panel_mounted` is None until the panel has been moved at a prompt, or assumed in place.
+    `panel` is the name that the present run gives the panel.
     `attention` is set when a wait should look up: on a stop, a trip or a hold. `time_held` adds up
     the seconds spent on hold.
     """
@@ -53,7 +55,8 @@ class Context:
     operator: Operator | None = None
     recorder: Recorder | None = None
     readouts: dict[str, Readout] = field(default_factory=dict)
-    panel_mounted: bool | None = None
+    mounting: Mounting = field(default_factory=Mounting)
+    panel: str = ""
     holds: dict[Hold, str] = field(default_factory=dict)
     attention: threading.Event = field(default_factory=threading.Event)
     time_held: float = 0.0
@@ -172,14 +175,11 @@ class Context:
             self.safety.require_safe_to_touch()
         if self.operator is None:
             raise DustbenchError(f"Nobody is there to answer: {prompt.text}")
+        self.mounting.asking(prompt.action)
         self.remark(EventKind.PROMPT, prompt.text, action=prompt.action)
         return self.operator.answer(prompt)
 
     def _answered(self, prompt: Prompt, answer: str) -> str:
         self.remark(EventKind.ANSWER, answer or "Done.", action=prompt.action)
-        self.follow(prompt.action)
+        self.mounting.done(prompt.action, self.panel, self.clock.utc())
         return answer
-
-    def follow(self, action: str) -> None:
-        """Take in that a prompt's action was done."""
-        self.panel_mounted = PANEL_MOUNTED.get(action, self.panel_mounted)

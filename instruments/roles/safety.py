@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from dustbench.instruments.roles.supply import Supply
 
 
+_NOT_ON = "High voltage was not turned on: "
+
+
 class SafetySettings(Section):
     safe_voltage: Volts = 50.0
     discharge_time: Seconds = 30.0
@@ -140,8 +143,14 @@ class Safety:
         for listener in list(self.listeners):
             listener.before_on()
         for interlock in self.interlocks:
-            if objection := _objection(interlock, fresh=True):
-                self.halt(TripError(f"High voltage was not turned on: {objection.rstrip('.')}."))
+            try:
+                objection = interlock.objection(fresh=True)
+            except CommunicationError as error:  # nothing is on, so a plan may wait for it
+                raise CommunicationError(_NOT_ON + _unreadable(interlock, error)) from None
+            except Exception as error:
+                objection = _unreadable(interlock, error)
+            if objection:
+                self.halt(TripError(f"{_NOT_ON}{objection.rstrip('.')}."))
         self.check()
         with self._lock:
             self._interlock_watchers = self._interlock_watchers or [
@@ -233,8 +242,12 @@ def tripped(reason: str) -> TripError:
     return TripError(f"High voltage was turned off: {reason.rstrip('.')}.")
 
 
-def _objection(interlock: Interlock, *, fresh: bool = False) -> str:
+def _objection(interlock: Interlock) -> str:
     try:
-        return interlock.objection(fresh=fresh)
+        return interlock.objection()
     except Exception as error:
-        return f"the {interlock.name} sensor cannot be read. {describe(error)}"
+        return _unreadable(interlock, error)
+
+
+def _unreadable(interlock: Interlock, error: Exception) -> str:
+    return f"the {interlock.name} sensor cannot be read. {describe(error)}"

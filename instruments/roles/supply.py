@@ -163,12 +163,18 @@ class Supply(Role):
         context, safety = self.context, self.context.safety
         if self.is_on:
             raise DustbenchError(f"The {self.title} is on already.")
-        spell = self._spell = Spell(context.clock.now())
-        self.known_off = False
+        before = self.read() if self.device.reads_back else None
+        was_off, spell = self.known_off, Spell(context.clock.now())
+        self._spell, self.known_off = spell, False
         spell.watcher = safety.lease.watch(self.title, WATCH_PERIOD, lambda: self._watch(spell))
-        if self.device.reads_back:
-            self.read()
-        safety.permit()
+        try:
+            safety.permit()
+        except BaseException:
+            if was_off:
+                self._end_spell(spell, quietly=True)
+            raise
+        if before is not None and before.volts:
+            self._record(before)
         context.event(EventKind.HV, text, role=self.name, on=True)
         if self.enable is not None:
             self.enable.set(True)
@@ -362,13 +368,14 @@ class Supply(Role):
             self._end_spell(spell)
         self.known_off, self.doubt, self._missed = True, "", False
 
-    def _end_spell(self, spell: Spell) -> None:
+    def _end_spell(self, spell: Spell, *, quietly: bool = False) -> None:
         context = self.context
         with self._ending:
             if self._spell is not spell:
                 return
             self._end_dose(spell)
-            context.remark(EventKind.HV, f"The {self.title} is off.", role=self.name, on=False)
+            if not quietly:
+                context.remark(EventKind.HV, f"The {self.title} is off.", role=self.name, on=False)
             if spell.watcher is not None:
                 context.safety.lease.release(spell.watcher)
             self.known_off, self.doubt, self._spell = True, "", None

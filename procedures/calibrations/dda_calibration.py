@@ -30,6 +30,7 @@ class DdaCalibration(UsesCamera, Calibrating):
 
     stage = Needs(Stage, when="moves")
     calibrates = "camera"
+    continuable = False
 
     @property
     def moves(self) -> bool:

@@ -17,7 +17,8 @@ class LightSensorCalibration(Calibrating):
         return len(LEVELS) * READINGS * self.light_sensor.averaging_time
 
     def execute(self) -> None:
-        for known, request in LEVELS:
+        for number in self.steps(len(LEVELS), "Level"):
+            known, request = LEVELS[number - 1]
             self.prompt(request, "light-standard", known)
             self.step("Reading clean glass" if known else "Reading the dark level")
             for _ in range(READINGS):

@@ -8,6 +8,7 @@ from dustbench.procedures.core.base import BenchProcedure
 class Calibrating(BenchProcedure):
     valid_for = Quantity("How long the calibration may be used", "day", 30, 0.001, 3650)
     uses_chamber = False
+    continuable = True
 
 
 class PointsCalibrating(Calibrating):

@@ -24,7 +24,7 @@ class ReflectometerCalibration(PointsCalibrating, UsesReflectometer):
         for number in self.steps(len(self.mirrors), "Mirror"):
             known = self.mirrors[number - 1]
             self.prompt(f"Put the {known:g} % mirror in the reflectometer.", "mount-mirror", known)
-            if number == 1:
+            if number == self.finished_steps + 1:
                 self.wait_for_steady_led()
             self.step(f"Reading the {known:g} % mirror")
             for _ in range(self.readings):

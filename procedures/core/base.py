@@ -11,8 +11,10 @@ from dustbench.analysis.core.samples import Sampled
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity, resolve
 from dustbench.instruments.bench.bench import Bench
+from dustbench.instruments.bench.mounting import MOUNT, WIPE
 from dustbench.instruments.clock import Job
-from dustbench.instruments.operator import Prompt
+from dustbench.instruments.errors import StopError
+from dustbench.instruments.operator import NobodyError, Prompt
 from dustbench.instruments.roles.base import Role
 from dustbench.instruments.roles.meters import Hygrometer, Meter, Reading
 from dustbench.physics.arrays import Floats
@@ -118,12 +120,27 @@ class BenchProcedure(Sampled, Procedure):
         done = earlier.events_of(EventKind.CHECKPOINT) if earlier else []
         return int(done[-1].number("cycle")) if done else 0
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether this run had reached its `steps` before it was interrupted."""
+        earlier = self.session.earlier
+        return earlier is not None and bool(earlier.events_of(EventKind.CHECKPOINT))
+
+    @property
+    def undisturbed(self) -> bool:
+        """Whether it had begun, and the same runner goes on with it after an outage."""
+        earlier = self.session.earlier
+        if earlier is None or not (self.session.in_place and self.has_begun):
+            return False
+        sitting = max(stretch.since for stretch in earlier.stretches() if not stretch.in_place)
+        return earlier.events_of(EventKind.CHECKPOINT)[-1].time > sitting
+
     def steps(self, count: int, word: str = "Cycle") -> Iterator[int]:
         """Count from 1, recording each one's end. A continued run skips those that are done."""
         session, done = self.session, self.finished_steps
         if session.expected is not None and count:
             session.expected *= 1 - done / count
-        session.checkpoint("Ready.", done, count)
+        session.checkpoint("Ready.", done, count, opening=True)
         for number in range(done + 1, count + 1):
             session.place = {"cycle": number, "cycles": count, "word": word}
             yield number
@@ -175,20 +192,29 @@ class BenchProcedure(Sampled, Procedure):
 
     def prompt(self, text: str, action: str = "", value: float = 0.0) -> None:
         """Ask the operator to do something, once the voltage is read back as off."""
+        if action in (WIPE, MOUNT) and self.panel:
+            text = f"{text} The panel is {self.panel}."
         self.bench.context.ask(Prompt(text, action, value))
 
     def ask_to_restore(self, text: str, action: str, value: float = 0.0) -> None:
-        """After the last reading: have the bench put back as the next run will expect it."""
-        self.bench.context.ask(Prompt(text, action, value, parting=True))
+        """After the last reading: have the bench put back as the next run will expect it.
+
+        The run is complete whether or not anybody answers.
+        """
+        self.session.complete = True
+        try:
+            self.prompt(text, action, value)
+        except (NobodyError, StopError):
+            self.warn(f"Nobody confirmed this: {text}")
 
     def require_panel(self) -> None:
-        """Ask for the panel only if a prompt has had it taken away, so a plan can run alone."""
+        """Ask for the panel unless the bench knows that it is in place, so a plan can run alone."""
         context = self.bench.context
-        if context.panel_mounted is None:
-            context.event(EventKind.ASSUMPTION, "The panel is taken to be mounted already.")
-            context.panel_mounted = True
-        elif not context.panel_mounted:
-            self.prompt("Mount the panel again, without wiping it.", "mount-panel")
+        if not context.mounting.holds(self.panel):
+            self.prompt("Mount the panel, without wiping it.", MOUNT)
+        elif not context.mounting.seen:
+            context.event(EventKind.ASSUMPTION, "The panel is taken to be still mounted.")
+            context.mounting.seen = True
 
     def ask_number(
         self,

@@ -85,6 +85,9 @@ class ChecksSpan(UsesReflectometer):
     def open_span(self) -> None:
         """Start the log, let the LED settle, and have it trimmed until the known mirror agrees."""
         known, meter = self.known_mirror, self.reflectometer
+        if self.undisturbed:  # the LED has stayed on, so the opening check holds
+            self.log_reflectance()
+            return
         if known is not None:
             self._mount(known)
         self.log_reflectance()

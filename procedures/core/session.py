@@ -16,14 +16,24 @@ from dustbench.instruments.roles.context import Hold
 
 
 class Session:
-    """`earlier` is what a continued run held when it was taken up again."""
+    """`earlier` is what a continued run held when it was taken up again.
+
+    `in_place` means that its own runner took it up, after an outage. It is `complete` once its last
+    reading is in.
+    """
 
     def __init__(
-        self, bench: Bench, recorder: Recorder, expected: float | None, earlier: Run | None = None
+        self,
+        bench: Bench,
+        recorder: Recorder,
+        expected: float | None,
+        earlier: Run | None = None,
+        *,
+        in_place: bool = False,
     ) -> None:
         self.bench, self.recorder, self.earlier = bench, recorder, earlier
         self.clock, self.context = bench.clock, bench.context
-        self.expected = expected
+        self.expected, self.in_place, self.complete = expected, in_place, False
         self.place: dict[str, JsonValue] = {}
         self._jobs: list[Job] = []
         self._start = self.clock.now() - self.context.time_held
@@ -43,9 +53,9 @@ class Session:
             details["remaining"] = round(max(self.expected - worked, 0.0), 1)
         self.recorder.event(EventKind.STEP, text, **details)
 
-    def checkpoint(self, text: str, done: int, count: int) -> None:
-        """Mark the place from which an interrupted run goes on."""
-        self.recorder.event(EventKind.CHECKPOINT, text, cycle=done, cycles=count)
+    def checkpoint(self, text: str, done: int, count: int, *, opening: bool = False) -> None:
+        """Mark the place from which an interrupted run goes on. An `opening` one ends no step."""
+        self.recorder.event(EventKind.CHECKPOINT, text, cycle=done, cycles=count, opening=opening)
         self.recorder.sync()
         self.clock.sleep(1e-6)  # on any clock, what follows is later than the mark
 

@@ -34,6 +34,7 @@ class CouponExposure(CouponSettings, BenchProcedure):
     light_sensor = Needs(LightSensor, when="transmits")
     reflectometer = Needs(Reflectometer, when="reflects")
     uses_chamber = False
+    continuable = True
 
     @property
     def weighs(self) -> bool:
@@ -59,8 +60,15 @@ class CouponExposure(CouponSettings, BenchProcedure):
         )
 
     def execute(self) -> None:
-        clock, exposed = self.bench.clock, self.carry_over()
-        start = clock.now()
+        clock, earlier = self.bench.clock, self.session.earlier
+        if earlier is not None and self.has_begun:
+            first = earlier.events_of(EventKind.EXPOSURE)[-1]
+            exposed, start = (
+                first.number("day"),
+                clock.now() - self.session.recorder.elapsed() + first.time,
+            )
+        else:
+            exposed, start = self.carry_over(), clock.now()
         for visit in self.steps(self.visits, "Visit"):
             if visit > 1:
                 self.step("The coupons are outside")

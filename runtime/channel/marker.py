@@ -30,7 +30,7 @@ class Marker:
     """It holds, for each supply that may be on, what to tell a person if nobody minds it."""
 
     def __init__(self, bench: str) -> None:
-        self._bench = bench
+        self._bench = identity(bench)
         beside = shared_folder(bench).with_suffix(f".{NAME}")
         self._paths = (own_folder(bench) / NAME, beside)
         self._older = shared_folder(bench) / "ALARM.txt"  # as releases with no marker wrote it
@@ -56,7 +56,7 @@ class Marker:
 
     def write(self, doubts: Mapping[str, str]) -> None:
         """Sync `doubts` to disk, or with none remove the marker. Raises OSError if any copy fails."""
-        content = json.dumps({"bench": identity(self._bench), "supplies": doubts}, indent=1)
+        content = json.dumps({"bench": self._bench, "supplies": doubts}, indent=1)
         errors = []
         for path in self._paths:
             try:

@@ -45,6 +45,15 @@ def shared_folder(bench: str) -> Path:
     return own_folder(bench) if bench == VIRTUAL else Path(bench).resolve().with_suffix(".state")
 
 
+def mounting_file(bench: str) -> Path:
+    return shared_folder(bench) / "mounted.json"
+
+
+def rescue_folder() -> Path:
+    """Where runs are carried when their own folder goes away."""
+    return user_state() / "rescue"
+
+
 def promptly(place: Path, work: Callable[[], T], patience: float = 0.3) -> T:
     """Do `work` on the files in `place`. Raises TimeoutError, an OSError, if its disk stalls."""
     if (earlier := _stalled.get(place)) is not None and earlier.is_alive():

@@ -21,7 +21,10 @@ FILE = "plan.json"
 
 
 class State(BaseModel):
-    """`jobs` has, for each, what the plan asked for. `passed` lists waits done and jobs skipped."""
+    """`jobs` has, for each, what the plan asked for. `passed` lists the waits that are done.
+
+    `skipped` gives the reason for each run that the last sitting gave up on.
+    """
 
     format: int = 1
     name: str
@@ -30,6 +33,7 @@ class State(BaseModel):
     simulated: bool
     jobs: list[dict[str, str]]
     passed: list[int] = []
+    skipped: dict[int, str] = {}
     status: Status = "running"
     reason: str = ""
 
@@ -44,7 +48,7 @@ def _described(job: Job) -> dict[str, str]:
 
 class Ledger:
     def __init__(self, folder: Path, state: State) -> None:
-        self.folder, self.state = folder, state
+        self.folder, self.state = folder.absolute(), state
 
     @classmethod
     def create(

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 from pymeasure.experiment import Procedure
@@ -16,10 +16,11 @@ from pymeasure.experiment import Procedure
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.parameters import declared, unit_of
 from dustbench.data.units import parse_quantity
-from dustbench.data.userfiles import Seconds, Section, parse_toml, read_user_file, validate
+from dustbench.data.userfiles import Seconds, Section, in_unit, parse_toml, read_user_file, validate
 from dustbench.procedures.core.loading import make_procedure, procedure_class
 
 MAX_JOBS = 10_000
+MAX_PATIENCE = 7 * 86_400
 OnFailure = Literal["stop", "skip", "retry"]
 
 
@@ -48,7 +49,10 @@ class Step(Section):
 
 
 class Plan(Section):
-    """`set` applies to each step whose procedure has that parameter. A retry that fails stops."""
+    """`set` applies to each step whose procedure has that parameter. A retry that fails stops.
+
+    `patience` is the seconds for which a lost instrument is waited for.
+    """
 
     format: Literal[1] = 1
     name: str = "plan"
@@ -56,6 +60,7 @@ class Plan(Section):
     wipe: bool = False
     on_failure: OnFailure = "stop"
     retries: int = Field(1, ge=1, le=100)
+    patience: Annotated[float, in_unit("s"), Field(ge=0, le=MAX_PATIENCE)] = 600.0
     notify: list[str] = Field([], repr=False)
     set: dict[str, object] = {}
     steps: list[Step] = Field(min_length=1, max_length=MAX_JOBS)

@@ -7,8 +7,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from dustbench.data.model import Event, EventKind
+from dustbench.instruments.bench.mounting import Mounting
 from dustbench.instruments.virtual.twin import twin_of
-from dustbench.runtime.channel.places import VIRTUAL
+from dustbench.runtime.channel.places import VIRTUAL, mounting_file
 from dustbench.runtime.plans.checks import (
     calibration_problems,
     demands_of,
@@ -74,8 +75,16 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
         prefix="dustbench-rehearsal-", ignore_cleanup_errors=True
     ) as scratch:
         twin = config if setup.bench == VIRTUAL else twin_of(config)
+        real = setup.bench != VIRTUAL
+        mounting = Mounting.load(mounting_file(setup.bench), keep=False) if real else None
         quiet = replace(
-            setup, bench=VIRTUAL, out=Path(scratch), yes=True, reachable=False, twin=twin
+            setup,
+            bench=VIRTUAL,
+            out=Path(scratch),
+            yes=True,
+            reachable=False,
+            twin=twin,
+            mounting=mounting,
         )
         result = PlanRun(plan, quiet, [timeline], rehearsal=True).run()
         sizes = [path.stat().st_size for path in result.folder.glob("*.h5")]

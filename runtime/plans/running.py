@@ -9,7 +9,8 @@ from pathlib import Path
 
 from pydantic import JsonValue
 
-from dustbench.analysis.core.experiments import analyze
+from dustbench.analysis.core.experiments import analyze, analyze_or_explain
+from dustbench.analysis.core.progress import duration_text
 from dustbench.analysis.core.results import listed
 from dustbench.analysis.core.saving import recover, save_figure_beside
 from dustbench.analysis.reports.summary import Summary, save_summary, summarize
@@ -18,14 +19,16 @@ from dustbench.data.model import Event, EventKind, Status
 from dustbench.data.run import Run
 from dustbench.data.storage.journal import StorageError, journal_path
 from dustbench.data.storage.reading import open_run, open_summary, summaries
+from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.config import BenchConfig, load_config
-from dustbench.instruments.errors import StopError
+from dustbench.instruments.errors import CommunicationError, StopError
 from dustbench.instruments.operator import Prompt
+from dustbench.instruments.roles.context import Hold
 from dustbench.instruments.virtual.rig import virtual_config
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.notices import Notices, check_addresses
-from dustbench.runtime.channel.places import VIRTUAL
+from dustbench.runtime.channel.places import VIRTUAL, rescue_folder
 from dustbench.runtime.plans.checks import (
     Demands,
     calibration_problems,
@@ -34,17 +37,22 @@ from dustbench.runtime.plans.checks import (
 )
 from dustbench.runtime.plans.ledger import Ledger
 from dustbench.runtime.plans.model import Job, Plan, expand
+from dustbench.runtime.plans.outage import await_instruments
 from dustbench.runtime.runner.listeners import Console, Listener
 from dustbench.runtime.runner.opening import Held, Setup, open_station
 
 RETRY_AFTER = 10.0
 NOTIFY_AFTER = 2.0
-HISTORY_KEPT = 50
+MOST_FRUITLESS_OUTAGES = 5
+"""Outages in a row, with no step finished in between, after which a run counts as failed."""
 
 
 @dataclass
 class PlanResult:
-    """`runs` hold headers and results; `open_run(run.path)` gives the data."""
+    """`runs` hold headers and results; `open_run(run.path)` gives the data.
+
+    `skipped` gives the reason for each run, by its number, that was given up on.
+    """
 
     folder: Path
     status: Status
@@ -54,6 +62,7 @@ class PlanResult:
     summary: Summary
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
+    skipped: dict[int, str] = field(default_factory=dict)
 
     @property
     def run_warnings(self) -> list[str]:
@@ -103,8 +112,9 @@ class PlanRun(Listener):
         self.notices = Notices(addresses)
         self._listeners = listeners
         self._warnings: list[str] = []
-        self._history: dict[str, list[JsonValue]] = {}
-        self._wiped = self._summarized = False
+        self._summarized = False
+        self._steps_done = 0
+        self._finished: list[int] = []
         self._notified: Prompt | None = None
 
     def run(
@@ -120,7 +130,7 @@ class PlanRun(Listener):
                 self._held, station = held, held.station
                 station.control.status.plan = self.plan.name
                 ledger = self._begin(resume=resume)
-                station.out = ledger.folder
+                station.out = OutputFolder(ledger.folder, rescue_folder())
                 status, reason = self._carry_out(ledger)
                 station.control.status.plan = ""
             return self._close(ledger, status, reason)
@@ -175,37 +185,72 @@ class PlanRun(Listener):
         return None
 
     def _is_done(self, ledger: Ledger, job: Job) -> bool:
-        if job.number in ledger.state.passed or job.kind is None:
+        if job.kind is None:
             return job.number in ledger.state.passed
         last = self._last_run(ledger, job)
         return last is not None and last.status == "finished"
 
     def _carry_out(self, ledger: Ledger) -> tuple[Status, str]:
-        station = self._held.station
+        station, state = self._held.station, ledger.state
         try:
-            ledger.state.status, ledger.state.reason = "running", ""
-            ledger.save()
+            state.status, state.reason, state.skipped = "running", "", {}
+            self._save(ledger)
             for job, needs in zip(self.jobs, self.demands, strict=True):
                 station.control.status.plan_step = (
                     f"{self.plan.name}: run {job.number} of {len(self.jobs)}"
                 )
-                if self._is_done(ledger, job):
-                    self._recall(ledger, job, needs)
-                    continue
-                station.bench.safety.check()
-                for listener in self._listeners:
-                    listener.job(job, self._held)
-                if job.kind is None:
-                    self._wait(job.wait)
-                elif not (needs.plain and self.rehearsal) and self._attempt(ledger, job, needs):
-                    continue
-                ledger.state.passed.append(job.number)
-                ledger.save()
+                self._do(ledger, job, needs)
         except StopError as error:
             return "aborted", str(error)
         except (DustbenchError, OSError) as error:
             return "failed", str(error)
-        return "finished", ""
+        if not state.skipped:
+            return "finished", ""
+        if not self._finished:
+            return "failed", f"No run finished. The last: {list(state.skipped.values())[-1]}"
+        return "finished", f"Skipped: run {listed(list(state.skipped), 40)}."
+
+    def _do(self, ledger: Ledger, job: Job, needs: Demands) -> None:
+        if self._is_done(ledger, job):
+            self._recall(ledger, job, needs)
+            self._finished += [job.number] if job.kind else []
+            return
+        self._held.station.bench.safety.check()
+        for listener in self._listeners:
+            listener.job(job, self._held)
+        if job.kind is None:
+            self._wait(job.wait)
+            ledger.state.passed.append(job.number)
+            self._save(ledger)
+        elif not (needs.plain and self.rehearsal):
+            if reason := self._attempt(ledger, job, needs):
+                ledger.state.skipped[job.number] = reason
+                self._save(ledger)
+            else:
+                self._finished.append(job.number)
+
+    def _save(self, ledger: Ledger) -> None:
+        self._follow_folder(ledger)
+        ledger.save()
+
+    def _follow_folder(self, ledger: Ledger) -> None:
+        """If the plan's folder has gone away, go on in the rescue folder."""
+        if (folder := self._held.station.out.present()) == ledger.folder:
+            return
+        text = f"The folder {ledger.folder} went away, so the plan went on in {folder}."
+        if left := [
+            n for n in self._finished if not any(folder.glob(f"{ledger.stem(self.jobs[n - 1])}.*"))
+        ]:
+            text += f" Run {listed(left)} went with it, and is not in this summary."
+        ledger.folder = folder
+        ledger.save()
+        self._tell("its folder went away", text)
+
+    def _tell(self, title: str, text: str) -> None:
+        """What the plan gets over, but somebody should know."""
+        self._warnings.append(text)
+        self._held.station.console.say(text)
+        self.notices.send(f"{self.plan.name}: {title}", text)
 
     def _wait(self, seconds: float) -> None:
         status = self._held.station.control.status
@@ -213,104 +258,127 @@ class PlanRun(Listener):
         self._held.station.bench.context.wait(seconds)
 
     def _recall(self, ledger: Ledger, job: Job, needs: Demands) -> None:
-        """Take in a job that an earlier sitting did, and finish what a kill left undone after it."""
+        """Finish what a kill left undone after a job that an earlier sitting ran."""
         for path in ledger.attempts(job) if job.kind else ():
             with contextlib.suppress(InputError):
                 if journal_path(path).exists():
                     recover(path)
-                run = open_run(path)
-                if (
-                    needs.calibrates
-                    and run.status == "finished"
-                    and (record := analyze(run).calibration)
-                ):
+                run = open_run(path) if needs.calibrates else None
+                if run and run.status == "finished" and (record := analyze(run).calibration):
                     self._held.station.store.add(record)
-                actions = [
-                    str(event.details.get("action")) for event in run.events_of(EventKind.ANSWER)
-                ]
-                for action in actions:
-                    self._held.station.bench.context.follow(action)
-                self._wiped = "wipe-panel" in actions
-                self._remember(run, needs)
 
-    def _remember(self, run: Run, needs: Demands) -> None:
-        history = self._history.setdefault(run.text("panel"), [])
-        if self._wiped:
-            history.clear()
-        if {"duster", "eds"} & set(needs.roles):
-            kept = ("cycles", "voltage", "dust", "dust_time", "humidity")
-            facts = {"run": run.path.name, "procedure": run.procedure, "status": run.status}
-            history.append({**facts, **{name: run.text(name) for name in kept if run.text(name)}})
-        self._wiped = False
-
-    def _attempt(self, ledger: Ledger, job: Job, needs: Demands) -> bool:
-        """True if the job finished, False if it is skipped. Raises if the plan must stop."""
-        station, last, continuing = self._held.station, self._last_run(ledger, job), None
-        assert job.kind is not None
-        if last and issubclass(job.kind, BenchProcedure) and job.kind.continuable:
-            continuing = last.path
-        else:
-            self._recall(ledger, job, needs)
+    def _attempt(self, ledger: Ledger, job: Job, needs: Demands) -> str:
+        """Empty if the job finished, or else why it is skipped. Raises if the plan must stop."""
+        station = self._held.station
         for attempt in range(1, job.attempts + 1):
-            station.console.say(station.control.status.plan_step)
-            if not (reason := self._once(ledger, job, needs, continuing)):
-                return True
-            continuing, text = None, f"Run {job.number} (step {job.step}) failed: {reason}"
+            if not (reason := self._through_outages(ledger, job, needs, in_place=attempt > 1)):
+                return ""
+            text = f"Run {job.number} (step {job.step}) failed: {reason}"
             if isinstance(station.bench.safety.cause, StopError) and not station.problems:
                 raise station.bench.safety.cause
-            if station.bench.safety.cause or (attempt == job.attempts and job.on_failure != "skip"):
+            last = attempt == job.attempts
+            if (
+                station.bench.safety.cause
+                or station.problems
+                or (last and job.on_failure != "skip")
+            ):
                 raise DustbenchError(text)
-            self._warnings.append(text)
-            self.notices.send(f"{self.plan.name}: a run failed, and the plan goes on", text)
-            self._wait(RETRY_AFTER * (attempt < job.attempts))
-        return False
+            self._tell("a run failed, and the plan goes on", text)
+            self._wait(0.0 if last else RETRY_AFTER)
+        return reason
 
-    def _once(self, ledger: Ledger, job: Job, needs: Demands, continuing: Path | None) -> str:
+    def _through_outages(self, ledger: Ledger, job: Job, needs: Demands, *, in_place: bool) -> str:
+        """As `_once`, and again whenever an instrument that was lost comes back in time."""
+        station, fruitless = self._held.station, 0
+        while True:
+            steps_done = self._steps_done
+            reason = self._once(ledger, job, needs, in_place=in_place)
+            if not (reason and station.lost and self.plan.patience):
+                return reason
+            fruitless = 1 if self._steps_done > steps_done else fruitless + 1
+            if fruitless > MOST_FRUITLESS_OUTAGES:
+                return (
+                    f"{reason} It came back {fruitless - 1} times, but no step could be finished."
+                )
+            if not self._hold(job, needs, reason):
+                return f"{reason} It did not come back within {duration_text(self.plan.patience)}."
+            in_place = True
+
+    def _hold(self, job: Job, needs: Demands, reason: str) -> bool:
+        station, patience = self._held.station, self.plan.patience
+        bench, status = station.bench, station.control.status
+        since = bench.clock.now()
+        text = (
+            f"Run {job.number} waits up to {duration_text(patience)} with the voltage off. {reason}"
+        )
+        station.console.say(text)
+        self.notices.send(f"{self.plan.name} has lost an instrument", text)
+        status.step, status.time_left = text, None
+        bench.context.hold(Hold.OUTAGE, text)
+        try:
+            if not await_instruments(bench, needs.roles, patience):
+                return False
+        finally:
+            bench.context.hold(Hold.OUTAGE, None)
+        station.problems = []
+        waited = duration_text(bench.clock.now() - since)
+        self._tell(
+            "it goes on", f"Run {job.number} lost an instrument, and went on after {waited}."
+        )
+        return True
+
+    def _to_continue(self, ledger: Ledger, job: Job) -> Path | None:
+        """The job's last file, unless it must start again or only its results were found wanting."""
+        assert job.kind is not None
+        last = self._last_run(ledger, job)
+        if last is None or not (issubclass(job.kind, BenchProcedure) and job.kind.continuable):
+            return None
+        failure = analyze_or_explain(open_run(last.path)).failure if job.kind.calibrates else ""
+        return None if failure and last.outcome and last.outcome.reason == failure else last.path
+
+    def _once(self, ledger: Ledger, job: Job, needs: Demands, *, in_place: bool) -> str:
         """Returns why it did not finish; empty if it did."""
         station, procedure = self._held.station, job.procedure()
-        history = self._history.get(str(job.values.get("panel", "")), [])
+        self._follow_folder(ledger)
+        station.console.say(station.control.status.plan_step)
         context: dict[str, JsonValue] = {
             "plan": self.plan.name,
             "job": job.number,
             "step": job.step,
         }
-        context |= {
-            "swept": list(job.swept),
-            "panel_runs": len(history),
-            "panel_history": history[-HISTORY_KEPT:],
-        }
+        context["swept"] = list(job.swept)
+        if (continuing := self._to_continue(ledger, job)) is None:
+            self._recall(ledger, job, needs)
         if isinstance(procedure, BenchProcedure):
             procedure.wipe_first = (
-                self.plan.wipe
-                and "duster" in needs.roles
-                and "wiped" not in job.values
-                and not continuing
+                self.plan.wipe and "duster" in needs.roles and "wiped" not in job.values
             )
         try:
             saved = station.run(
-                procedure, context=context, name=ledger.stem(job), continuing=continuing
+                procedure,
+                context=context,
+                name=ledger.stem(job),
+                continuing=continuing,
+                in_place=in_place,
             )
         except StorageError:
             raise
         except DustbenchError as error:
+            station.lost = isinstance(error, CommunicationError)
             return str(error)
-        if not self.rehearsal:
-            with contextlib.suppress(DustbenchError):  # a figure can be drawn again later
-                save_figure_beside(saved, ending=_ending(saved.outcome.status))
-        self._remember(Run(saved.path, saved.header, saved.outcome.status), needs)
-        return (
-            ""
-            if saved.outcome.status == "finished"
-            else saved.outcome.reason or saved.outcome.status
-        )
+        if continuing is not None and saved.path != continuing:
+            self._recall(ledger, job, needs)
+        if not (self.rehearsal or station.lost):
+            save_figure_beside(saved, ending=_ending(saved.outcome.status))
+        if saved.outcome.status == "finished":
+            return ""
+        return saved.outcome.reason or saved.outcome.status
 
     def event(self, event: Event) -> None:
-        self._wiped |= (
-            event.kind is EventKind.ANSWER and event.details.get("action") == "wipe-panel"
-        )
-        if event.kind is EventKind.NOTICE or (
-            event.kind is EventKind.PAUSE and not event.details.get("asked")
-        ):
+        if event.kind is EventKind.CHECKPOINT and not event.details.get("opening"):
+            self._steps_done += 1
+        suspended = event.kind is EventKind.PAUSE and not event.details.get("asked")
+        if event.kind is EventKind.NOTICE or suspended:
             self.notices.send(self.plan.name, event.text)
 
     def waiting(self, prompt: Prompt, seconds: float) -> None:
@@ -320,17 +388,21 @@ class PlanRun(Listener):
 
     def _close(self, ledger: Ledger, status: Status, reason: str) -> PlanResult:
         ledger.state.status, ledger.state.reason = status, reason
-        runs = summaries(ledger.folder)[0]
+        with contextlib.suppress(DustbenchError, OSError):
+            self._follow_folder(ledger)
+        runs = summaries(ledger.folder)[0] if ledger.folder.is_dir() else []
         simulated = ledger.state.simulated or any(run.origin == "simulated" for run in runs)
         result = PlanResult(
             ledger.folder, status, reason, simulated, runs, summarize(runs), self._warnings
         )
+        result.skipped = dict(ledger.state.skipped)
         try:
             ledger.save()
             if self._summarized:
                 result.files = sorted(ledger.folder.glob("summary.*"))
             if not (self.rehearsal or result.files):
-                table = ledger.folder / f"summary{_ending(status)}.csv"
+                ending = _ending(status) or ("_incomplete" if result.skipped else "")
+                table = ledger.folder / f"summary{ending}.csv"
                 result.files = save_summary(
                     result.summary, table, self.plan.name, simulated=simulated
                 )

@@ -22,8 +22,8 @@ def calibration_procedure(role: str) -> str:
 def store_of(bench: str, out: Path, seed: int | None = None) -> CalibrationStore:
     """Each seed is another virtual bench, so that no earlier run changes what a seed gives."""
     if bench != VIRTUAL:
-        return CalibrationStore(Path(bench).with_suffix(".calibrations"))
-    folder = out / "virtual.calibrations"
+        return CalibrationStore(Path(bench).absolute().with_suffix(".calibrations"))
+    folder = out.absolute() / "virtual.calibrations"
     return CalibrationStore(folder if seed is None else folder / f"seed-{seed}")
 
 

@@ -140,6 +140,7 @@ class Control:
             for name, each in dict(context.readouts).items()
         }
         if session is not None:
+            status.path = str(session.recorder.path)
             status.elapsed = round(session.recorder.elapsed(), 1)
             left = self.progress.time_left(status.elapsed)
             status.step, status.time_left = self.progress.text, left and round(left)
@@ -175,4 +176,5 @@ class Control:
             return State.IDLE
         if self.bench.safety.cause is not None:
             return State.STOPPING
-        return State.PAUSED if self.status.paused or self.progress.held else State.RUNNING
+        held = self.bench.context.holds or (self.session and self.progress.held)
+        return State.PAUSED if held else State.RUNNING

@@ -12,8 +12,10 @@ from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.files import writable_folder, write_atomically
 from dustbench.data.model import Header
 from dustbench.data.storage.locks import try_lock
+from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import BenchConfig, load_config
+from dustbench.instruments.bench.mounting import Mounting
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Operator
@@ -25,7 +27,14 @@ from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures.core.loading import procedure_class
 from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.marker import read_alarm
-from dustbench.runtime.channel.places import VIRTUAL, digest, shared_folder, user_state
+from dustbench.runtime.channel.places import (
+    VIRTUAL,
+    digest,
+    mounting_file,
+    rescue_folder,
+    shared_folder,
+    user_state,
+)
 from dustbench.runtime.channel.remote import Remote
 from dustbench.runtime.guardian.link import former_guardian_gone
 from dustbench.runtime.runner.calibrations import calibration_procedure, store_of
@@ -44,7 +53,8 @@ class Setup:
 
     `patient` prompts outwait a closed terminal, and so does arming if a dashboard has `attended`
     to it. With `watched`, a person answers the virtual
-    bench's prompts. `twin` replaces its instruments and limits.
+    bench's prompts. `twin` replaces its instruments and limits, and `mounting` what is in its
+    panel's place.
     """
 
     bench: str = DEFAULT_BENCH
@@ -60,6 +70,7 @@ class Setup:
     twin: BenchConfig | None = None
     start: datetime | None = None
     notify: Sequence[str] = ()
+    mounting: Mounting | None = None
 
     def __post_init__(self) -> None:
         if self.bench != VIRTUAL and (
@@ -101,6 +112,10 @@ def open_station(
             stack.enter_context(_exclusive(setup.bench, config, mailbox))
             stack.enter_context(_awake())
         bench, world = _make_bench(setup, config, bare=bare)
+        if config is not None:
+            bench.context.mounting = Mounting.load(mounting_file(setup.bench), keep=True)
+        else:
+            bench.context.mounting = setup.mounting or Mounting(fresh=True)
         if mailbox is None and setup.reachable:
             mailbox = stack.enter_context(contextlib.closing(Mailbox(setup.bench)))
         guard = Guard(bench, setup.bench, setup.notify) if config is not None else None
@@ -113,7 +128,7 @@ def open_station(
             bench,
             control,
             store,
-            setup.out,
+            OutputFolder(setup.out, rescue_folder()),
             console,
             consent=None if setup.yes or (world and not setup.watched) else person,
             listeners=listeners,
@@ -169,9 +184,11 @@ def _calibrator(
         """On a fresh copy of the world, so that this run is the same with or without it."""
         console.say(f"Calibrating the virtual {role.replace('_', ' ')} first.")
         start = bench.clock.utc()
-        quick = replace(setup, speed=None, faults=(), watched=False, reachable=False, start=start)
+        quick = replace(
+            setup, speed=None, faults=(), watched=False, reachable=False, start=start, mounting=None
+        )
         with open_station(quick) as other:
-            other.station.out = store.folder
+            other.station.out = OutputFolder(store.folder)
             saved = other.station.run(procedure_class(calibration_procedure(role))())
         if saved.outcome.status != "finished":
             stopped = saved.outcome.status == "aborted"

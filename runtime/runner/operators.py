@@ -5,9 +5,9 @@ import queue
 import time
 from collections.abc import Callable, Sequence
 
-from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.errors import InputError
 from dustbench.instruments.clock import Clock
-from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
+from dustbench.instruments.operator import NobodyError, Operator, Prompt, WithdrawnError
 from dustbench.runtime.channel.messages import Question
 from dustbench.runtime.runner.control import Control
 from dustbench.runtime.runner.listeners import Console, Listener
@@ -68,8 +68,6 @@ class Person(Operator):
                 if (line := self._console.typed()) is not None:
                     return line
             except EOFError:
-                if prompt.parting and not self.patient:
-                    return ""
                 if not self.patient or control.quitting:
                     raise NobodyError(
                         f"Nobody is at the terminal to answer: {prompt.text}"
@@ -83,10 +81,6 @@ class Person(Operator):
                 continue
             if message.number == question.id:  # never the answer to an earlier question
                 return message.text
-
-
-class NobodyError(DustbenchError):
-    """A prompt cannot be answered."""
 
 
 class Scripted(Operator):

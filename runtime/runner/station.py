@@ -1,6 +1,7 @@
 """A bench in a runner's hands, from the checks before a run to its saved file."""
 
 import contextlib
+import os
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,14 +17,16 @@ from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.files import writable_folder
 from dustbench.data.model import Event, EventKind, Header, Status
 from dustbench.data.parameters import settings_of
-from dustbench.data.run import Run
 from dustbench.data.software import versions
 from dustbench.data.storage.journal import StorageError
-from dustbench.data.storage.recorder import Recorder, require_space, stamp
+from dustbench.data.storage.naming import require_space
+from dustbench.data.storage.reading import open_run
+from dustbench.data.storage.recorder import Recorder, stamp
 from dustbench.data.storage.recovery import reopen
+from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.bench import Bench
-from dustbench.instruments.errors import StopError, TripError
-from dustbench.instruments.operator import Operator, Prompt
+from dustbench.instruments.errors import CommunicationError, StopError, TripError
+from dustbench.instruments.operator import NobodyError, Operator, Prompt
 from dustbench.instruments.roles.actuators import Stage, Switch
 from dustbench.instruments.roles.context import Context
 from dustbench.instruments.roles.safety import SafetyListener
@@ -32,10 +35,11 @@ from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, name_of
 from dustbench.procedures.core.session import Session
 from dustbench.runtime.runner.calibrations import calibration_command, lapsed, unfit
+from dustbench.runtime.runner.continuation import Continuation
 from dustbench.runtime.runner.control import Control
-from dustbench.runtime.runner.lifecycle import live, record_continuation
+from dustbench.runtime.runner.lifecycle import live
 from dustbench.runtime.runner.listeners import Console, Listener
-from dustbench.runtime.runner.operators import NobodyError
+from dustbench.runtime.runner.panel import PanelLog
 
 
 @dataclass
@@ -64,7 +68,7 @@ class Station:
     bench: Bench
     control: Control
     store: CalibrationStore
-    out: Path
+    out: OutputFolder
     console: Console
     consent: Operator | None
     listeners: Sequence[Listener]
@@ -72,6 +76,8 @@ class Station:
     make_calibration: Callable[[str], None] | None = None
     problems: list[str] = field(default_factory=list)
     """What could not be confirmed off at the end of the last run."""
+    lost: bool = False
+    """Whether the last run failed only because an instrument stopped answering."""
 
     def guard(self) -> None:
         """Have the guardian ready, before anything that switches or moves is used."""
@@ -104,7 +110,7 @@ class Station:
     def prepare(self, procedure: Procedure) -> tuple[list[str], list[tuple[EventKind, str]]]:
         """All that comes before a run's file. Returns its roles, and events to record in it."""
         roles, bench = check_procedure(procedure, self.bench), self.bench
-        require_space(writable_folder(self.out))
+        require_space(self.out.present())
         if not isinstance(procedure, BenchProcedure):
             self.agree_to_plain(type(procedure).__name__)
             return roles, []
@@ -189,9 +195,13 @@ class Station:
         context: Mapping[str, JsonValue] | None = None,
         name: str = "",
         continuing: Path | None = None,
+        in_place: bool = False,
     ) -> Saved:
-        """Run it, or go on with the run at `continuing`. Raises only before anything is on."""
-        status = self.control.status
+        """Run it, or go on with the run at `continuing`. Raises only before anything is on.
+
+        `in_place` says that this station itself ran that until an instrument was lost.
+        """
+        status, self.lost = self.control.status, False
         status.procedure, status.step, status.time_left = (
             name_of(type(procedure)),
             "Preparing",
@@ -199,15 +209,26 @@ class Station:
         )
         try:
             roles, notes = self.prepare(procedure)
-            header, earlier = self.header(procedure, roles, context or {}), None
-            if continuing is None:
-                recorder = Recorder.create(self.out, header, self.bench.clock, name)
+            panel = PanelLog(self.bench, procedure, roles)
+            header = self.header(procedure, roles, {**panel.context(), **(context or {})})
+            going_on = Continuation(open_run(continuing), in_place) if continuing else None
+            calibrates = procedure.calibrates if isinstance(procedure, BenchProcedure) else ""
+            if going_on and (obstacle := going_on.obstacle(header, calibrates)):
+                text = f"This starts again what {going_on.earlier.path.name} began: {obstacle}."
+                notes, going_on = [*notes, (EventKind.WARNING, text)], None
+            if going_on is None:
+                recorder = Recorder.create(self.out.present(), header, self.bench.clock, name)
             else:
-                recorder, earlier = reopen(continuing, self.bench.clock)
-            status.path, status.simulated = str(recorder.path.resolve()), self.bench.simulated
+                recorder, earlier = reopen(going_on.earlier.path, self.bench.clock)
+                going_on = Continuation(earlier, in_place)
+            status.simulated = self.bench.simulated
             with contextlib.closing(recorder):
-                ending = self._record(procedure, header, recorder, earlier, notes)
+                first = going_on.earlier.header if going_on else header
+                panel.note(recorder.path, first, "running")
+                ending = self._record(procedure, header, recorder, going_on, notes)
                 saved = conclude(recorder, *ending, live=True)
+            status.path = str(saved.path)
+            panel.note(saved.path, first, saved.outcome.status)
         finally:
             status.procedure = ""
         if saved.outcome.status == "finished" and saved.analysis.calibration is not None:
@@ -219,16 +240,22 @@ class Station:
         procedure: Procedure,
         header: Header,
         recorder: Recorder,
-        earlier: Run | None,
+        going_on: Continuation | None,
         notes: list[tuple[EventKind, str]],
     ) -> tuple[Status, str]:
-        bench, control = self.bench, self.control
-        session = Session(bench, recorder, header.expected_duration, earlier)
+        bench, control, folder = self.bench, self.control, Path.cwd()
+        earlier, in_place = (going_on.earlier, going_on.in_place) if going_on else (None, False)
+        session = Session(bench, recorder, header.expected_duration, earlier, in_place=in_place)
         errors: list[BaseException] = []
         with self.recording(recorder, header):
             control.session = session
             try:
-                self._open_record(session, notes)
+                if going_on is not None:
+                    going_on.record(recorder, header)
+                for kind, text in notes:
+                    recorder.event(kind, text)
+                if bench.safety.armed:
+                    recorder.event(EventKind.ARMED, "High voltage is armed.")
                 with control.interruptible():
                     live(procedure, session)
             except BaseException as error:
@@ -244,7 +271,9 @@ class Station:
                     self.problems = bench.safety.make_safe()
                 bench.safety.settle()
                 control.session = None
-        return self._ending(procedure, recorder, errors)
+                with contextlib.suppress(OSError):
+                    os.chdir(folder)
+        return self._ending(procedure, session, errors)
 
     def _shut_down(self, procedure: Procedure) -> list[BaseException]:
         try:
@@ -267,6 +296,7 @@ class Station:
                 listener.event(event)
 
         recorder.on_event, recorder.on_trouble = on_event, bench.safety.halt
+        recorder.keep_in(self.out)
         if bench.clock.concurrent and header.instruments:
             recorder.write_behind()
         self.control.progress = Progress()
@@ -283,30 +313,27 @@ class Station:
             for listener in self.listeners:
                 listener.end()
 
-    @staticmethod
-    def _open_record(session: Session, notes: list[tuple[EventKind, str]]) -> None:
-        recorder, earlier = session.recorder, session.earlier
-        if earlier is not None:
-            record_continuation(recorder, earlier)
-        for kind, text in notes:
-            recorder.event(kind, text)
-        if session.bench.safety.armed:
-            recorder.event(EventKind.ARMED, "High voltage is armed.")
-
     def _ending(
-        self, procedure: Procedure, recorder: Recorder, errors: list[BaseException]
+        self, procedure: Procedure, session: Session, errors: list[BaseException]
     ) -> tuple[Status, str]:
         for error in errors:
             if not isinstance(error, DustbenchError | KeyboardInterrupt):
                 with contextlib.suppress(StorageError):
-                    recorder.event(EventKind.ERROR, "".join(traceback.format_exception(error)))
+                    session.recorder.event(
+                        EventKind.ERROR, "".join(traceback.format_exception(error))
+                    )
         cause = self.bench.safety.cause
         causes = [
             *filter(None, [cause]),
             *(e for e in errors if not isinstance(e, KeyboardInterrupt)),
         ]
-        if self.problems:
+        supplies_off = not any(each.is_on or each.doubt for each in self.bench.safety.supplies)
+        lost = bool(causes) and all(isinstance(each, CommunicationError) for each in causes)
+        self.lost = lost and supplies_off
+        if self.problems and not self.lost:
             self.bench.safety.cause = cause or TripError(self.problems[0])
+        if session.complete:  # a stop at its last prompt takes nothing from it
+            causes, errors = [each for each in causes if not isinstance(each, StopError)], []
         reasons = dict.fromkeys((*self.problems, *map(describe, causes)))
         status: Status = "finished"
         if self.problems or any(not isinstance(each, StopError) for each in causes):

@@ -40,7 +40,7 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
             result = sitting.run(resume="resume" in request.options, mailbox=mailbox)
             status.path = str(result.runs[-1].path.resolve()) if result.runs else ""
             status.message = f"Plan {result.status}, in {result.folder}. {result.reason}"
-            status.succeeded = result.status == "finished"
+            status.succeeded = result.status == "finished" and not result.skipped
     except Exception as error:
         status.message = describe(error)
         if not isinstance(error, DustbenchError):

@@ -33,7 +33,7 @@ class ManualRecord:
             instruments=bench.records([supply]),
             software=versions(),
         )
-        self._recorder = Recorder.create(station.out, header, bench.clock)
+        self._recorder = Recorder.create(station.out.present(), header, bench.clock)
         self._stack.enter_context(station.recording(self._recorder, header))
 
     def end(self) -> None:

@@ -20,7 +20,7 @@ from dustbench.data import Column, DustbenchError, InputError, Stream, open_run
 from dustbench.data.files import write_atomically
 from dustbench.data.model import Header
 from dustbench.data.storage import recorder
-from dustbench.data.storage.fold import Folder
+from dustbench.data.storage.fold import JournalFolder
 from dustbench.data.storage.journal import JournalReader, JournalWriter, StorageError, journal_path
 from dustbench.data.storage.reading import Follower
 from dustbench.data.storage.recorder import Recorder, stamp
@@ -124,7 +124,7 @@ def test_recovery_does_not_trust_the_hdf5_file(tmp_path):
 def test_recovery_keeps_the_hdf5_file_if_the_journal_rotted(tmp_path):
     made = begin(tmp_path, 25)
     made.close()
-    Folder(made.path).fold()
+    JournalFolder(made.path).fold()
     content = bytearray(journal_path(made.path).read_bytes())
     content[-500] ^= 1
     journal_path(made.path).write_bytes(content)
@@ -135,7 +135,7 @@ def test_recovery_keeps_the_hdf5_file_if_the_journal_rotted(tmp_path):
 
 def test_a_viewer_holding_the_file_delays_nothing(tmp_path):
     made = begin(tmp_path, 1)
-    folder = Folder(made.path)
+    folder = JournalFolder(made.path)
     assert folder.fold()
     with h5py.File(made.path):
         made.row(NUMBERS, n=1)
@@ -260,7 +260,7 @@ def test_h5dump_reads_it(tmp_path):
 def test_a_journal_spoilt_from_its_start_leaves_the_hdf5_file(tmp_path, content):
     made = begin(tmp_path, 5)
     made.close()
-    Folder(made.path).fold()
+    JournalFolder(made.path).fold()
     journal_path(made.path).write_bytes(content)
     recover(made.path)
     assert open_run(made.path).row_count == 5

@@ -2,12 +2,16 @@
 
 import json
 import subprocess
+from datetime import UTC, datetime
 
 import pytest
-from benches import COMMAND, QUICK_TRIAL, virtual
+from benches import COMMAND, QUICK_TRIAL, Lab, virtual
 
 from dustbench.data import open_run
-from dustbench.procedures import Plan, Step, check_plan, run_plan
+from dustbench.instruments.bench.mounting import Mounting
+from dustbench.instruments.errors import StopError
+from dustbench.instruments.operator import Operator
+from dustbench.procedures import Plan, Step, check_plan, run_plan, run_procedure
 
 ALONE = Step(procedure="soil-clean", set=QUICK_TRIAL | {"cycles": 1, "span_check": False})
 SPANNED = Step(procedure="soil-clean", set=QUICK_TRIAL | {"cycles": 1})
@@ -41,4 +45,63 @@ def test_a_calibration_stands_if_nobody_answers_its_last_request(tmp_path):
     typed = "\n".join(["", "", "", "0", "", "1.001", "", "10.002", ""])
     done = subprocess.run(command, cwd=tmp_path, input=typed, capture_output=True, text=True)
     assert "Take the check masses off" in done.stderr
-    assert json.loads(done.stdout)["status"] == "finished"
+    run = open_run(json.loads(done.stdout)["path"])
+    assert (run.status, run.events[-1].kind, run.events[-2].kind) == (
+        "finished",
+        "warning",
+        "prompt",
+    )
+    assert "Nobody confirmed" in run.outcome.warnings[-1]
+
+
+def test_stopping_at_a_calibrations_last_prompt_still_installs_it(tmp_path):
+    def person(held):
+        hands = held.station.bench.context.operator
+
+        class Leaves(Operator):
+            def answer(self, prompt):
+                if prompt.text.startswith("Take the check masses"):
+                    held.station.bench.safety.halt(StopError("Stopped."))
+                    held.station.bench.safety.check()
+                return hands.answer(prompt)
+
+        held.station.bench.context.operator = Leaves()
+
+    done = virtual(tmp_path, "balance-calibration", prepare=person)
+    assert (done.status, len(list(tmp_path.rglob("balance_*.json")))) == ("finished", 1)
+
+
+def test_the_bench_remembers_between_commands(tmp_path):
+    quick = {"cycles": 1, "stability": 0, "clean_time": 0.1, "dust_time": 0.1, "voltage": 0}
+    quick |= {"ignore_calibration": True, "span_check": False}
+
+    def trial(panel, wiped=False):
+        run = run_procedure(
+            "soil-clean", bench=lab.file, out=lab.out, panel=panel, wiped=wiped, **quick
+        )
+        return [event.details["action"] for event in run.events_of("prompt")], run.header.context[
+            "panel_runs"
+        ]
+
+    with Lab(tmp_path) as lab:
+        lab.add("samples = 1\n", after="reflectometer")
+        lab.add("samples = 1\n", after="light_sensor")
+        assert trial("A7") == (["mount-panel"], 0)
+        assert trial("A7") == ([], 1)
+        assert trial("B2") == (["mount-panel"], 0)
+        run_procedure("light-sensor-calibration", bench=lab.file, out=lab.out)
+        plan = Plan(
+            steps=[Step(procedure="soil-clean", set=quick | {"wiped": False, "panel": "B2"})]
+        )
+        assert "B2" in check_plan(plan, bench=lab.file).people[0].text
+        assert trial("B2") == (["mount-panel"], 1)
+        assert trial("A7", wiped=True) == (["wipe-panel"], 2)
+        assert trial("A7") == ([], 1)
+
+
+def test_an_unanswered_prompt_leaves_it_unknown(tmp_path):
+    mounting = Mounting.load(tmp_path / "mounted.json", keep=True)
+    mounting.done("mount-panel", "A7", datetime.now(UTC))
+    assert Mounting.load(tmp_path / "mounted.json", keep=False).holds("A7")
+    mounting.asking("mount-mirror")
+    assert not Mounting.load(tmp_path / "mounted.json", keep=False).holds("A7")

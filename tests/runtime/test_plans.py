@@ -1,6 +1,7 @@
 import http.server
 import json
 import subprocess
+import sys
 import threading
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -234,7 +235,7 @@ def test_a_full_disk_stops_safely_with_the_data_so_far(cli, plan, monkeypatch):
 
     def event(self, kind, text, **details):
         if details.get("on"):
-            monkeypatch.setattr(recorder, "MIN_FREE_BYTES", 1 << 60)
+            monkeypatch.setattr("dustbench.data.storage.naming.MIN_FREE_BYTES", 1 << 60)
         original(self, kind, text, **details)
 
     monkeypatch.setattr(recorder.Recorder, "post_event", event)
@@ -276,10 +277,11 @@ def test_a_detached_plan_waits_at_a_prompt_and_notifies(cli, plan, inbox, tmp_pa
     assert open_run(next(lab.out.glob("*/*.h5"))).outcome.warnings == ["-2000.0"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the faults need Linux and gcc")
 @pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 8))]
+    "seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1, 3, 4, 5, 7, 12))]
 )
-def test_killed_at_a_random_moment(tmp_path, seed):
+def test_a_fault_at_a_random_moment(tmp_path, seed):
     campaign.one_case(tmp_path, seed)
 
 

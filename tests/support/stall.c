@@ -1,5 +1,6 @@
 /* Preloaded, it makes one folder hang as a network share does: every call on a path that contains
-   $STALL_PATH waits for as long as the file $STALL_WHILE exists. */
+   $STALL_PATH waits for as long as the file $STALL_WHILE exists. With $STALL_FULL set, writes to
+   it fail instead, as on a disk that has just filled. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -10,19 +11,21 @@
 
 static int stalled(void) { return access(getenv("STALL_WHILE"), F_OK) == 0; }
 
-static void on_path(const char *path) {
-    int saved = errno;
-    if (path && strstr(path, getenv("STALL_PATH")))
-        while (stalled()) usleep(20000);
+/* Returns whether there is no room for a write. */
+static int on_path(const char *path) {
+    int saved = errno, meant = path && strstr(path, getenv("STALL_PATH")) && stalled();
+    while (meant && !getenv("STALL_FULL") && stalled()) usleep(20000);
     errno = saved;
+    return meant && getenv("STALL_FULL");
 }
 
-static void on_file(long file) {
+static int on_file(long file) {
     char link[64], path[4096] = "";
     int saved = errno;
     snprintf(link, sizeof link, "/proc/self/fd/%d", (int)file);
-    if (stalled() && readlink(link, path, sizeof path - 1) > 0) on_path(path);
+    int named = stalled() && readlink(link, path, sizeof path - 1) > 0;
     errno = saved;
+    return named && on_path(path);
 }
 
 /* All of these take at most four arguments, each of which fits a register. */
@@ -35,8 +38,10 @@ static void on_file(long file) {
         return real(a, b, c, d);                                          \
     }
 #define BY_PATH(name) WRAP(name, on_path((const char *)a))
-#define BY_FILE(name) WRAP(name, on_file(a))
+#define WRITING(name) WRAP(name, if (on_file(a)) { errno = ENOSPC; return -1; })
 
 BY_PATH(open) BY_PATH(open64) BY_PATH(stat64) BY_PATH(lstat64) BY_PATH(statvfs64) BY_PATH(opendir)
 BY_PATH(mkdir) BY_PATH(rename) BY_PATH(unlink)
-BY_FILE(write) BY_FILE(pwrite) BY_FILE(pwrite64) BY_FILE(fsync)
+WRITING(write) WRITING(pwrite) WRITING(pwrite64)
+WRAP(fsync, on_file(a))
+WRAP(posix_fallocate64, if (on_file(a)) return ENOSPC)

@@ -96,6 +96,8 @@ class Driver(Dialogue):
             except CommunicationError:
                 if self._within or not self.identity:
                     raise
+            if self.adapter.is_network and self.adapter.fell_silent:
+                self.adapter.close()  # a connection that was dropped on the way looks just so
             return read(*arguments)
 
     def once(self, command: str, parse: Callable[[str], T], timeout: float | None = None) -> T:

@@ -80,7 +80,7 @@ class Dialogue(Instrument):
             outermost = not self._within
             try:
                 self._within.add(True)
-                if outermost and not urgent and (not self._in_step or self._drop_unasked()):
+                if outermost and not urgent and (not self._in_step or self._disturbed()):
                     self._get_in_step()
                 yield
             except BaseException as error:
@@ -98,7 +98,7 @@ class Dialogue(Instrument):
     def _get_in_step(self) -> None:
         known, self._in_step = self.identity, False
         try:
-            identity = self.identify()
+            identity = self._identify_on_a_live_link()
         except CommunicationError:
             self.adapter.close()
             raise
@@ -110,6 +110,24 @@ class Dialogue(Instrument):
         lost_at, self._lost_at = self._lost_at, None
         if known and lost_at is not None:
             self.on_reconnect(self.clock.now() - lost_at)
+
+    def _identify_on_a_live_link(self) -> str:
+        """A connection that turns out to be dead does not use up the try."""
+        was_open = self.adapter.is_open
+        try:
+            return self.identify()
+        except CommunicationError:
+            if self.adapter.is_open or not was_open:
+                raise
+        return self.identify()
+
+    def _disturbed(self) -> bool:
+        """Whether anything came unasked, or the connection was lost, since the last exchange."""
+        try:
+            return self._drop_unasked()
+        except CommunicationError:
+            self._lost_at = self.clock.now()
+            return True
 
     def _drop_unasked(self) -> bool:
         """Whether anything came unasked. More of it may be on its way."""

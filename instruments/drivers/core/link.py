@@ -57,6 +57,9 @@ class Link(Adapter):
         name = source if isinstance(source, str) else str(vars(source).get("resource_name"))
         self.is_bus = bool(re.match(r"(?!.*SOCKET$)(GPIB|USB|TCPIP).*::", name, re.IGNORECASE))
         """GPIB, USB-TMC or VXI-11, where some serial-only commands are errors."""
+        self.is_network = name.upper().startswith(("TCPIP", "SOCKET://"))
+        self.fell_silent = False
+        """Whether the last read ended with nothing."""
         self.active_at = time.monotonic()
         """When a write or a read last came to an end, in success or in failure."""
         self._inner: Adapter | None = None
@@ -145,7 +148,7 @@ class Link(Adapter):
                 content = inner.read_bytes(-1) if inner else b""
         except _FAILURES as error:
             raise self._lost(error) from None
-        self.active_at = time.monotonic()
+        self.active_at, self.fell_silent = time.monotonic(), not content
         if content and self.on_traffic:
             self.on_traffic("received", content)
         return content

@@ -1,0 +1,182 @@
+"""A plan waits for a lost instrument, and goes on from its last finished step."""
+
+import pytest
+from benches import QUICK_TRIAL, twin, wait_until
+
+from dustbench.data import open_run
+from dustbench.instruments.clock import RealClock
+from dustbench.instruments.drivers import HP34401A
+from dustbench.instruments.virtual.emulators.meters import HP34401AEmulator
+from dustbench.instruments.virtual.links import SocketServer
+from dustbench.instruments.virtual.world.state import Fault
+from dustbench.instruments.virtual.world.world import World
+from dustbench.runtime import Plan, Step, run_plan
+from dustbench.runtime.plans.running import PlanListener, PlanRun
+from dustbench.runtime.runner.opening import Setup
+
+TRIAL = QUICK_TRIAL | {"span_check": False, "wiped": False}
+
+
+class Outages(PlanListener):
+    """Silences `role` for `seconds` whenever `when(event)` holds, or once every `period`."""
+
+    def __init__(self, role, seconds, when=lambda event: False, period=None):
+        self.role, self.seconds, self.when, self.period = role, seconds, when, period
+        self.count, self.world, self.prompts = 0, None, []
+
+    def job(self, job, held):
+        if self.world is None:
+            self.world, self.clock = held.world, held.station.bench.clock
+            if self.period:
+                self.clock.every(self.period, self.strike)
+
+    def strike(self):
+        self.count += 1
+        self.world.inject(Fault(f"silent-{self.role}"))
+        mending = self.clock.every(
+            self.seconds, lambda: (self.world.act(f"mend:silent-{self.role}"), mending.cancel())
+        )
+
+    def event(self, event):
+        if event.kind == "prompt" and self.count:
+            self.prompts.append(event.text)
+        if not self.count and self.when(event):
+            self.strike()
+
+
+def at_step(number):
+    return lambda event: event.kind == "step" and event.details.get("cycle") == number
+
+
+def carry_out(out, steps, outages, config=None, **plan):
+    setup = Setup("virtual", out, reachable=False, twin=config)
+    return PlanRun(Plan(steps=steps, **plan), setup, [outages]).run()
+
+
+@pytest.mark.parametrize("role", ["reflectometer", "duster"])
+@pytest.mark.parametrize("policy", ["stop", "retry", "skip"])
+def test_a_trial_goes_on_in_its_file_with_nobody_there(tmp_path, role, policy):
+    outages, step = Outages(role, 300, at_step(2)), Step(procedure="soil-clean", set=TRIAL)
+    result = carry_out(tmp_path, [step], outages, on_failure=policy)
+    (run,) = (open_run(each.path) for each in result.runs)
+    assert (result.status, run.status, outages.prompts) == ("finished", "finished", [])
+    assert run.table(run.layout["readings"]).cycle.tolist() == [1, 1, 1, 2, 2, 2, 3, 3, 3]
+    assert 300 < run.events_of("continued")[0].time - run.stretches()[1].since + 20 < 360
+    assert "lost an instrument" in result.warnings[0]
+    assert any("no reply" in text for text in run.outcome.warnings)
+
+
+def test_the_opening_span_check_holds_across_an_outage(tmp_path):
+    outages = Outages("reflectometer", 60, at_step(2))
+    result = carry_out(tmp_path, [Step(procedure="soil-clean", set=QUICK_TRIAL)], outages)
+    run = open_run(result.runs[0].path)
+    assert (len(run.streams["span_checks"]), len(outages.prompts)) == (2, 1)
+    assert run.results["final_reflectance"].value == pytest.approx(
+        outages.world.panel.reflectance, abs=0.3
+    )
+
+
+@pytest.mark.parametrize(
+    ("procedure", "settings", "role", "stream", "column", "expected"),
+    [
+        ("charge-decay", {"repeats": 3, "record_time": 5}, "probe", "decay", "repeat", [1, 2, 3]),
+        ("charge-to-mass", {}, "balance", "weighings", "repeat", [1, 1, 2, 2, 3, 3]),
+        (
+            "dust-loading",
+            {"deposits": 3, "stability": 0},
+            "balance",
+            "weighings",
+            "step",
+            [0, 1, 2, 3],
+        ),
+        ("balance-calibration", {"masses": "0, 1, 10"}, "balance", "points", "known", [0, 1, 10]),
+        ("light-sensor-calibration", {}, "light_sensor", "points", "known", [0] * 5 + [100] * 5),
+        (
+            "coupon-exposure",
+            {"visits": 3, "coupons": "a", "quantities": "mass"},
+            *("balance", "visits", "day", [0, 7, 14]),
+        ),
+    ],
+)
+def test_every_stepped_procedure_does_each_step_once(
+    tmp_path, procedure, settings, role, stream, column, expected
+):
+    late = lambda event: at_step(2)(event) and "outside" not in event.text  # noqa: E731
+    result = carry_out(
+        tmp_path, [Step(procedure=procedure, set=settings)], Outages(role, 200, late)
+    )
+    (run,) = (open_run(each.path) for each in result.runs)
+    assert (run.status, len(run.events_of("continued"))) == ("finished", 1)
+    values = run.table(run.layout[stream])[column]
+    assert list(values.unique() if stream == "decay" else values) == pytest.approx(
+        expected, abs=0.01
+    )
+
+
+def test_a_sweep_that_tripped_is_resumed_at_its_step(tmp_path):
+    plan = Plan(steps=[Step(procedure="hv-sweep", set={"voltages": "1000, 2000, 3000"})])
+    result = carry_out(tmp_path, plan.steps, Outages("door", 5, at_step(2)))
+    assert (result.status, "cannot be read" in result.reason) == ("failed", True)
+    (run,) = (
+        open_run(r.path) for r in run_plan(plan, bench="virtual", out=tmp_path, resume=True).runs
+    )
+    assert run.table(run.layout["sweep"]).step.tolist() == sorted([1, 2, 3] * 5)
+
+
+def test_skipped_runs_are_named_and_resumed(tmp_path):
+    steps = [Step(procedure="soil-clean", set=TRIAL, repeats=2)]
+    policy = {"on_failure": "skip", "patience": "1 min"}
+    result = carry_out(tmp_path / "all", steps, Outages("reflectometer", 1e6, at_step(2)), **policy)
+    assert (result.status, list(result.skipped)) == ("failed", [1, 2])
+    assert "No run finished" in result.reason and "within 1 min" in result.reason
+    result = carry_out(tmp_path, steps, Outages("reflectometer", 100, at_step(2)), **policy)
+    assert (result.status, result.reason) == ("finished", "Skipped: run 1.")
+    again = run_plan(Plan(steps=steps, **policy), bench="virtual", out=tmp_path, resume=True)
+    assert ([run.status for run in again.runs], again.skipped) == (["finished"] * 2, {})
+
+
+def test_a_supply_that_was_never_energized_may_be_lost(tmp_path):
+    step = Step(procedure="soil-clean", set=QUICK_TRIAL, repeats=2)
+    result = carry_out(tmp_path, [step], Outages("hv", 1e6, at_step(1)), twin())
+    assert (result.status, "HV supply no longer answers" in " ".join(result.run_warnings)) == (
+        "finished",
+        True,
+    )
+
+
+@pytest.mark.slow
+def test_twelve_hours_with_an_outage_every_hour(tmp_path):
+    outages = Outages("reflectometer", 240, period=3600)
+    settings = {
+        "cycles": 100,
+        "span_check": False,
+        "wiped": False,
+        "dust_time": 2,
+        "clean_time": 90,
+    }
+    result = carry_out(tmp_path, [Step(procedure="soil-clean", set=settings, repeats=4)], outages)
+    assert (result.status, outages.prompts, outages.count >= 12) == ("finished", [], True)
+    for run in (open_run(each.path) for each in result.runs):
+        assert run.table(run.layout["readings"]).cycle.tolist() == sorted([*range(1, 101)] * 3)
+
+
+@pytest.mark.parametrize("moment", ["between queries", "during a query"])
+def test_one_hang_up_costs_no_reading(moment):
+    emulator = HP34401AEmulator(World(RealClock()), ["reflectometer"])
+    server, answer = SocketServer(emulator), emulator.answer
+    meter = HP34401A(server.address, timeout=0.3).connect()
+
+    def hang_up(line):
+        emulator.answer = answer
+        server.hang_up.set()
+
+    try:
+        if moment == "during a query":
+            emulator.answer = hang_up
+        else:
+            server.hang_up.set()
+            wait_until(lambda: not server.hang_up.is_set())
+        assert meter.measure() > 0
+    finally:
+        meter.close()
+        server.close()
