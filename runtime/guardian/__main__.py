@@ -6,12 +6,11 @@ import signal
 import threading
 from pathlib import Path
 
-from dustbench.data.storage.locks import try_lock
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import parse_config
 from dustbench.runtime.channel.processes import ProcessId
 from dustbench.runtime.channel.windows import hearing_windows
-from dustbench.runtime.guardian.link import READY, guardian_lock
+from dustbench.runtime.guardian.link import READY, GuardianLock
 from dustbench.runtime.guardian.takeover import Takeover
 from dustbench.runtime.guardian.watch import Pulse, watch
 
@@ -21,13 +20,8 @@ def main() -> None:
         brief = json.loads(pipe.readline())
     bench = Bench(parse_config(brief["text"], Path(brief["bench"])))
     bench.include_actuators()
-    lock = try_lock(guardian_lock(brief["bench"]), 5)
+    lock = GuardianLock(brief["bench"])
     pulse, finished = Pulse(0), threading.Event()
-
-    def let_go() -> None:
-        finished.set()
-        if lock is not None:
-            lock.release()
 
     def on_ending(_source: str) -> None:
         pulse.tell_to_end()
@@ -38,7 +32,7 @@ def main() -> None:
         os.write(1, READY)
         if how := watch(ProcessId(**brief["runner"]), pulse):
             takeover = Takeover(bench, brief["bench"], pulse.last.live, brief["notify"])
-            takeover.run(how, lambda: pulse.ending, let_go)
+            takeover.run(how, lambda: pulse.ending, lock)
         finished.set()
 
 

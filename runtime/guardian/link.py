@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 
 from dustbench.data.errors import DustbenchError
+from dustbench.data.storage.locks import try_lock
 from dustbench.runtime.channel.places import identity, shared_folder
 from dustbench.runtime.channel.processes import ProcessId, spawn_detached
 
@@ -42,10 +43,27 @@ def guardian_lock(bench: str) -> Path:
     return shared_folder(bench) / "guardian.lock"
 
 
+class GuardianLock:
+    """Held for as long as a guardian may touch the bench."""
+
+    def __init__(self, bench: str) -> None:
+        self._path = guardian_lock(bench)
+        self._lock = try_lock(self._path, 5)
+
+    def renew(self) -> None:
+        """Take it again, if the state folder was deleted."""
+        if not self._path.exists():
+            self._path.parent.mkdir(exist_ok=True)
+            self._lock = try_lock(self._path, 5)
+
+    def release(self) -> None:
+        if self._lock is not None:
+            with contextlib.suppress(OSError):
+                self._lock.release()
+
+
 def former_guardian_gone(bench: str, patience: float) -> bool:
     """A killed run's guardian may still be at the supplies, and would turn ours off."""
-    from dustbench.data.storage.locks import try_lock
-
     if (lock := try_lock(guardian_lock(bench), patience)) is not None:
         lock.release()
     return lock is not None

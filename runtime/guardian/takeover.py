@@ -10,6 +10,7 @@ from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.roles.supply import Supply, alarm_for
 from dustbench.runtime.channel.marker import Marker, alarm_text
 from dustbench.runtime.channel.notices import Notices
+from dustbench.runtime.guardian.link import GuardianLock
 
 TELL_WITHIN = 1.5
 """Seconds for which the first word waits to be able to say that all is off."""
@@ -34,9 +35,9 @@ class Takeover:
     def _doubts(self) -> dict[str, str]:
         return {each.name: each.doubt for each in self._bench.safety.supplies if each.doubt}
 
-    def run(self, how: str, must_end: Callable[[], bool], let_go: Callable[[], None]) -> None:
-        """`let_go` is called once the bench is free for others."""
-        keeper = threading.Thread(target=self._keep_marker, daemon=True)
+    def run(self, how: str, must_end: Callable[[], bool], lock: GuardianLock) -> None:
+        """`lock` is released once the bench is free for others."""
+        keeper = threading.Thread(target=self._keep_marker, args=[lock], daemon=True)
         teller = threading.Thread(target=self._tell, args=[how], daemon=True)
         keeper.start()
         teller.start()
@@ -47,7 +48,7 @@ class Takeover:
             time.sleep(_PAUSE)
         self._done.set()
         keeper.join(15)
-        let_go()
+        lock.release()
         teller.join(5)
         self._notices.close()
 
@@ -64,7 +65,7 @@ class Takeover:
         bench.close()  # between tries, so that `bench off` can have the ports
         return retry
 
-    def _keep_marker(self) -> None:
+    def _keep_marker(self, lock: GuardianLock) -> None:
         """A marker that goes while we still doubt was removed on a person's word."""
         marker, written, done = Marker(self._name), None, False
         while not done:
@@ -76,6 +77,7 @@ class Takeover:
                 if doubts.keys() != written:
                     marker.write(doubts)
                     written = doubts.keys()
+                lock.renew()
 
     def _tell(self, how: str) -> None:
         title = self._bench.config.name

@@ -166,7 +166,7 @@ def test_no_row_is_lost_with_the_journal_or_the_folder(tmp_path, monkeypatch, ac
     assert [open_run(run.path).streams["rows"].n.tolist() for run in result.runs] == [
         list(range(10))
     ] * 2
-    assert ("went away" in " ".join(result.run_warnings), os.path.samefile(".", tmp_path)) == (
+    assert ("went away" in " ".join(result.run_warnings), tmp_path.samefile(".")) == (
         rescued,
         True,
     )

@@ -1,10 +1,13 @@
 """Running procedures on the virtual bench, and on one served over sockets."""
 
+import contextlib
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 from dustbench.data import open_run
 from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
@@ -134,6 +137,13 @@ class Lab:
 
     def __exit__(self, *_):
         for process in self.processes:
+            with contextlib.suppress(psutil.Error):
+                for child in (
+                    psutil.Process(process.pid).children(recursive=True)
+                    if process.poll() is None
+                    else ()
+                ):
+                    child.kill()
             process.kill()
             process.wait()
         if self.file.with_suffix(".state").is_dir():
