@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from uncertainties import UFloat, nominal_value, umath
 
@@ -22,6 +23,7 @@ from dustbench.data.tables import Field, Table
 from dustbench.physics.arrays import Floats, floats
 
 MEASURES = ("reflectance", "transmittance", "power")
+_MOST_DEPOSITS = 20  # that could fall between two weighings
 OPTICS = Stream("readings", (Column("step"), *SIGNAL, Column("measure", text=True)))
 WEIGHINGS = Stream("weighings", (Column("step"), *SIGNAL))
 LOADINGS = Stream("loadings", (Column("step"), Column("loading", "g/m^2")))
@@ -41,10 +43,26 @@ def path_length(run: Run, measure: str) -> float:
     return (1 + mirror) / math.cos(math.radians(15.0 * mirror if angle is None else angle))
 
 
+def _on_one_zero(run: Run, weighed: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+    """Up to the first interruption over which the mass falls, or jumps as no deposit does."""
+    gains = np.diff(weighed.signal)
+    across = np.diff(run.stretch_numbers(weighed.time)) > 0
+    usual = np.median(np.abs(gains[~across])) if (~across).any() else math.inf
+    broken = np.flatnonzero(across & ((gains <= 0) | (gains > _MOST_DEPOSITS * usual)))
+    if not len(broken):
+        return weighed
+    analysis.warn(
+        f"The balance's reading changed by {gains[broken[0]]:.4g} g over an interruption, as if it "
+        f"was zeroed. Deposit {weighed.step.iloc[broken[0] + 1]:g} and those after it are left out."
+    )
+    return weighed.iloc[: broken[0] + 1]
+
+
 def _loadings(run: Run, analysis: Analysis) -> dict[float, UFloat]:
     given, weighed = run.table(LOADINGS).dropna(), run.table(WEIGHINGS)
     if weighed.empty:
         return dict(zip(given.step, given.loading, strict=True))
+    weighed = _on_one_zero(run, weighed, analysis)
     least = (run.number("mass_uncertainty") or 0.0) / 1e3
     grams = [
         uncertain(x, np.fmax(u, least), "mass")

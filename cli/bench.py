@@ -1,4 +1,4 @@
-"""`bench init`, `check`, `off` and `serve`."""
+"""`bench init`, `discover`, `check`, `off` and `serve`."""
 
 import contextlib
 import signal
@@ -39,6 +39,64 @@ def init(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) ->
 
 
 @app.command()
+def discover(
+    addresses: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[ADDRESS]...", help="Default: all that are listed."),
+    ] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Agree to asking all that are listed.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Ask serial ports and VISA resources who they are, and print lines for a bench file."""
+    from dustbench.cli.output import print_json, say
+    from dustbench.instruments.bench import discovery
+    from dustbench.runtime.channel.addresses import address_in_use
+
+    warning = (
+        "Opening a serial port restarts an Arduino on it, and an instrument may beep at a question "
+        "that is not in its language."
+    )
+    say(warning, "yellow", errors=True)
+    found = []
+    for address in dict.fromkeys(addresses or _agreed_addresses(yes=yes)):
+        if address_in_use(address):
+            note = "It is in use by a run or the dashboard, and was left alone."
+            found.append(discovery.Found(address, discovery.stable_address(address), note=note))
+        else:
+            found.append(discovery.discover(address))
+        if not as_json:
+            say(
+                f"# {address}: {' '.join(filter(None, (found[-1].identity, found[-1].note)))}",
+                "bold",
+            )
+            say(found[-1].lines)
+    if as_json:
+        print_json({"found": list(map(asdict, found)), "warnings": [warning]})
+    elif not found:
+        say(
+            "This computer lists no serial port or VISA resource. Give an address, if you know one."
+        )
+
+
+def _agreed_addresses(*, yes: bool) -> list[str]:
+    from dustbench.cli.output import say
+    from dustbench.data.errors import InputError
+    from dustbench.instruments.bench.template import available_addresses
+
+    listed = available_addresses()
+    if yes or not listed:
+        return list(listed)
+    for address, what in listed.items():
+        say(f"{address}: {what}", errors=True)
+    say("> Ask each of these who it is? Type yes to go on.", "bold cyan", errors=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise InputError("No port was opened. Name those that may be, or pass --yes for all.")
+    return list(listed)
+
+
+@app.command()
 def check(
     bench: options.Bench = DEFAULT_BENCH,
     out: options.Out = options.DEFAULT_OUT,
@@ -51,7 +109,10 @@ def check(
     with open_station(Setup(bench, out)) as held:
         findings = held.station.bench.inspect_all()
         simulated = held.station.bench.simulated
-        warnings = held.station.calibration_warnings([each.role for each in findings if each.ok])
+        answered = [each.role for each in findings if each.ok]
+        warnings = held.station.bench.cautions(answered) + held.station.calibration_warnings(
+            answered
+        )
     failed = [each for each in findings if not each.ok]
     if as_json:
         roles = {each.role: asdict(each) for each in findings}
@@ -114,6 +175,9 @@ def serve(
     ] = None,
     faults: options.Faults = None,
     seed: Annotated[int, typer.Option(min=0, help="The world's seed.")] = 0,
+    paced: Annotated[
+        bool, typer.Option("--paced", help="Take the time of real baud rates and readings.")
+    ] = False,
 ) -> None:
     """Run the virtual instruments in real time, on loopback sockets."""
     from dustbench.cli.output import say
@@ -123,7 +187,9 @@ def serve(
     parsed = [Fault.parse(fault) for fault in faults or ()]
     require_replaceable(write, state)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.closing(ServedBench(options.pairs(models, "--model"), seed)) as served:
+    with contextlib.closing(
+        ServedBench(options.pairs(models, "--model"), seed, paced=paced)
+    ) as served:
         served.start(write, state, parsed)
         say(f"Serving SIMULATED instruments. Use --bench {write}; Ctrl+C ends it.", errors=True)
         with contextlib.suppress(KeyboardInterrupt):

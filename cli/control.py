@@ -166,7 +166,12 @@ def pause(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -
 @app.command()
 def resume(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Let a paused run go on."""
-    _tell(bench, Command.RESUME, lambda now: not now.paused, as_json=as_json)
+    end = time.monotonic() + 1.5  # something else, such as the humidity, may hold it still
+
+    def going(now: RunnerStatus) -> bool:
+        return not now.paused and (now.state is not State.PAUSED or time.monotonic() > end)
+
+    _tell(bench, Command.RESUME, going, as_json=as_json)
 
 
 @app.command()
@@ -192,6 +197,9 @@ def stop(
     if (every or not told) and status_of(named, Remote.find(named)).hv is Voltage.UNKNOWN:
         benches.append(named)
     benches = list({Path(name).resolve(): name for name in benches}.values())
+    if not benches and every and not Path(named).is_file():
+        _say_none_in_use(as_json=as_json)
+        return
     if not benches and not every:
         find_runner(named)
         hint = f"{command('bench', 'off', bench=named)} turns its supplies off."
@@ -204,13 +212,35 @@ def stop(
         if Remote.find(name) is None and status_of(name, None).hv is Voltage.UNKNOWN:
             bench_off(name)
     for each in deaf:
-        off = command("bench", "off", bench=each.remote.bench)
-        now = status_of(each.remote.bench, each.remote)
-        cause = each.error or "The runner does not respond."
-        raise DustbenchError(
-            f"{cause} High voltage is {now.hv.upper()}. Try {off}, or its own switch."
-        )
+        raise DustbenchError(_not_stopped(each))
     _report(*((name, Remote.find(name)) for name in benches or [named]), as_json=as_json)
+    if any(status_of(name, Remote.find(name)).hv is not Voltage.OFF for name in benches):
+        raise typer.Exit(1)
+
+
+def _say_none_in_use(*, as_json: bool) -> None:
+    """With no bench to ask, there is no evidence about any voltage."""
+    from dustbench.cli.output import print_json, say
+
+    text = "This account has no bench in use. For another account's, name it with --bench."
+    if as_json:
+        print_json({"status": "idle", "benches": [], "warnings": [text]})
+    else:
+        say(text)
+
+
+def _not_stopped(told: Told) -> str:
+    from dustbench.runtime.channel.remote import status_of
+
+    remote = told.remote
+    now = status_of(remote.bench, remote)
+    state = f"High voltage is {now.hv.upper()}."
+    if now.fresh and told.error:
+        return f"{told.error} {state} Stop it from there, or use the supply's own switch."
+    if now.fresh and remote.has_taken(told.sent):
+        return f"The runner took the stop, but the supply has not gone off. {state} Use its switch."
+    off = command("bench", "off", bench=remote.bench)
+    return f"{told.error or 'The runner does not respond.'} {state} Try {off}, or its own switch."
 
 
 @app.command(context_settings={"ignore_unknown_options": True})

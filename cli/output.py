@@ -11,6 +11,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from dustbench.data.files import working_folder
+
 if TYPE_CHECKING:
     from dustbench.analysis.core.results import Analysis
     from dustbench.analysis.core.saving import Saved
@@ -28,7 +30,8 @@ def printable(text: object) -> str:
 
 def nearby(path: Path) -> Path:
     """As it would be typed here."""
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    here = working_folder()
+    return path.relative_to(here) if path.is_relative_to(here) else path
 
 
 def console(*, errors: bool = False) -> Console:

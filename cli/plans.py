@@ -119,6 +119,8 @@ def run(
     if result is None:
         _detach(sitting, as_json=as_json)
         return
+    if result.folder.parent != out.absolute():  # the plan went on in the rescue folder
+        out = result.folder.parent
     elsewhere = () if out == DEFAULT_OUT else ("--out", str(out))
     _report(result, command("plan", "resume", str(plan), *elsewhere, bench=bench), as_json=as_json)
     raise typer.Exit(EXIT_CODES.get(result.status, 1))

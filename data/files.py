@@ -101,3 +101,12 @@ def _sync_folder(folder: Path) -> None:
             os.fsync(handle)
         finally:
             os.close(handle)
+
+
+def working_folder() -> Path:
+    """If it has been deleted, the process moves to the home folder, so that paths work again."""
+    try:
+        return Path.cwd()
+    except FileNotFoundError:
+        os.chdir(Path.home())
+        return Path.cwd()

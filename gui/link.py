@@ -16,7 +16,7 @@ from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.virtual.rig import virtual_config
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
-from dustbench.runtime.channel.places import VIRTUAL
+from dustbench.runtime.channel.places import VIRTUAL, identity
 from dustbench.runtime.channel.processes import spawn_detached
 from dustbench.runtime.channel.remote import Remote, benches_in_doubt, benches_in_use, status_of
 from dustbench.runtime.guardian.off import TO_OBEY, stop_runner
@@ -44,6 +44,8 @@ class Link(QObject):
         self.remote: Remote | None = None
         self.run: Run | None = None
         self.trouble = ""
+        self.elsewhere = ""
+        """What to say of another bench whose voltage is not off."""
         self._follower: Follower | None = None
         self._reader = Background(self)
         self._starting = False
@@ -139,18 +141,25 @@ class Link(QObject):
         self._ticks += 1
         if self.bench:
             self._look_at_bench()
-        elif self._ticks % 5 == 1:
+        if self._ticks % 5 == 1:
             self._look_round()
         self.changed.emit()
 
     def _look_round(self) -> None:
-        benches = dict.fromkeys([*benches_in_use(), *benches_in_doubt()])
-        found = {bench: status_of(bench, Remote.find(bench)) for bench in benches}
-        self.status = RunnerStatus(state=State.FREE)
-        for bench, status in found.items():
-            if status.hv is not Voltage.OFF and self.status.hv is not Voltage.ON:
-                self.status.hv, self.status.alarm = status.hv, status.alarm
-                self.status.message = f"That is on the bench {bench}. HV OFF stops it."
+        worst, self.elsewhere = RunnerStatus(state=State.FREE), ""
+        for bench in dict.fromkeys([*benches_in_use(), *benches_in_doubt()]):
+            if self.bench and identity(bench) == identity(self.bench):
+                continue
+            status = status_of(bench, Remote.find(bench))
+            if status.hv is not Voltage.OFF and worst.hv is not Voltage.ON:
+                worst.hv, worst.alarm = status.hv, status.alarm
+                worst.message = f"That is on the bench {bench}. HV OFF stops it."
+                self.elsewhere = (
+                    f"High voltage is {status.hv.upper()} on another bench, {bench}. "
+                    "This window's HV OFF does not reach it."
+                )
+        if not self.bench:
+            self.status, self.elsewhere = worst, ""
 
     def _look_at_bench(self) -> None:
         if self.remote is None or not self.remote.alive:

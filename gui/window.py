@@ -174,8 +174,9 @@ class Window(QWidget):
         free = status.state is State.FREE or link.idle or link.remote is None
         self.vouch_button.setVisible(bool(status.alarm and link.bench) and free)
         trouble = link.trouble and f"{link.trouble} Press Check again, on the Bench page, to retry."
-        show_text(self.message, (trouble or status.message)[:400] if not status.alarm else "")
-        styled(self.message, "good" if status.succeeded else "bad")
+        own = "" if status.alarm else (trouble or status.message)[:400]
+        show_text(self.message, f"{link.elsewhere} {own}".strip())
+        styled(self.message, "good" if status.succeeded and not link.elsewhere else "bad")
         self._show_instruments()
         self._show_question(status.question)
         text, look = self.calibrations_page.soonest
@@ -256,6 +257,11 @@ class Window(QWidget):
                 "Cancel": self.close_card.hide,
             }
             self.close_card.ask("A run is under way. It can go on without this window.", choices)
+            return
+        if self.link.status.alarm and self.link.bench and not self._leaving and event is not None:
+            event.ignore()
+            choices = {"Close all the same": self.leave, "Cancel": self.close_card.hide}
+            self.close_card.ask("High voltage is not confirmed to be off.", choices)
             return
         self.link.detach()
         QObject.removeEventFilter(theme.running_application(), self)

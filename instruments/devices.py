@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from dustbench.physics.arrays import Floats
 
 Wave = Literal["forward", "reverse", "single"]
+EDS_MONITORS = ("eds_monitor", "eds_monitor_b", "eds_monitor_c")
+MONITORS = ("hv_monitor", *EDS_MONITORS)
+"""The roles that read an amplifier's monitor output."""
 
 
 class Device:
@@ -17,6 +20,10 @@ class Device:
     """A person does the work, so it is never polled in the background."""
     has_watchdog = False
     """It goes off by itself when the computer falls silent."""
+
+    def cautions(self) -> list[str]:
+        """What a user should know of how it is set up, once it is open."""
+        return []
 
 
 class Sensor(Device, ABC):
@@ -28,6 +35,16 @@ class Sensor(Device, ABC):
 
 
 class BufferedSensor(Sensor):
+    buffer_size: ClassVar[int]
+
+    @abstractmethod
+    def transfer_time(self, count: int) -> float:
+        """Seconds after a burst of so many readings, during which it takes no others."""
+
+    @abstractmethod
+    def reading_time(self) -> float:
+        """Seconds for one reading that is asked for by itself."""
+
     @abstractmethod
     def burst(self, count: int, interval: float) -> tuple[Floats, Floats]:
         """Readings that the instrument times itself: the clock's times, and values (NaN if over)."""
@@ -75,12 +92,16 @@ class Ratings:
 
 @dataclass(frozen=True)
 class Output:
-    """What a supply says of itself. `volts` has a magnitude per phase, or none if not yet known."""
+    """What a supply says of itself. `volts` has a magnitude per phase, or none if not yet known.
+
+    `unmeasured` means that it says it is off, and that to measure its output would turn it on.
+    """
 
     on: bool
     volts: tuple[float, ...]
     amps: float | None = None
     fault: str = ""
+    unmeasured: bool = False
 
 
 class Supply(Device, ABC):
@@ -89,6 +110,10 @@ class Supply(Device, ABC):
     def idle_for(self) -> float:
         """Seconds since an exchange with it last succeeded or failed. It grows if we are stuck."""
         return 0.0
+
+    def refusal(self) -> str:
+        """Why it must not be energized as it is set up; empty if it may be."""
+        return ""
 
     def limit(self, ratings: Ratings) -> None:
         """Refuse limits that the supply cannot meet, and pass on those it can enforce."""
@@ -117,6 +142,16 @@ class CapturingSupply(Supply):
 
 class Mover(Device, ABC):
     """An XY stage, in millimetres from its home corner."""
+
+    def needs_origin(self) -> bool:
+        """Whether it cannot home, and has not been told where its origin is."""
+        return False
+
+    def take_origin(self) -> None:
+        """It stands at its origin now."""
+
+    def can_home(self) -> bool:
+        return True
 
     @abstractmethod
     def home(self) -> None: ...

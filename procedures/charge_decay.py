@@ -11,6 +11,12 @@ from dustbench.instruments.roles.supplies import Hv
 from dustbench.procedures.core.base import BenchProcedure, Needs
 
 FAST_READINGS, SLOW_READINGS, TYPED_READINGS = 400, 200, 12
+SLOW_PERIOD = 0.2
+
+
+def fast_readings(probe: Probe, record_time: float, interval: float) -> tuple[int, float]:
+    gap = max(record_time / SLOW_READINGS, SLOW_PERIOD)
+    return probe.burst_for(record_time, interval, FAST_READINGS, gap)
 
 
 class ChargeDecay(Exponentials, BenchProcedure):
@@ -36,7 +42,9 @@ class ChargeDecay(Exponentials, BenchProcedure):
 
     def duration(self) -> float:
         charging = self.hv.ramp_time(self.voltage) + self.charge_time + 0.5
-        return self.repeats * (charging + self.slide_time + self.record_time)
+        count, interval = fast_readings(self.probe, self.record_time, self.interval)
+        after = self.probe.transfer_time(count) if count * interval >= self.record_time else 0.0
+        return self.repeats * (charging + self.slide_time + self.record_time + after)
 
     def execute(self) -> None:
         for repeat in self.steps(self.repeats, "Repeat"):
@@ -50,16 +58,32 @@ class ChargeDecay(Exponentials, BenchProcedure):
     def sample_decay(self, repeat: int) -> None:
         """A fast burst, then slower readings to the end. It cannot be paused: the charge won't wait."""
         self.session.recorder.event(EventKind.STEP, "Reading the decay", **self.session.place)
-        clock, typed = self.bench.clock, self.probe.by_hand
+        clock, safety = self.bench.clock, self.bench.safety
         end = clock.now() + self.record_time
-        if not typed:
-            count = min(FAST_READINGS, max(round(self.record_time / self.interval), 2))
-            self.record_burst(repeat, count, self.interval)
-        left = end - clock.now()
-        period = left / TYPED_READINGS if typed else max(left / SLOW_READINGS, 0.2)
-        for _ in clock.ticks(period, max(round(left / period), 0), self.bench.safety.halted):
-            self.bench.safety.check()
-            self.record(DECAY, repeat=repeat, probe=self.probe.read_or_nan())
+
+        def read_singly(count: int, period: float) -> None:
+            for _ in clock.ticks(period, count, safety.halted):
+                safety.check()
+                if clock.now() > end and not self.probe.by_hand:
+                    return
+                self.record(DECAY, repeat=repeat, probe=self.probe.read_or_nan())
+
+        if self.probe.by_hand:
+            read_singly(TYPED_READINGS, self.record_time / TYPED_READINGS)
+            return
+        count, interval = fast_readings(self.probe, self.record_time, self.interval)
+        if interval > 1.01 * self.interval:
+            self.warn(
+                f"The probe's port is too slow: its first readings are {interval:.2g} s apart."
+            )
+        if count:
+            self.record_burst(repeat, count, interval)
+        else:
+            read_singly(min(FAST_READINGS, round(self.record_time / interval)), interval)
+        if count * interval < self.record_time:
+            left = end - clock.now()
+            period = max(left / SLOW_READINGS, SLOW_PERIOD)
+            read_singly(max(round(left / period), 0), period)
 
     def record_burst(self, repeat: int, count: int, interval: float) -> None:
         times, volts = self.probe.burst(count, interval)

@@ -62,7 +62,8 @@ class SoilClean(ChecksSpan, Scans):
             raise InputError("target_loss needs a calibrated reflectometer.")
         self.declare(READINGS, self.reflectometer)
         self.open_span()
-        self.mount_panel()
+        if self.finished_steps < len(self.voltages):
+            self.mount_panel()
         if self.scans:
             self.ready_microscope(3 * (len(self.voltages) - self.finished_steps))
         for cycle in self.steps(len(self.voltages)):
@@ -77,7 +78,10 @@ class SoilClean(ChecksSpan, Scans):
         self.close_span()
 
     def mount_panel(self) -> None:
-        if self.wiped and not self.finished_steps:
+        """A first cycle that was cut short after its first reading has soiled the panel."""
+        earlier = self.session.earlier
+        still_clean = self.undisturbed and earlier and not len(earlier.times(READINGS.name))
+        if self.wiped and not (self.finished_steps or still_clean):
             self.prompt("Wipe the panel clean, and mount it in the reflectometer.", "wipe-panel")
         else:
             self.require_panel()

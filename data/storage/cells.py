@@ -31,6 +31,8 @@ def number_for(column: Column, value: object) -> float:
         plain = magnitude_in(column.unit, value)
         if plain is None:
             return math.nan
+        if isinstance(plain, np.datetime64 | np.timedelta64):
+            raise InputError("it is a time, which has no number without a unit")
         if isinstance(plain, complex | np.complexfloating):
             if plain.imag:
                 raise InputError("it is complex")
@@ -41,3 +43,10 @@ def number_for(column: Column, value: object) -> float:
             f"The column {column.name!r} cannot hold {value!r:.60}: {error}."
         ) from None
     return number
+
+
+def text_for(value: object) -> str:
+    """None is empty. An array is written whole, without the dots of a shortened one."""
+    if isinstance(value, str) or value is None:
+        return value or ""
+    return str(value.tolist() if hasattr(value, "tolist") else value)

@@ -29,7 +29,7 @@ from dustbench.data.model import (
 )
 from dustbench.data.run import Run
 from dustbench.data.storage import nexus
-from dustbench.data.storage.cells import number_for
+from dustbench.data.storage.cells import number_for, text_for
 from dustbench.data.storage.fold import JournalFolder
 from dustbench.data.storage.journal import (
     ARRAY_KINDS,
@@ -189,7 +189,7 @@ class Recorder:
         for column in stream.columns:
             value = values.pop(column.name, None)
             if column.text:
-                row.append("" if value is None else value)
+                row.append(text_for(value))
             else:
                 row.append(value if isinstance(value, float) else number_for(column, value))
         for name in values:

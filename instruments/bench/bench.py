@@ -11,25 +11,18 @@ from pymeasure.adapters import Adapter
 
 from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.model import Column, EventKind, InstrumentRecord, Stream
-from dustbench.data.userfiles import validate
-from dustbench.instruments.bench.config import (
-    MANUAL,
-    BenchConfig,
-    InstrumentConfig,
-    driver_class,
-    is_foreign,
-)
-from dustbench.instruments.bench.foreign import (
-    Foreign,
-    ForeignInstrument,
-    ForeignOptions,
-    load_class,
-)
+from dustbench.instruments import devices
+from dustbench.instruments.bench.config import FOREIGN, BenchConfig, InstrumentConfig, own_class
 from dustbench.instruments.bench.manual import Manual
+from dustbench.instruments.bench.monitored import Monitored
 from dustbench.instruments.clock import Clock, RealClock
-from dustbench.instruments.devices import Device
+from dustbench.instruments.devices import MONITORS, Device
 from dustbench.instruments.drivers.core.base import Driver
+from dustbench.instruments.drivers.core.filler import Filler
+from dustbench.instruments.drivers.core.scpi import ScpiDriver
+from dustbench.instruments.drivers.registry import MANUAL, driver_class
 from dustbench.instruments.errors import CommunicationError, TripError
+from dustbench.instruments.foreign.instrument import ForeignInstrument
 from dustbench.instruments.roles import actuators, meters, supplies
 from dustbench.instruments.roles.base import Role
 from dustbench.instruments.roles.context import Context
@@ -37,7 +30,7 @@ from dustbench.instruments.roles.safety import Safety
 from dustbench.instruments.roles.table import ROLES
 
 if TYPE_CHECKING:
-    from dustbench.instruments.drivers.cameras import Camera, Capture
+    from dustbench.instruments.drivers.cameras import Capture
 
 R = TypeVar("R", bound=Role)
 Connector = Callable[[InstrumentConfig], "str | Adapter | Callable[[], Capture]"]
@@ -71,7 +64,7 @@ class Bench:
         self.record_traffic = config.record_traffic
         self.pretend = connector is not None or config.simulation is not None
         self._connector = connector
-        self._instruments: dict[str, Driver | Camera | ForeignInstrument] = {}
+        self._instruments: dict[str, Filler] = {}
 
     @property
     def simulated(self) -> bool:
@@ -115,27 +108,52 @@ class Bench:
             self._instruments[config.instrument] = self._instrument(filler)
         instrument = self._instruments[config.instrument]
         if isinstance(instrument, ForeignInstrument):
-            return Foreign(instrument, config.properties)
-        return instrument.device(name, config.settings.channel)
-
-    def _instrument(self, filler: InstrumentConfig) -> "Driver | Camera | ForeignInstrument":
-        if is_foreign(filler.driver):
-            options = validate(ForeignOptions, filler.options, filler.driver)
-            return ForeignInstrument(load_class(filler.driver), filler.address, options)
-        source = self._connector(filler) if self._connector else filler.address
-        make: Callable[..., Driver | Camera] = driver_class(filler.driver)
-        instrument = make(source, clock=self.clock, **filler.options)
-        if isinstance(instrument, Driver):
-            instrument.name = f"{instrument.model} at {filler.address}"
-            instrument.on_reconnect = functools.partial(self._reconnected, instrument.name)
-            instrument.may_keep_alive = lambda: not self.safety.lapse()
-            instrument.adapter.on_traffic = functools.partial(self._traffic, filler.address)
+            make: Callable[..., Device] = FOREIGN[ROLES[name].role.needs]
+            limits = (
+                [config.settings.max_voltage]
+                if isinstance(config.settings, supplies.SupplySettings)
+                else []
+            )
+            device = make(instrument, config.wiring, *limits)
         else:
-            instrument.on_wait = self.safety.check
+            device = instrument.fill(name, config.settings.channel, config.wiring)
+        if isinstance(device, devices.Supply) and (monitors := self._monitors_of(name)):
+            return Monitored(
+                device, [self.role(each, meters.Meter) for each in monitors], self.clock
+            )
+        return device
+
+    def _monitors_of(self, supply: str) -> list[str]:
+        return [
+            name for name in MONITORS if name.startswith(f"{supply}_") and name in self.config.roles
+        ]
+
+    def _instrument(self, filler: InstrumentConfig) -> Filler:
+        instrument: Filler
+        if (own := own_class(filler.driver)) is None:
+            kind = driver_class(filler.driver)
+            instrument = ForeignInstrument(
+                kind, filler.given_address, clock=self.clock, **filler.options
+            )
+        else:
+            make: Callable[..., Filler] = own
+            source = self._connector(filler) if self._connector else filler.address
+            instrument = make(source, clock=self.clock, **filler.options)
+        instrument.on_wait = self.safety.check
+        if isinstance(instrument, Driver):
+            place = self.config.roles[filler.roles[0]].instrument
+            instrument.name = f"{instrument.model} at {place}"
+            instrument.on_reconnect = functools.partial(self._reconnected, instrument)
+            instrument.may_keep_alive = lambda: not self.safety.lapse()
+            instrument.adapter.on_traffic = functools.partial(self._traffic, place)
         return instrument
 
-    def _reconnected(self, name: str, seconds: float) -> None:
-        text = f"{name} was out of reach for {seconds:.1f} s, then identified and set up again."
+    def _reconnected(self, driver: Driver, seconds: float) -> None:
+        text = (
+            f"{driver.name} was out of reach for {seconds:.1f} s, then identified and set up again."
+        )
+        if isinstance(driver, ScpiDriver) and driver.errors_found:
+            text += f" Its error queue held {driver.errors_found}."
         self.context.remark(EventKind.GAP, text, seconds=seconds)
 
     def _traffic(self, address: str, direction: str, content: bytes) -> None:
@@ -149,10 +167,11 @@ class Bench:
         return instrument.connect().identity if instrument else "the operator"
 
     def companions(self, names: Sequence[str]) -> list[str]:
-        """The interlocks and the enable line that come with any supplies among `names`."""
+        """The interlocks, monitors and enable line that come with any supplies among `names`."""
         found = []
         if set(names) & set(self.names_of(supplies.Supply)):
             found += self.names_of(meters.Door, meters.Hygrometer)
+        found += [monitor for name in names for monitor in self._monitors_of(name)]
         if "hv" in names and "hv_enable" in self.config.roles:
             found.append("hv_enable")
         return found
@@ -184,7 +203,15 @@ class Bench:
             except DustbenchError as error:
                 self.forget(name)
                 raise type(error)(f"The {name.replace('_', ' ')} is not ready. {error}") from None
-        return warnings
+        return warnings + self.cautions(wanted)
+
+    def cautions(self, names: Iterable[str]) -> list[str]:
+        """What a user should know of how these roles are set up. They must have answered."""
+        return [
+            f"[roles.{name}]: {text}"
+            for name in dict.fromkeys(names)
+            for text in self.role(name).device.cautions()
+        ]
 
     def _open(self, name: str) -> None:
         if not (role := self.role(name)).prepared:
@@ -219,6 +246,7 @@ class Bench:
             instrument = self._instruments.get(role.instrument)
             settings: dict[str, JsonValue] = role.settings.model_dump(mode="json")
             settings |= instrument.config.model_dump(mode="json") if instrument else {}
+            settings |= self.config.roles[name].wiring.model_dump(mode="json")
             settings |= {"unit": role.unit} if isinstance(role, meters.Meter) else {}
             identity = instrument.identity if instrument else "the operator"
             records[name] = InstrumentRecord(filler.driver, filler.address, identity, settings)

@@ -3,49 +3,43 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
+
+from pymeasure.instruments import Instrument
 
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.userfiles import Section, parse_toml, read_user_file, validate
-from dustbench.instruments import drivers
-from dustbench.instruments.bench.foreign import ForeignOptions, check_properties, load_class
+from dustbench.instruments import devices
+from dustbench.instruments.devices import EDS_MONITORS, MONITORS
+from dustbench.instruments.drivers.core.filler import Filler
+from dustbench.instruments.drivers.registry import DRIVERS, MANUAL, driver_class
+from dustbench.instruments.foreign import devices as foreign
+from dustbench.instruments.foreign.instrument import ForeignOptions
+from dustbench.instruments.foreign.supply import ForeignSupply
 from dustbench.instruments.roles.base import RoleSettings
 from dustbench.instruments.roles.safety import SafetySettings
 from dustbench.instruments.roles.table import ROLES
 
-if TYPE_CHECKING:
-    from dustbench.instruments.drivers.cameras import Camera
-    from dustbench.instruments.drivers.core.base import Driver
-
-MANUAL = "manual"
-DRIVERS = {
-    "controller": "Controller",
-    "hp34401a": "HP34401A",
-    "keithley2000": "Keithley2000",
-    "pm100": "PM100",
-    "ps300": "PS300",
-    "glassman": "Glassman",
-    "keithley6514": "Keithley6514",
-    "keithley6517b": "Keithley6517B",
-    "mt-sics": "MettlerToledo",
-    "sbi": "Sartorius",
-    "grbl": "Grbl",
-    "sr05": "SR05",
-    "opencv": "OpenCVCamera",
-    "folder": "FolderCamera",
+FOREIGN: dict[type[devices.Device], type[foreign.ForeignDevice]] = {
+    devices.Sensor: foreign.ForeignSensor,
+    devices.ZeroingSensor: foreign.ForeignZeroingSensor,
+    devices.Switch: foreign.ForeignSwitch,
+    devices.Supply: ForeignSupply,
+    devices.Mover: foreign.ForeignStage,
+    devices.Imager: foreign.ForeignCamera,
 }
+"""What makes each kind of device out of somebody's class."""
 
 
-def driver_class(name: str) -> "type[Driver] | type[Camera]":
-    """Imported only when a bench names it, which keeps the guardian small."""
-    if name not in DRIVERS:
-        raise unknown("driver", name, (*DRIVERS, MANUAL))
-    found: type[Driver] | type[Camera] = getattr(drivers, DRIVERS[name])
-    return found
+def own_class(driver: str) -> type[Filler] | None:
+    """The driver, if it is built as ours are. Any other class is used through its `properties`.
 
-
-def is_foreign(driver: str) -> bool:
-    return "." in driver
+    So is one of ours that is named by its full path.
+    """
+    if driver == MANUAL or "." in driver:
+        return None
+    kind = driver_class(driver)
+    return kind if issubclass(kind, Filler) else None
 
 
 class Simulation(Section):
@@ -67,7 +61,6 @@ class _File(Section):
 class _Filler(Section):
     driver: str
     address: str | int = ""
-    properties: dict[str, str] = {}
 
 
 @dataclass
@@ -76,13 +69,15 @@ class InstrumentConfig:
     address: str
     options: dict[str, object] = field(default_factory=dict)
     roles: list[str] = field(default_factory=list)
+    given_address: str | int = ""
+    """As the file has it, for somebody's class."""
 
 
 @dataclass(frozen=True)
 class RoleConfig:
     instrument: str
     settings: RoleSettings
-    properties: Mapping[str, str]
+    wiring: Section
 
 
 @dataclass(frozen=True)
@@ -144,6 +139,7 @@ def build_config(document: Mapping[str, object], path: Path | None, text: str = 
             instrument.options,
             f"{source}, [roles.{instrument.roles[0]}]",
         )
+    _check_monitors(roles, instruments, source)
     name = file.name or (path.stem if path else "virtual")
     return BenchConfig(
         name, path, text, roles, instruments, file.safety, file.record_traffic, file.simulation
@@ -153,7 +149,19 @@ def build_config(document: Mapping[str, object], path: Path | None, text: str = 
 def _options(driver: str) -> type[Section]:
     if driver == MANUAL:
         return Section
-    return ForeignOptions if is_foreign(driver) else driver_class(driver).Options
+    own = own_class(driver)
+    return own.Options if own else ForeignOptions
+
+
+def _wiring(driver: str, role: str) -> type[Section]:
+    if driver == MANUAL:
+        return Section
+    if (own := own_class(driver)) is None:
+        driver_class(driver)
+        return FOREIGN[ROLES[role].role.needs].Wiring
+    if role not in own.roles:
+        raise InputError(f"{driver} can fill only {', '.join(own.roles)}.")
+    return own.Wiring
 
 
 def _role(
@@ -167,29 +175,66 @@ def _role(
         return {key: value for key, value in table.items() if key in model.model_fields}
 
     if "driver" not in table:
-        fitting = [driver for driver in DRIVERS if name in driver_class(driver).roles]
+        fitting = [driver for driver in DRIVERS if (own := own_class(driver)) and name in own.roles]
         raise InputError(f"driver is missing. Choose from {', '.join((*fitting, MANUAL))}.")
     filler = validate(_Filler, part(_Filler), place)
-    driver = filler.driver if is_foreign(filler.driver) else filler.driver.lower()
-    options, address = _options(driver), str(filler.address).strip()
-    known = {*_Filler.model_fields, *role.Settings.model_fields, *options.model_fields}
+    driver = filler.driver if "." in filler.driver else filler.driver.lower()
+    options, wiring, address = _options(driver), _wiring(driver, name), str(filler.address).strip()
+    if "properties" in table and "properties" not in wiring.model_fields:
+        raise InputError("properties is only for a class that is named by its full path.")
+    known = {
+        key for model in (_Filler, role.Settings, options, wiring) for key in model.model_fields
+    }
     for key in table.keys() - known:
         raise unknown("key", key, known)
-    if is_foreign(driver):
-        load_class(driver)
-        check_properties(role.needs, filler.properties)
-    elif filler.properties:
-        raise InputError("properties is only for a PyMeasure class named by its full path.")
-    elif driver != MANUAL and name not in driver_class(driver).roles:
-        raise InputError(f"{driver} can fill only {', '.join(driver_class(driver).roles)}.")
-    if driver != MANUAL and not address:
+    if (
+        not address
+        and driver != MANUAL
+        and (own_class(driver) or issubclass(driver_class(driver), Instrument))
+    ):
         raise InputError('address is missing. Give a port, such as "COM3", or a VISA resource.')
-    key = f"{MANUAL} {name}" if driver == MANUAL else address
-    instrument = instruments.setdefault(key, InstrumentConfig(driver, address))
+    key = f"{MANUAL} {name}" if driver == MANUAL else address or driver
+    key += f", GPIB {table['gpib']}" if "gpib" in table else ""
+    if address and any(
+        each.address == address and ("gpib" in each.options) != ("gpib" in table)
+        for each in instruments.values()
+    ):
+        raise InputError(
+            f"each role on the Prologix adapter at {address} needs its own gpib number."
+        )
+    instrument = instruments.setdefault(
+        key, InstrumentConfig(driver, address, given_address=filler.address)
+    )
     if instrument.driver != driver:
-        raise InputError(f"{address} is already used by the driver {instrument.driver}.")
+        raise InputError(f"{key} is already used by the driver {instrument.driver}.")
     for option, value in part(options).items():
         if instrument.options.setdefault(option, value) != value:
             raise InputError(f"{option} differs from that of {instrument.roles[0]}, at {address}.")
     instrument.roles.append(name)
-    return RoleConfig(key, validate(role.Settings, part(role.Settings), place), filler.properties)
+    settings = validate(role.Settings, part(role.Settings), place)
+    return RoleConfig(key, settings, validate(wiring, part(wiring), place))
+
+
+def _check_monitors(
+    roles: Mapping[str, RoleConfig], instruments: Mapping[str, InstrumentConfig], source: str
+) -> None:
+    if (found := [name for name in EDS_MONITORS if name in roles]) and found not in (
+        list(EDS_MONITORS[:1]),
+        list(EDS_MONITORS),
+    ):
+        raise InputError(f"{source}: give eds_monitor alone, or with both eds_monitor_b and _c.")
+    for name in filter(roles.__contains__, MONITORS):
+        supply = name.partition("_")[0]
+        pair = [roles[each].instrument for each in (name, supply) if each in roles]
+        if len(pair) < 2 or any(instruments[each].driver == MANUAL for each in pair):
+            raise InputError(f"{source}: {name} needs an {supply} role, and neither may be manual.")
+        if "scale" not in roles[name].settings.model_fields_set:
+            raise InputError(
+                f"{source}, [roles.{name}]: give its scale, the volts at the output for each volt "
+                "at the monitor, as in scale = 1000."
+            )
+    for each in instruments.values():
+        if each.driver == "generator" and len(each.roles) > 1:
+            raise InputError(
+                f"{source}: one generator cannot be both supplies, since it is reset for each."
+            )

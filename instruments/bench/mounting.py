@@ -88,7 +88,7 @@ class Mounting(BaseModel):
             return
         self.mounted, self.seen = _AFTER[action], True
         if self.mounted is Mounted.PANEL:
-            self.panel = panel or self.panel
+            self.panel = panel
         if action == WIPE:
             self.histories[self.panel] = History(wiped=when)
             if self._running is not None:  # what it does from here on counts

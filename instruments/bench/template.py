@@ -14,7 +14,8 @@ _TEMPLATE = """\
 # Each [roles.NAME] table says what fills that role:
 #   - one of our drivers, with its address: "COM3", "/dev/ttyUSB0" or a VISA resource;
 #   - "manual": you are prompted, and type the reading or flip the switch;
-#   - any PyMeasure class, as in the example at the end.
+#   - any PyMeasure or other Python class, as in the example at the end.
+# `dustbench bench discover` asks the ports who they are.
 # Roles at one address share an instrument. Delete the roles that you do not have.
 #
 {found}
@@ -33,7 +34,7 @@ driver = "manual"  # type the reflectance in %. Or: hp34401a, keithley2000, pm10
 # uncertainty = 0.1  # of one typed reading
 
 [roles.eds]
-driver = "manual"  # or: controller
+driver = "manual"  # or: controller, generator
 # address = "COM3"
 min_voltage = "200 V"
 max_voltage = "2 kV"
@@ -85,7 +86,7 @@ max_humidity = "80 %"
 # exposure = -6
 
 # [roles.probe]
-# driver = "pymeasure.instruments.keithley.Keithley2700"
+# driver = "pymeasure.instruments.keithley.Keithley2000"
 # address = "GPIB0::16::INSTR"
 # properties = {{ read = "voltage" }}
 """

@@ -5,8 +5,12 @@ from .cameras import OpenCVCamera as OpenCVCamera
 from .controller import Controller as Controller
 from .electrometers import Keithley6514 as Keithley6514
 from .electrometers import Keithley6517B as Keithley6517B
+from .generator import Generator as Generator
 from .glassman import Glassman as Glassman
 from .grbl import Grbl as Grbl
+from .packaged.daq import LabJack as LabJack
+from .packaged.daq import NiDaq as NiDaq
+from .packaged.micro_manager import MicroManager as MicroManager
 from .pm100 import PM100 as PM100
 from .ps300 import PS300 as PS300
 from .sr05 import SR05 as SR05

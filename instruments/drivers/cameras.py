@@ -1,10 +1,9 @@
 """Cameras: a USB microscope through OpenCV, or a folder that other software saves pictures in."""
 
 import contextlib
-import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import ClassVar, Literal, Protocol, Self
+from typing import Literal, Protocol, Self
 
 import cv2
 import numpy as np
@@ -13,9 +12,10 @@ from pydantic import Field
 
 from dustbench.data.errors import InputError
 from dustbench.data.images import SUFFIXES, read_image
-from dustbench.data.userfiles import Seconds, Section, validate
-from dustbench.instruments.clock import Clock, RealClock
+from dustbench.data.userfiles import Seconds, Section
+from dustbench.instruments.clock import Clock
 from dustbench.instruments.devices import Imager
+from dustbench.instruments.drivers.core.filler import Packaged
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 
 Frame = NDArray[np.generic]
@@ -40,28 +40,8 @@ class Capture(Protocol):
     def release(self) -> None: ...
 
 
-class Camera(Imager):
-    """Cameras have no byte protocol, so they share only the drivers' outward shape."""
-
-    Options: ClassVar[type[Section]]
-    model: ClassVar[str]
-    roles: ClassVar[tuple[str, ...]] = ("camera",)
-
-    def __init__(self, *, clock: Clock | None = None, **options: object) -> None:
-        self.config = validate(self.Options, options, self.model)
-        self.clock = clock or RealClock()
-        self.lock = threading.RLock()
-        self.identity = ""
-        self.on_wait: Callable[[], None] = lambda: None
-
-    def device(self, role: str, channel: int) -> Imager:
-        return self
-
-    def connect(self) -> Self:
-        raise NotImplementedError
-
-    def close(self) -> None:
-        """Let go of the camera."""
+class Camera(Packaged, Imager):
+    roles = ("camera",)
 
 
 class OpenCVOptions(Section):
@@ -110,8 +90,7 @@ class OpenCVCamera(Camera):
         capture.set(cv2.CAP_PROP_AUTOFOCUS, 0)
         if options.exposure != "none":
             self._fix_exposure(capture, options.exposure)
-        for _ in range(_WARM_UP_FRAMES):
-            capture.grab()
+        _drop_frames(capture, _WARM_UP_FRAMES)
         self.identity = f"OpenCV {capture.getBackendName()}, {options.width} × {options.height}"
         return capture
 
@@ -120,7 +99,9 @@ class OpenCVCamera(Camera):
         for mode in (3, 1) if v4l2 else (0,):  # some cameras need automatic first, then manual
             capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, mode)
         accepted = capture.set(cv2.CAP_PROP_EXPOSURE, exposure)
-        held = capture.get(cv2.CAP_PROP_EXPOSURE)
+        # MSMF reads back the camera's default, whatever is in force.
+        tells = not capture.getBackendName().startswith("MSMF")
+        held = capture.get(cv2.CAP_PROP_EXPOSURE) if tells or not accepted else exposure
         manual = not v4l2 or capture.get(cv2.CAP_PROP_AUTO_EXPOSURE) == 1
         if not (accepted and manual and abs(held - exposure) <= 0.01 * abs(exposure)):
             raise InstrumentError(
@@ -138,7 +119,7 @@ class OpenCVCamera(Camera):
     def _fresh_frame(self) -> Frame:
         try:
             capture = self._capture or self._open()
-            drained = all(capture.grab() for _ in range(self.config.stale_frames))
+            drained = _drop_frames(capture, self.config.stale_frames)
             good, frame = capture.read()
             if not (drained and good) or frame is None:
                 raise CommunicationError(f"{self._name} gave no picture. Check its cable.")
@@ -162,6 +143,13 @@ class OpenCVCamera(Camera):
             if self._capture is not None:
                 self._capture.release()
                 self._capture = None
+
+
+def _drop_frames(capture: Capture, count: int) -> bool:
+    """Only V4L2 is known to take a frame at `grab`, which is cheaper. DSHOW takes none."""
+    if capture.getBackendName().startswith("V4L"):
+        return all(capture.grab() for _ in range(count))
+    return all(capture.read()[0] for _ in range(count))
 
 
 class FolderOptions(Section):

@@ -14,6 +14,8 @@ from dustbench.instruments.drivers.core.scpi import ScpiDriver
 from dustbench.instruments.errors import NotZeroedError
 
 Coulombs = Annotated[float, in_unit("C")]
+FIRST_READING = 6.0
+"""Seconds that the first reading may take, while the instrument settles on its range."""
 
 
 class Keithley6514Options(Port):
@@ -31,19 +33,35 @@ class Electrometer(ScpiDriver, ZeroingSensor):
     roles = ("electrometer",)
     unit = "C"
     command_end = "\r\n"
+    takes_device_clear = True
     elements: ClassVar[str]
     config: Keithley6514Options | Keithley6517BOptions
 
     charge_range = control("CHAR:RANG", "Control the fixed range, in C.", (0, 21e-6))
 
+    def prepare(self) -> None:
+        self._settled = False
+
     def configure(self) -> None:
-        self.write("*CLS")
-        self.command(f"FORM:ELEM {self.elements}")
+        """One reading for each READ?. A 6514 may power on armed for ever, and then refuses it."""
+        self._settled = False
+        self.clear_errors()
+        self.stop_reading_by_itself()
+        self.command("ARM:SOUR IMM;:ARM:COUN 1;:TRIG:SOUR IMM;:TRIG:COUN 1;:TRIG:DEL 0")
+        self.command(f"FORM:DATA ASC;:FORM:ELEM {self.elements}")
+
+    def stop_reading_by_itself(self) -> None:
+        self.command("ABOR")
+
+    def forget_corrections(self) -> None:
+        """Under zero check: drop any offset, filter or integration time that was left set."""
+        raise NotImplementedError
 
     def zero(self) -> None:
         """Empty the integrator. Releasing zero check makes it hop: subtract the next reading."""
         with self.exchange():
             self.command("SYST:ZCH ON")
+            self.forget_corrections()
             self.command("FUNC 'CHAR'")
             self.command("CHAR:RANG:AUTO OFF")
             self.charge_range = self.config.range
@@ -53,7 +71,9 @@ class Electrometer(ScpiDriver, ZeroingSensor):
     @property
     def charge(self) -> float:
         """Measure the charge since `zero`, in C."""
-        value, counting = self.query("READ?", self.parse)
+        patience = None if self._settled else self.config.timeout + FIRST_READING
+        value, counting = self.query("READ?", self.parse, patience)
+        self._settled = counting
         if not counting:
             raise NotZeroedError(
                 f"{self.name} is under zero check or not measuring charge. Zero it first."
@@ -81,6 +101,10 @@ class Keithley6514(Electrometer):
     identity_pattern = re.compile(r"KEITHLEY[^,]*,\s*MODEL 6514", re.IGNORECASE)
     elements = "READ,TIME,STAT"
 
+    def forget_corrections(self) -> None:
+        self.command("*RST;:SYST:ZCH ON")
+        self.configure()
+
     @staticmethod
     def parse(reply: str) -> tuple[float, bool]:
         value, _, word = (number(part) for part in reply.split(","))
@@ -97,9 +121,15 @@ class Keithley6517B(Electrometer):
     identity_pattern = re.compile(r"KEITHLEY[^,]*,\s*MODEL 6517", re.IGNORECASE)
     elements = "READ,STAT,UNIT"
 
-    def configure(self) -> None:
-        super().configure()
-        self.command("INIT:CONT OFF")
+    def stop_reading_by_itself(self) -> None:
+        self.command("INIT:CONT OFF;:ABOR")
+        self.command_if_known("ARM:LAY2:SOUR IMM;:ARM:LAY2:COUN 1")
+
+    def forget_corrections(self) -> None:
+        """Not by *RST, which would turn off a voltage source that is somebody else's."""
+        self.command("SYST:ZCOR OFF")
+        for each in ("CHAR:REF:STAT OFF", "CHAR:AVER OFF", "CHAR:MED OFF", "CHAR:NPLC 1"):
+            self.command_if_known(each)
 
     @staticmethod
     def parse(reply: str) -> tuple[float, bool]:

@@ -65,6 +65,10 @@ class Glassman(Driver, Supply):
     has_watchdog = True
     config: GlassmanOptions
 
+    @classmethod
+    def identity_frame(cls) -> bytes:
+        return f"\x01V{checksum('V')}\r".encode()
+
     def frame(self, command: str) -> bytes:
         return super().frame(f"\x01{command}{checksum(command)}")
 

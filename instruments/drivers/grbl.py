@@ -11,14 +11,25 @@ from dustbench.instruments.devices import Device, Mover, Switch
 from dustbench.instruments.drivers.core.base import Driver
 from dustbench.instruments.drivers.core.link import Port
 from dustbench.instruments.drivers.core.properties import within
-from dustbench.instruments.drivers.grbl_replies import Point, Report, ReportReader, refusal, upset
+from dustbench.instruments.drivers.grbl_replies import (
+    BANNER,
+    RESTARTED,
+    Point,
+    Report,
+    ReportReader,
+    outputs_running,
+    refusal,
+    upset,
+)
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 
 _RESET = b"\x18"
 _TOLERANCE = 0.02  # mm, beyond one step
 _BUSY = "error:8"
 _PATIENCE = 0.3  # s that stopping waits for another thread's exchange
-_NEEDED = {13, 22, 27, 30, 31, 32, 100, 101, 110, 111, 130, 131}
+_FULL_RATES = b"\x90\x99"  # the feed and spindle overrides, back to 100 %
+_LONGEST_STOP, _STOP_WITH_OUTPUTS = 60.0, 0.1  # s that a hold may take before the reset
+_NEEDED = {13, 22, 23, 27, 30, 31, 32, 100, 101, 110, 111, 130, 131}
 
 
 class GrblOptions(Port):
@@ -29,7 +40,8 @@ class GrblOptions(Port):
 class Grbl(Driver, Mover):
     """Positions are millimetres from the lowest corner that homing allows.
 
-    Without homing ($22=0) they count from where the stage stood when it was switched on.
+    Without homing ($22=0) they count from where the stage stood at `take_origin`, or else when it
+    was switched on.
     """
 
     Options = GrblOptions
@@ -46,7 +58,8 @@ class Grbl(Driver, Mover):
         self._reports = ReportReader()
         self._target: Point | None = None
         self._unsure = "it was not homed"
-        self._busy = False
+        self._busy = self._origin_at_switches = False
+        self._origin: Point | None = None
 
     def device(self, role: str, channel: int) -> Device:
         return _Output(self, role) if role in ("brush", "fan") else self
@@ -85,6 +98,8 @@ class Grbl(Driver, Mover):
     def heard(self, line: str) -> None:
         if cause := upset(line):
             self._lose_position(cause)
+        elif line.startswith("[OPT:"):
+            self._origin_at_switches = "Z" in line[5:].partition(",")[0]
 
     def _lose_position(self, cause: str) -> None:
         self._unsure, self._reports = self._unsure or cause, ReportReader()
@@ -93,7 +108,7 @@ class Grbl(Driver, Mover):
     def next_line(self, timeout: float, end: float) -> str | None:
         line = super().next_line(timeout, end)
         if line and "[VER:" in line:  # its "ok" goes with it, so that no command takes that
-            for _ in range(5):
+            for _ in range(50):  # grblHAL has much to say of itself
                 if (rest := super().next_line(timeout, end)) in ("ok", None):
                     return rest and line
             return None
@@ -122,10 +137,21 @@ class Grbl(Driver, Mover):
         return []
 
     def _corner(self) -> Point:
-        """Where our origin lies in GRBL's machine space, which is negative after homing."""
-        if not self._setting(22):
-            return 0.0, 0.0
-        return self.settings[27] - self.settings[130], self.settings[27] - self.settings[131]
+        """Where our origin lies in GRBL's machine space.
+
+        That is negative after homing, unless the build puts its zero where homing ends ([OPT:Z]).
+        """
+        if not self.can_home():
+            return self._origin or (0.0, 0.0)
+        pull_off, homes_low = self.settings[27], int(self.settings.get(23, 0))
+
+        def along(axis: int) -> float:
+            travel = self.settings[130 + axis]
+            if not self._origin_at_switches:
+                return pull_off - travel
+            return 0.0 if homes_low >> axis & 1 else 2 * pull_off - travel
+
+        return along(0), along(1)
 
     @property
     def report(self) -> Report:
@@ -152,7 +178,7 @@ class Grbl(Driver, Mover):
 
     def home(self) -> None:
         with self.exchange():
-            if self._setting(22):
+            if self.can_home():
                 self._unsure = "homing did not finish"
                 self.write("$H")
                 self._until_ok("$H", self.config.homing_time)
@@ -161,10 +187,26 @@ class Grbl(Driver, Mover):
                     f"{self.name} lost its position and cannot home. Switch it off, put it at its "
                     "origin and switch it on."
                 )
+            self.write_bytes(_FULL_RATES)
             self._unsure, self._target = "", None
 
+    def can_home(self) -> bool:
+        return bool(int(self._setting(22)) & 1)  # grblHAL keeps other flags in it too
+
+    def needs_origin(self) -> bool:
+        with self.exchange():
+            return not self.can_home() and (self._origin is None or bool(self._unsure))
+
+    def take_origin(self) -> None:
+        with self.exchange():
+            if self.report.state == "Alarm":
+                self.command("$X")
+            self._origin = (0.0, 0.0)
+            self._origin = self.position()
+            self.home()
+
     def start_move(self, x: float, y: float, speed: float) -> None:
-        margin = 2 * self._setting(27) if self._setting(22) else 0.0
+        margin = 2 * self._setting(27) if self.can_home() else 0.0
         within(x, (0, self.settings[130] - margin), "x in mm, by GRBL's own travel,")
         within(y, (0, self.settings[131] - margin), "y in mm, by GRBL's own travel,")
         fastest = min(self.settings[110], self.settings[111]) / 60  # GRBL would clamp it silently
@@ -174,7 +216,7 @@ class Grbl(Driver, Mover):
                 raise InstrumentError(f"{self.name} must be homed first: {self._unsure}.")
             left, bottom = self._corner()
             self._target = x, y
-            self.command(f"G21G90G53G1X{x + left:.3f}Y{y + bottom:.3f}F{60 * speed:.2f}")
+            self.command(f"G21G90G94G53G1X{x + left:.3f}Y{y + bottom:.3f}F{60 * speed:.2f}")
 
     def moving(self) -> bool:
         report = self.report
@@ -234,7 +276,11 @@ class Grbl(Driver, Mover):
         self.halt()
 
     def halt(self) -> None:
-        """Hold, then reset: that stops the outputs and drops the queue, and keeps the position."""
+        """Hold, then reset: that stops the outputs and drops the queue, and keeps the position.
+
+        A hold leaves the outputs on, so if one is, the reset does not wait. In motion that costs
+        the position.
+        """
         with contextlib.suppress(CommunicationError):  # the next write opens the port again
             self.write_bytes(b"!")
         if not self.lock.acquire(timeout=_PATIENCE):  # homing, which only a reset ends
@@ -242,26 +288,34 @@ class Grbl(Driver, Mover):
             return
         try:
             with contextlib.suppress(CommunicationError), self.exchange(urgent=True):
-                for _ in self.clock.ticks(0.1, 20):
-                    self.write_bytes(b"?")
-                    if not self._await("<").startswith(("<Run", "<Jog", "<Hold:1")):
-                        break
+                self._await_standstill()
             with self.exchange(urgent=True):
                 self.write_bytes(_RESET)
                 unsure, self._unsure = self._unsure, ""
                 try:
-                    self._await("Grbl ")
+                    self._await(BANNER)
                 finally:
-                    ours = self._unsure == upset("Grbl ")
+                    ours = self._unsure == RESTARTED
                     self._unsure = unsure or ("" if ours else self._unsure or "it was reset")
         finally:
             self.lock.release()
 
     make_safe = halt
 
-    def _await(self, start: str) -> str:
+    def _await_standstill(self) -> None:
+        start = self.clock.now()
+        for _ in self.clock.ticks(0.05, round(_LONGEST_STOP / 0.05)):
+            self.write_bytes(b"?")
+            report = self._await(re.compile("<"))
+            if not report.startswith(("<Run", "<Jog", "<Hold:1")):
+                return
+            running = self.outputs_on or outputs_running(report)
+            if running and self.clock.now() - start >= _STOP_WITH_OUTPUTS:
+                return
+
+    def _await(self, pattern: re.Pattern[str]) -> str:
         for line in self.lines(self.config.timeout):
-            if start in line:
+            if pattern.search(line):
                 return line
         raise self.silence()
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from dustbench.instruments.drivers.core.base import number
 
 Point = tuple[float, float]
+BANNER = re.compile(r"Grbl(HAL)? \d")
+RESTARTED = "it restarted"
 _ALARMS = {
     1: "a limit switch was hit",
     2: "the move is beyond its travel",
@@ -22,7 +24,13 @@ def upset(line: str) -> str:
     """Why the position can no longer be trusted, if `line` is an alarm or the banner."""
     if match := re.search(r"ALARM:(\d+)", line):
         return f"alarm {match[1]}: {_ALARMS.get(int(match[1]), 'see the list of GRBL')}"
-    return "it restarted" if "Grbl " in line else ""
+    return RESTARTED if BANNER.search(line) else ""
+
+
+def outputs_running(report: str) -> bool:
+    """Whether a status report shows the spindle turning, or the coolant on."""
+    speed = re.search(r"\|FS:[\d.]+,([\d.]+)", report)
+    return bool(speed and float(speed[1])) or re.search(r"\|A:[A-Z]", report) is not None
 
 
 def refusal(line: str) -> str:
@@ -50,10 +58,10 @@ class ReportReader:
         if not re.fullmatch(r"<[A-Za-z]+(:\d)?\|[^<>]*>", reply):
             raise ValueError(reply)
         state, *rest = reply[1:-1].split("|")
-        fields = dict(field.split(":", 1) for field in rest)
+        fields = {name: value for name, _, value in (field.partition(":") for field in rest)}
 
         def pair(name: str) -> Point:
-            x, y, _ = map(number, fields[name].split(","))
+            x, y, *_ = map(number, fields[name].split(","))
             return x, y
 
         if "WCO" in fields:

@@ -40,11 +40,12 @@ class PM100(ScpiDriver, Sensor):
     averages = control("SENS:AVER:COUN", "Control the samples in a reading.", (1, 200))
 
     def configure(self) -> None:
-        self.write("*CLS")
+        self.clear_errors()
         flags = self.once("SYST:SENSOR:IDN?", _sensor_flags)
         if not flags & _MEASURES_POWER:
             raise InstrumentError(f"{self.name} has no power sensor plugged in.")
         self.command("SENS:POW:UNIT W")
+        self.command("SENS:POW:RANG:AUTO ON")
         self.averages = self.config.averages
         if flags & _WAVELENGTH_SETTABLE:
             self.wavelength = wanted = self.config.wavelength

@@ -99,6 +99,7 @@ class PS300(Driver, Supply):
                 "Lower max_voltage or max_current in the bench file."
             )
         with self.exchange():
+            self.command_if_known("SMOD 0")  # by commands, not by the rear input
             self.voltage_setpoint = 0  # VLIM is refused below the present set point
             self.voltage_limit = self._sign * ratings.volts[1]
 

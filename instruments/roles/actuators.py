@@ -15,6 +15,7 @@ from dustbench.data.userfiles import Millimetres, in_unit
 from dustbench.instruments import devices
 from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.errors import InstrumentError
+from dustbench.instruments.operator import Prompt
 from dustbench.instruments.roles.base import Role, RoleSettings, cut_in
 
 
@@ -99,10 +100,29 @@ class Stage(Role):
             within(speed, (0.001, settings.speed), "On this bench, the stage's speed in mm/s")
         within(rpm, (0, settings.max_rpm), "On this bench, the rotation in rpm")
 
+    def prepare(self) -> None:
+        """Now, while somebody is there: a run may not home the stage until days later."""
+        self._confirm_origin()
+
+    def _confirm_origin(self) -> None:
+        if self.device.needs_origin():
+            text = (
+                "The stage has no homing, so it counts from where it stands. See that this is its "
+                "origin, the corner of lowest x and y, and move it there by hand if not."
+            )
+            self.context.ask(Prompt(text, "ready"))
+            self.device.take_origin()
+
     def home(self) -> None:
         self.context.safety.check()
+        self._confirm_origin()
         self.device.home()
         self._homed = True
+
+    def park(self) -> None:
+        """Leave a stage that cannot home at its origin, where the next command will take it to be."""
+        if self._homed and not self.device.can_home():
+            self.move_to(0, 0)
 
     def position(self) -> tuple[float, float]:
         x, y = self.device.position()
@@ -123,10 +143,16 @@ class Stage(Role):
         if not self.by_hand:
             context.wait(start + duration - context.clock.now())
         while self.device.moving():
-            if context.clock.now() > start + 3 * duration + 30:
+            if context.clock.now() > start + 3 * duration + 30 and not self._still_going():
                 raise InstrumentError(f"The stage did not reach {x:g}, {y:g} mm in time.")
             context.wait(0.2)
         context.safety.check()
+
+    def _still_going(self) -> bool:
+        """Another maker's stage may be slower than it was asked to be."""
+        before = self.position()
+        self.context.wait(1.0)
+        return math.dist(before, self.position()) > 0.01
 
     def move_to(self, x: float, y: float, speed: float | None = None) -> None:
         with self.moving_to(x, y, speed):

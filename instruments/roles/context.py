@@ -129,7 +129,8 @@ class Context:
     def _voltage_off(self) -> Iterator[None]:
         start, before = self.clock.now(), self.time_held
         with contextlib.ExitStack() as stack:
-            for supply in list(self.safety.supplies):
+            # They come back in the order in which they first went on.
+            for supply in sorted(self.safety.supplies, key=lambda each: -each.turn):
                 stack.enter_context(supply.interrupted())
             yield
         self.time_held = before + self.clock.now() - start
@@ -165,7 +166,7 @@ class Context:
                 f"Nobody answered within {ANSWER_WITHIN:g} s, so high voltage was turned off. It "
                 "will be switched on again, and the question put once more: stand clear."
             )
-            self.ask(Prompt(text, "ready", touch=False))
+            self.ask(Prompt(text, touch=False))
         return None
 
     def _put(self, prompt: Prompt) -> str:

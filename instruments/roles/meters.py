@@ -125,6 +125,29 @@ class Meter(Role):
     def averaging_time(self) -> float:
         return 0.0 if self.by_hand or self.settings.samples == 1 else self.settings.sample_time
 
+    def burst_for(
+        self, seconds: float, interval: float, most: int, gap: float
+    ) -> tuple[int, float]:
+        """The count and interval of a burst that begins a record of `seconds`, and leaves no hole.
+
+        It would have `most` readings, `interval` apart, and be followed by a pause of at most
+        `gap`. Where a slow port cannot do that, one burst spans the whole record; and where single
+        readings would be closer than that, the count is 0.
+        """
+        device, count = self.device, min(most, max(round(seconds / interval), 2))
+        if not isinstance(device, BufferedSensor) or count * interval >= seconds:
+            return count, interval
+        if device.transfer_time(count) <= gap:
+            return count, interval
+        count = min(device.buffer_size, math.ceil(seconds / interval))
+        if seconds / count > device.reading_time():
+            return 0, device.reading_time()
+        return count, max(interval, seconds / count)
+
+    def transfer_time(self, count: int) -> float:
+        """Seconds that a burst's readings take to arrive, after its end."""
+        return self.device.transfer_time(count) if isinstance(self.device, BufferedSensor) else 0.0
+
     def burst(self, count: int, interval: float) -> tuple[Floats, Floats]:
         """The clock's times and the readings, timed by the instrument if it can."""
         if isinstance(self.device, BufferedSensor):

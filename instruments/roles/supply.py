@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from dustbench.data.errors import DustbenchError, describe
+from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.model import EventKind
 from dustbench.data.userfiles import Percent, Volts
 from dustbench.instruments import devices
@@ -73,6 +73,10 @@ class Supply(Role):
         """The alarm, after an attempt to confirm it off has failed."""
         self.suspended = False
         """Its watcher cut it for a hold. It goes on again when the procedure has sat that out."""
+        self.returning = False
+        """It is off for a hold or a prompt, and goes on again after that."""
+        self.turn = 0
+        """Of two supplies, the one that was switched on later has the higher."""
         self._spell: Spell | None = None
         self._again: Callable[[float | None], None] | None = None
         self._owed: float | None = None
@@ -122,7 +126,8 @@ class Supply(Role):
 
     def prepare(self) -> None:
         self.cut()
-        self.confirm_off()
+        if not self.device.refusal():  # which is said when it is armed, with the line to add
+            self.confirm_off()
         self.device.limit(self.ratings)
 
     def inspect(self) -> str:
@@ -131,10 +136,19 @@ class Supply(Role):
         output = self.latest if self.is_on else self.read()  # while on, its watcher reads it
         if output is None:
             raise CommunicationError(f"The {self.title} does not answer.")
-        state = "ON" if output.on or self.driving else "off"
-        return ", ".join(
-            filter(None, (state, f"{max(output.volts, default=0):.0f} V", output.fault))
-        )
+        if output.on or self.driving:
+            state = "ON"
+        elif output.volts and not self._is_safe(output):
+            state = "CHARGED"
+        else:
+            state = "UNCONFIRMED" if self.device.refusal() else "off"
+        volts = f"{max(output.volts):.0f} V" if output.volts else ""
+        return ", ".join(filter(None, (state, volts, output.fault)))
+
+    def require_fit(self) -> None:
+        """Raise if it must not be armed, as the bench file sets it up."""
+        if refusal := self.device.refusal():
+            raise InputError(f"The {self.title} cannot be armed: {refusal}")
 
     def check_voltage(self, voltage: float) -> None:
         if voltage != 0:
@@ -147,7 +161,8 @@ class Supply(Role):
         except Exception:
             self.latest = None
             raise
-        self.known_off = self._is_safe(output) and not self.is_on
+        if not (self._is_safe(output) and self.device.refusal()):  # else it proves nothing
+            self.known_off = self._is_safe(output) and not self.is_on
         if self.known_off:
             self.doubt = ""
         if output.volts:
@@ -163,9 +178,11 @@ class Supply(Role):
         context, safety = self.context, self.context.safety
         if self.is_on:
             raise DustbenchError(f"The {self.title} is on already.")
+        self.require_fit()
         before = self.read() if self.device.reads_back else None
         was_off, spell = self.known_off, Spell(context.clock.now())
         self._spell, self.known_off = spell, False
+        self.turn = 1 + max(each.turn for each in safety.supplies)
         spell.watcher = safety.lease.watch(self.title, WATCH_PERIOD, lambda: self._watch(spell))
         try:
             safety.permit()
@@ -303,6 +320,9 @@ class Supply(Role):
             if (spell := self._spell) is not None:
                 self._judge(spell)  # a fault in the last moments must not go unseen
             self.context.safety.check()
+            if self.suspended and self._owed:
+                text = f"A pause left the {self.title}'s step {self._owed:.1f} s short."
+                self.context.remark(EventKind.WARNING, f"{text} Only `wait` can make that up.")
         finally:
             self.turn_off()
 
@@ -311,9 +331,13 @@ class Supply(Role):
         """Off for the length of the block, then on for the rest of its dose, unless it raises."""
         again = self._again if self.driving or self.suspended else None
         self.turn_off()
-        yield
-        if again is not None:
-            again(self._owed)
+        self.returning = again is not None
+        try:
+            yield
+            if again is not None:
+                again(self._owed)
+        finally:
+            self.returning = False
 
     def turn_off(self) -> None:
         """Turn it off, and wait until it is read back as safe."""
@@ -339,10 +363,13 @@ class Supply(Role):
         context = self.context
         self._drop_enable()
         try:
-            if self.device.reads_back:
+            if self.device.reads_back and not self.device.refusal():
                 self._await_discharge()
             elif not self.known_off:
                 text = f"Switch the {self.title} OFF, and confirm that its meter reads zero."
+                text = f"{text} {self.device.refusal()}".strip()
+                if isinstance(cause := context.safety.cause, TripError) and self.is_on:
+                    text += f" The bench has tripped: {str(cause).partition(': ')[2] or cause}"
                 urgent = self.is_on or bool(self.doubt)
                 context.ask(Prompt(text, f"supply:{self.name}", touch=False, urgent=urgent))
         except StopError:
@@ -388,7 +415,8 @@ class Supply(Role):
 
     def _is_safe(self, output: Output) -> bool:
         volts = max(output.volts, default=math.inf)
-        return not output.on and volts <= self.context.safety.settings.safe_voltage
+        low = output.unmeasured or volts <= self.context.safety.settings.safe_voltage
+        return low and not output.on
 
     def _await_discharge(self) -> None:
         settings, clock = self.context.safety.settings, self.context.clock

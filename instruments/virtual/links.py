@@ -12,7 +12,7 @@ from pymeasure.adapters import Adapter
 from dustbench.instruments.virtual.emulators.base import Emulator
 
 _POLL = 0.02
-_LONGEST_REPLY = 600.0
+_LONGEST_REPLY = 100_000.0
 
 
 class InProcess(Adapter):
@@ -34,7 +34,7 @@ class InProcess(Adapter):
         with world.lock:
             content, self._pending = self._pending or emulator.exchange(), b""
         end = world.state.time + _LONGEST_REPLY
-        while not content and (due := emulator.due()) is not None and due < end:
+        while not content and (due := emulator.next_reply_at()) is not None and due < end:
             world.clock.sleep(max(due - world.state.time, 1e-3 * (due > world.state.time)))
             with world.lock:
                 content, self._pending = self._pending + emulator.exchange(), b""

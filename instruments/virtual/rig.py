@@ -9,39 +9,31 @@ from pymeasure.adapters import Adapter
 from dustbench.data.errors import InputError, unknown
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import (
-    MANUAL,
     BenchConfig,
     InstrumentConfig,
     build_config,
-    driver_class,
+    own_class,
 )
 from dustbench.instruments.clock import Clock
-from dustbench.instruments.virtual.emulators import balances, electrometers, meters, supplies
+from dustbench.instruments.devices import MONITORS
+from dustbench.instruments.drivers.core.link import Link, Port
+from dustbench.instruments.drivers.registry import DRIVERS, MANUAL, load_class
+from dustbench.instruments.roles.table import ROLES
 from dustbench.instruments.virtual.emulators.base import Emulator
-from dustbench.instruments.virtual.emulators.controller import ControllerEmulator
-from dustbench.instruments.virtual.emulators.grbl import GrblEmulator
-from dustbench.instruments.virtual.emulators.sr05 import SR05Emulator
 from dustbench.instruments.virtual.links import InProcess
-from dustbench.instruments.virtual.world.world import World
+from dustbench.instruments.virtual.world.world import MONITOR_RATIO, World
 
 if TYPE_CHECKING:
     from dustbench.instruments.drivers.cameras import Capture
 
 Tables = dict[str, dict[str, object]]
 EMULATORS: dict[str, type[Emulator]] = {
-    "controller": ControllerEmulator,
-    "hp34401a": meters.HP34401AEmulator,
-    "keithley2000": meters.Keithley2000Emulator,
-    "pm100": meters.PM100Emulator,
-    "ps300": supplies.PS300Emulator,
-    "glassman": supplies.GlassmanEmulator,
-    "keithley6514": electrometers.Keithley6514Emulator,
-    "keithley6517b": electrometers.Keithley6517BEmulator,
-    "mt-sics": balances.MettlerEmulator,
-    "sbi": balances.SartoriusEmulator,
-    "grbl": GrblEmulator,
-    "sr05": SR05Emulator,
+    name: load_class(f"{__package__}.emulators.{each.emulator}")
+    for name, each in DRIVERS.items()
+    if each.emulator
 }
+ON_PROLOGIX = "+prologix"
+"""After a model's name: it is on the GPIB bus of a Prologix adapter."""
 _ON_CONTROLLER = (
     *("eds", "duster", "humidity", "temperature", "door", "shaker", "humidifier", "dry_air"),
     *("probe_slide", "light_sensor", "module_temperature", "module_voltage", "module_current"),
@@ -61,40 +53,52 @@ MODELS = dict.fromkeys(_ON_CONTROLLER, "controller") | {
 }
 _LIMITS: Tables = {
     "hv": {"max_voltage": "12 kV", "max_current": "0.4 mA", "ramp_rate": "2 kV/s"},
-    "module_temperature": {"unit": "degC", "scale": 100},
     "stage": {"x_travel": "1700 mm", "y_travel": "1000 mm", "speed": "100 mm/s"},
+    **{name: {"scale": MONITOR_RATIO} for name in MONITORS},
 }
-_OPTIONS: Tables = {
-    "ps300": {"polarity": "positive"},
-    "glassman": {"polarity": "positive", "rated_voltage": "20 kV", "rated_current": "1 mA"},
-    "opencv": {"exposure": 100, "width": 640, "height": 480},
-}
-_CHANNELS = {"reflectometer": 0, "probe": 1, "module_temperature": 2}
+_CAMERA = {"exposure": 100, "width": 640, "height": 480}
 
 
-def virtual_table(role: str, driver: str) -> dict[str, object]:
-    """The bench file's table for `role`, filled by the emulator of `driver`."""
+def virtual_table(role: str, model: str) -> dict[str, object]:
+    """The bench file's table for `role`, filled by the emulator of `model`."""
+    driver = model.removesuffix(ON_PROLOGIX)
+    table: dict[str, object] = {"driver": driver, **_LIMITS.get(role, {})}
     if driver == MANUAL:
-        return {"driver": driver, **({} if role in _CHANNELS else _LIMITS.get(role, {}))}
+        return table
     if driver not in (*EMULATORS, "opencv"):
         raise unknown("emulated driver", driver, (*EMULATORS, MANUAL))
-    if role not in driver_class(driver).roles:
+    if not _can_fill(driver, role):
         raise InputError(f"{driver} cannot fill the role {role}.")
-    shared = driver in ("controller", "grbl")
-    table: dict[str, object] = {
-        "driver": driver,
-        "address": f"virtual {driver if shared else role}",
-    }
-    if driver == "controller" and role in _CHANNELS:
-        table["channel"] = _CHANNELS[role]
-    return table | _LIMITS.get(role, {}) | _OPTIONS.get(driver, {})
+    if driver == "opencv":
+        return table | {"address": "virtual camera", **_CAMERA}
+    emulator = EMULATORS[driver]
+    table["address"] = f"virtual {driver if emulator.shared else role}"
+    if driver != model:
+        table |= {"address": "virtual prologix", "gpib": 1 + list(ROLES).index(role) % 30}
+    return table | dict(emulator.usual_options) | emulator.wiring_for(role)
+
+
+def _can_fill(driver: str, role: str) -> bool:
+    own = own_class(driver)
+    return own is not None and role in own.roles
+
+
+def with_monitors(models: Mapping[str, str]) -> dict[str, str]:
+    """A generator's amplifiers are read back by a DAQ, unless their monitors have a model."""
+    daq = "ni-daqmx" if "ni-daqmx" in models.values() else "labjack"
+    amplified = [role for role, model in models.items() if model.startswith("generator")]
+    return {name: daq for name in MONITORS if name.partition("_")[0] in amplified} | dict(models)
 
 
 def virtual_tables(models: Mapping[str, str] | None = None) -> Tables:
-    for role in (models or {}).keys() - {*MODELS, "hv_enable"}:
-        raise unknown("role", role, (*MODELS, "hv_enable"))
+    """`models` gives other models for some roles. One for "controller" takes over all of its roles."""
+    chosen, usual = dict(models or {}), dict(MODELS)
+    if (instead := chosen.pop("controller", None)) is not None:
+        usual |= dict.fromkeys(_ON_CONTROLLER, instead) | {"eds": "generator"}
+    for role in chosen.keys() - {*MODELS, *MONITORS, "hv_enable"}:
+        raise unknown("role", role, (*MODELS, *MONITORS, "hv_enable", "controller"))
     return {
-        role: virtual_table(role, driver) for role, driver in {**MODELS, **(models or {})}.items()
+        role: virtual_table(role, model) for role, model in with_monitors(usual | chosen).items()
     }
 
 
@@ -106,11 +110,12 @@ def virtual_config(tables: Tables | None = None) -> BenchConfig:
 
 def make_emulator(world: World, config: BenchConfig, filler: InstrumentConfig) -> Emulator:
     emulator = EMULATORS[filler.driver](world, filler.roles, filler.options)
-    if isinstance(emulator, ControllerEmulator):
-        for role in filler.roles:
-            channel = config.roles[role].settings.channel
-            if role in world.signals and (channel >= 0 or role != "light_sensor"):
-                emulator.inputs[max(channel, 0)] = role
+    for role in filler.roles:
+        emulator.wire(role, config.roles[role].settings.channel, config.roles[role].wiring)
+    own = own_class(filler.driver)
+    if own is not None and issubclass(own.Options, Port):
+        port = own.Options.model_validate(filler.options)
+        emulator.seconds_per_byte = Link(filler.address, port).seconds_for(1)
     return emulator
 
 
@@ -127,6 +132,8 @@ class VirtualRig:
             return self._camera
         emulator = make_emulator(self.world, self.bench.config, filler)
         self.emulators |= dict.fromkeys(filler.roles, emulator)
+        if "gpib" in filler.options:
+            raise InputError("A Prologix adapter is emulated only by `bench serve`.")
         return InProcess(emulator)
 
     def _camera(self) -> "Capture":

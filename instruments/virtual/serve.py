@@ -11,6 +11,7 @@ from dustbench.instruments.bench.template import toml_table
 from dustbench.instruments.clock import RealClock
 from dustbench.instruments.errors import CommunicationError
 from dustbench.instruments.virtual.emulators.base import Emulator
+from dustbench.instruments.virtual.emulators.prologix import PrologixEmulator
 from dustbench.instruments.virtual.links import SocketServer
 from dustbench.instruments.virtual.rig import (
     EMULATORS,
@@ -61,16 +62,30 @@ def require_replaceable(bench_file: Path, state_file: Path | None) -> None:
 
 
 class ServedBench:
-    def __init__(self, models: Mapping[str, str], seed: int = 0) -> None:
+    def __init__(self, models: Mapping[str, str], seed: int = 0, *, paced: bool = False) -> None:
+        """`paced` instruments take the time of their baud rates and their readings."""
         self.tables, self.seed = virtual_tables(models), seed
         self.config = virtual_config(self.tables)
         self.world = World(RealClock(), seed)
         self.hands = SocketServer(Hands(self.world, ()))
-        self.servers = {
-            key: SocketServer(make_emulator(self.world, self.config, filler))
+        self.emulators = {
+            key: make_emulator(self.world, self.config, filler)
             for key, filler in self.config.instruments.items()
             if filler.driver in EMULATORS
         }
+        numbers = {key: self.config.instruments[key].options.get("gpib") for key in self.emulators}
+        bus = {
+            number: self.emulators[key]
+            for key, number in numbers.items()
+            if isinstance(number, int)
+        }
+        adapter = SocketServer(PrologixEmulator(self.world, bus)) if bus else None
+        self.servers = {
+            key: adapter if adapter and numbers[key] else SocketServer(emulator)
+            for key, emulator in self.emulators.items()
+        }
+        for emulator in self.emulators.values():
+            emulator.paced = paced
         self._written = ""
 
     def bench_text(self) -> str:

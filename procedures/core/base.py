@@ -136,16 +136,30 @@ class BenchProcedure(Sampled, Procedure):
         return earlier.events_of(EventKind.CHECKPOINT)[-1].time > sitting
 
     def steps(self, count: int, word: str = "Cycle") -> Iterator[int]:
-        """Count from 1, recording each one's end. A continued run skips those that are done."""
-        session, done = self.session, self.finished_steps
+        """Count from 1, recording each one's end. A continued run skips those that are done.
+
+        Loops may follow one another. One that is inside another only counts.
+        """
+        session = self.session
+        if session.place:
+            yield from range(1, count + 1)
+            return
+        loop, session.loops = session.loops, session.loops + 1
+        marks = session.earlier.events_of(EventKind.CHECKPOINT) if session.earlier else []
+        loop_reached = marks[-1].number("loop", 0) if marks else 0
+        if loop < loop_reached:
+            return
+        done = self.finished_steps if loop == loop_reached else 0
         if session.expected is not None and count:
             session.expected *= 1 - done / count
         session.checkpoint("Ready.", done, count, opening=True)
-        for number in range(done + 1, count + 1):
-            session.place = {"cycle": number, "cycles": count, "word": word}
-            yield number
-            session.checkpoint(f"{word} {number} is done.", number, count)
-        session.place = {}
+        try:
+            for number in range(done + 1, count + 1):
+                session.place = {"cycle": number, "cycles": count, "word": word}
+                yield number
+                session.checkpoint(f"{word} {number} is done.", number, count)
+        finally:
+            session.place = {}
 
     def step(self, text: str) -> None:
         """Say what is being done now. The run can be paused here."""
@@ -194,6 +208,8 @@ class BenchProcedure(Sampled, Procedure):
         """Ask the operator to do something, once the voltage is read back as off."""
         if action in (WIPE, MOUNT) and self.panel:
             text = f"{text} The panel is {self.panel}."
+        if not action:  # it may be to take the panel out
+            self.bench.context.mounting.forget()
         self.bench.context.ask(Prompt(text, action, value))
 
     def ask_to_restore(self, text: str, action: str, value: float = 0.0) -> None:

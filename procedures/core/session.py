@@ -35,6 +35,8 @@ class Session:
         self.clock, self.context = bench.clock, bench.context
         self.expected, self.in_place, self.complete = expected, in_place, False
         self.place: dict[str, JsonValue] = {}
+        self.loops = 0
+        """How many loops of steps have begun."""
         self._jobs: list[Job] = []
         self._start = self.clock.now() - self.context.time_held
         self._time_lost = 0.0
@@ -55,7 +57,8 @@ class Session:
 
     def checkpoint(self, text: str, done: int, count: int, *, opening: bool = False) -> None:
         """Mark the place from which an interrupted run goes on. An `opening` one ends no step."""
-        self.recorder.event(EventKind.CHECKPOINT, text, cycle=done, cycles=count, opening=opening)
+        place = {"loop": self.loops - 1, "cycle": done, "cycles": count}
+        self.recorder.event(EventKind.CHECKPOINT, text, **place, opening=opening)
         self.recorder.sync()
         self.clock.sleep(1e-6)  # on any clock, what follows is later than the mark
 

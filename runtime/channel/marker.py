@@ -30,9 +30,9 @@ class Marker:
     """It holds, for each supply that may be on, what to tell a person if nobody minds it."""
 
     def __init__(self, bench: str) -> None:
-        self._bench = identity(bench)
+        self._bench = identity(str(Path(bench).resolve()))  # one marker, by whatever link
         beside = shared_folder(bench).with_suffix(f".{NAME}")
-        self._paths = (own_folder(bench) / NAME, beside)
+        self._paths = (own_folder(self._bench) / NAME, beside)
         self._older = shared_folder(bench) / "ALARM.txt"  # as releases with no marker wrote it
 
     def read(self) -> dict[str, str]:
@@ -107,6 +107,6 @@ def read_alarm(bench: str) -> str:
 
 
 def marked_benches() -> list[str]:
-    """This account's bench files that have a marker."""
+    """This account's bench files that have a marker, even those renamed or deleted since."""
     names = (_read(folder / NAME)[0] for folder in own_folders())
-    return [name for name in names if name and Path(name).is_file()]
+    return [name for name in names if name]

@@ -37,7 +37,10 @@ def own_folder(bench: str) -> Path:
 
 def own_folders() -> list[Path]:
     """Those of all the benches that this account has used."""
-    return sorted((user_state() / "state").glob("*"))
+    try:
+        return sorted((user_state() / "state").iterdir())
+    except OSError:  # a bench that is named is still reached, through its shared folder
+        return []
 
 
 def shared_folder(bench: str) -> Path:

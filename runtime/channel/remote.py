@@ -161,9 +161,11 @@ def _as_typed(name: str) -> str:
 def benches_in_use() -> list[str]:
     """This account's benches that a runner holds. Another folder's virtual one has its path."""
     names = []
-    for owner in (path for folder in own_folders() for path in folder.glob(f"{RUNNERS}/*/{OWNER}")):
-        with contextlib.suppress(OSError):
-            names.append(_as_typed(os.fsdecode(owner.read_bytes())))
+    for folder in own_folders():
+        for runner in _runners(folder):
+            with contextlib.suppress(OSError):
+                owner = (folder / RUNNERS / str(runner) / OWNER).read_bytes()
+                names.append(_as_typed(os.fsdecode(owner)))
     return [name for name in dict.fromkeys(names) if Remote.find(name)]
 
 

@@ -12,6 +12,7 @@ from dustbench.runtime.channel.places import shared_folder
 from dustbench.runtime.channel.remote import Remote
 
 if TYPE_CHECKING:
+    from dustbench.instruments.bench.config import BenchConfig
     from dustbench.instruments.operator import Operator
     from dustbench.instruments.roles.supply import Supply
 
@@ -20,6 +21,7 @@ TO_HEAR = 0.45
 TO_OBEY = 1.5
 """Seconds for a runner that is told to leave to show that the voltage is off, and then to go."""
 TO_LEAVE = 8.0
+_NOT_IN_FILE = "The bench file no longer names it, so it could not be asked."
 
 
 def stop_runner(remote: Remote, command: Command = Command.STOP) -> list[Path]:
@@ -74,42 +76,72 @@ def bench_off(bench: str, operator: "Operator | None" = None) -> list[str]:
     """
     dismiss_runner(bench)  # first, since the imports below take a moment
 
-    from dustbench.instruments.bench.bench import Bench
+    marker = Marker(bench)
+    try:
+        config = _last_good_config(bench)
+    except InputError:
+        if not marker.read():
+            raise
+        config = None
+    problems, supplies = _make_safe(bench, config, operator) if config else ([], [])
+    names = [supply.name for supply in supplies]
+    doubts = {
+        name: f"{text} {_NOT_IN_FILE}" if _NOT_IN_FILE not in text else text
+        for name, text in marker.read_for(names).items()
+        if name not in names
+    }
+    doubts |= {supply.name: supply.doubt for supply in supplies if supply.doubt}
+    problems = [text for text in problems if text not in doubts.values()]
+    asked_already = [supply.name for supply in supplies if not supply.device.reads_back]
+    unrecorded = _record(marker, doubts)
+    for name, doubt in list(doubts.items()):
+        if operator and name not in asked_already and _vouches(operator, doubt):
+            del doubts[name]
+            unrecorded = _record(marker, doubts)
+    return [*doubts.values(), *problems, *unrecorded]
+
+
+def _last_good_config(bench: str) -> "BenchConfig":
     from dustbench.instruments.bench.config import load_config
-    from dustbench.runtime.guardian.link import former_guardian_gone
 
     try:
-        config = load_config(Path(bench))
+        return load_config(Path(bench))
     except InputError:
         if not (copy := shared_folder(bench) / "last-bench.toml").exists():
             raise
-        config = load_config(copy)
+        return load_config(copy)
+
+
+def _make_safe(
+    bench: str, config: "BenchConfig", operator: "Operator | None"
+) -> "tuple[list[str], list[Supply]]":
+    from dustbench.instruments.bench.bench import Bench
+    from dustbench.runtime.guardian.link import former_guardian_gone
+
     with contextlib.suppress(OSError):
         if shared_folder(bench).is_dir():
             former_guardian_gone(bench, 3.0)
     with contextlib.closing(Bench(config)) as held:
         held.context.operator = operator
         held.include_actuators()
-        problems = held.safety.make_safe()
-    supplies = held.safety.supplies
-    _record(bench, supplies)
-    for supply in supplies:
-        if operator and supply.doubt and supply.device.reads_back and _vouches(operator, supply):
-            problems.remove(supply.doubt)
-            supply.take_as_off()
-            _record(bench, supplies)
-    return problems
+        return held.safety.make_safe(), held.safety.supplies
 
 
-def _record(bench: str, supplies: "list[Supply]") -> None:
-    with contextlib.suppress(OSError):
-        Marker(bench).write({supply.name: supply.doubt for supply in supplies if supply.doubt})
+def _record(marker: Marker, doubts: dict[str, str]) -> list[str]:
+    """Returns a message if an alarm that is over cannot be cleared."""
+    try:
+        marker.write(doubts)
+    except OSError as error:
+        if not doubts and marker.read():
+            place = error.filename or "the state folder"
+            return [f"The supplies are off, but the alarm stays: {place}: {error.strerror}."]
+    return []
 
 
-def _vouches(operator: "Operator", supply: "Supply") -> bool:
+def _vouches(operator: "Operator", doubt: str) -> bool:
     from dustbench.instruments.operator import Prompt
 
-    text = f"{supply.doubt} If you have done so, and its meter reads zero, type off."
+    text = f"{doubt} If you have done so, and its meter reads zero, type off."
     with contextlib.suppress(DustbenchError):
         return operator.answer(Prompt(text, words=True, touch=False)).lower() == "off"
     return False

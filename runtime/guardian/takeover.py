@@ -67,16 +67,18 @@ class Takeover:
 
     def _keep_marker(self, lock: GuardianLock) -> None:
         """A marker that goes while we still doubt was removed on a person's word."""
-        marker, written, done = Marker(self._name), None, False
+        marker, written, done, was_whole = Marker(self._name), None, False, True
         while not done:
             done, doubts = self._done.wait(_PAUSE), self._doubts
             with contextlib.suppress(OSError):
                 if written and not marker.read():
                     self._confirmed_by_hand = True
                     return
-                if doubts.keys() != written:
+                whole = marker.whole or not doubts
+                if doubts.keys() != written or not (whole or was_whole):  # not half-way removed
                     marker.write(doubts)
                     written = doubts.keys()
+                was_whole = whole
                 lock.renew()
 
     def _tell(self, how: str) -> None:

@@ -4,6 +4,7 @@ import contextlib
 
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import CommunicationError, InstrumentError
+from dustbench.instruments.roles.context import Hold
 from dustbench.instruments.roles.supplies import Supply
 
 FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0
@@ -16,7 +17,9 @@ def await_instruments(bench: Bench, roles: tuple[str, ...], patience: float) -> 
     """
     end, pause = bench.clock.now() + patience, FIRST_WAIT
     while (left := end - bench.clock.now()) > 0:
-        bench.context.wait(min(pause, left))
+        bench.context.wait(waited := min(pause, left))
+        if Hold.OPERATOR in bench.context.holds:  # somebody is seeing to it
+            end += waited
         pause = min(2 * pause, LONGEST_WAIT)
         with contextlib.suppress(CommunicationError):
             _try_all(bench, roles)

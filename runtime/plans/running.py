@@ -115,6 +115,7 @@ class PlanRun(Listener):
         self._summarized = False
         self._steps_done = 0
         self._finished: list[int] = []
+        self._left_behind: set[int] = set()
         self._notified: Prompt | None = None
 
     def run(
@@ -175,6 +176,7 @@ class PlanRun(Listener):
             station.consent = None if self.setup.yes else self._held.person
             station.agree_to_plain("A step of this plan")
         if (peak := peak_voltage(demands)) != 0:
+            station.require_fit(role for needs in demands for role in needs.roles)
             station.arm(peak)
         station.consent = None
 
@@ -241,6 +243,7 @@ class PlanRun(Listener):
         if left := [
             n for n in self._finished if not any(folder.glob(f"{ledger.stem(self.jobs[n - 1])}.*"))
         ]:
+            self._left_behind |= set(left)
             text += f" Run {listed(left)} went with it, and is not in this summary."
         ledger.folder = folder
         ledger.save()
@@ -300,8 +303,16 @@ class PlanRun(Listener):
                 return (
                     f"{reason} It came back {fruitless - 1} times, but no step could be finished."
                 )
+            begun = self._last_run(ledger, job)
             if not self._hold(job, needs, reason):
                 return f"{reason} It did not come back within {duration_text(self.plan.patience)}."
+            self._follow_folder(ledger)
+            if begun is not None and self._last_run(ledger, job) is None:
+                self._tell(
+                    "a run's file went away",
+                    f"{begun.path} went away while run {job.number} waited. The run starts again "
+                    "from its first step, on the sample as it is now.",
+                )
             in_place = True
 
     def _hold(self, job: Job, needs: Demands, reason: str) -> bool:
@@ -396,6 +407,11 @@ class PlanRun(Listener):
             ledger.folder, status, reason, simulated, runs, summarize(runs), self._warnings
         )
         result.skipped = dict(ledger.state.skipped)
+        found = {run.header.context.get("job") for run in runs if run.status == "finished"}
+        if gone := [n for n in self._finished if n not in found | self._left_behind]:
+            result.warnings.append(
+                f"Run {listed(gone)} finished, but its file has gone, and is not in this summary."
+            )
         try:
             ledger.save()
             if self._summarized:

@@ -82,7 +82,8 @@ class Continuation:
             steps = earlier.events_of(EventKind.STEP)
             word = steps[-1].details.get("word", "Cycle") if steps else "Cycle"
             text = (
-                f"{word} {done + 1} was cut short. Its rows are kept, but left out of the results."
+                f"{f'{word} {done + 1}' if marks else 'The opening'} was cut short. Its rows are "
+                "kept, but left out of the results. What it did to the sample is not undone."
             )
             recorder.event(
                 EventKind.ABANDONED,

@@ -5,6 +5,7 @@ import os
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -40,6 +41,8 @@ class Control:
         self.stops = 0
         self.answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.requests: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self.notes: deque[str] = deque()
+        """Those that came while a plan had no run open. They go into its next."""
         self.viewer_seen = time.monotonic()
         self._signals = Signals(self._halt_for, self._end_for)
         self._stops_before_shutdown: int | None = None
@@ -97,6 +100,8 @@ class Control:
             context.hold(Hold.OPERATOR, None)
         elif command is Command.HELLO:
             self.viewer_seen = time.monotonic()
+        elif command is Command.NOTE and context.recorder is None and self.status.busy:
+            self.notes.append(message.text)
         elif command is Command.NOTE:
             with contextlib.suppress(ValueError):  # the run may have just ended
                 context.remark(EventKind.NOTE, message.text)
@@ -164,6 +169,9 @@ class Control:
         if any(
             each.found_on or (each.is_on and each.latest and not each.doubt) for each in supplies
         ):
+            return Voltage.ON
+        waits = self.bench.context.holds or status.question or self.bench.safety.cause
+        if not waits and any(each.returning for each in supplies):  # it is on in a moment
             return Voltage.ON
         idle = self.bench.names_of(Supply) if status.takes_requests else []
         mute = any(not status.instruments.get(name, (True,))[0] for name in idle)

@@ -3,6 +3,7 @@
 from pymeasure.experiment import Procedure
 
 from dustbench.data.model import EventKind
+from dustbench.instruments.roles.actuators import Stage
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.session import Session
 from dustbench.runtime.runner.emitter import Emitter
@@ -31,3 +32,6 @@ def live(procedure: Procedure, session: Session) -> None:
     for metadata in procedure.metadata_objects().values():
         session.recorder.event(EventKind.METADATA, f"{metadata.name}: {metadata}")
     procedure.execute()
+    for role in list(session.bench.roles.values()):
+        if isinstance(role, Stage) and safety.cause is None and not safety.live:
+            role.park()

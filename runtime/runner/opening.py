@@ -25,15 +25,14 @@ from dustbench.instruments.virtual.serve import remote_action
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures.core.loading import procedure_class
+from dustbench.runtime.channel.addresses import address_lock
 from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.marker import read_alarm
 from dustbench.runtime.channel.places import (
     VIRTUAL,
-    digest,
     mounting_file,
     rescue_folder,
     shared_folder,
-    user_state,
 )
 from dustbench.runtime.channel.remote import Remote
 from dustbench.runtime.guardian.link import former_guardian_gone
@@ -221,9 +220,9 @@ def _exclusive(bench: str, config: BenchConfig, own: Mailbox | None) -> Iterator
 
     with contextlib.ExitStack() as stack:
         folder = writable_folder(shared_folder(bench))
-        addresses = writable_folder(user_state() / "addresses")
+        writable_folder(address_lock("").parent)
         locks = {folder / "lock": f"The bench {config.name}"} | {
-            addresses / digest(each.address.lower()): each.address
+            address_lock(each.address): each.address
             for each in config.instruments.values()
             if each.address
         }

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from dustbench.analysis.core.progress import Progress
 from dustbench.analysis.core.saving import Saved, conclude
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data.errors import DustbenchError, InputError, describe
-from dustbench.data.files import writable_folder
+from dustbench.data.files import working_folder, writable_folder
 from dustbench.data.model import Event, EventKind, Header, Status
 from dustbench.data.parameters import settings_of
 from dustbench.data.software import versions
@@ -101,6 +101,11 @@ class Station:
             "That was declined",
         )
 
+    def require_fit(self, roles: Iterable[str]) -> None:
+        """Before arming is asked for: refuse a supply among `roles` that is set up doubtfully."""
+        for name in set(roles) & set(self.bench.names_of(Supply)):
+            self.bench.role(name, Supply).require_fit()
+
     def arm(self, peak: float | None) -> None:
         if not self.bench.safety.armed:
             level = "" if peak is None else f" of up to {peak:g} V"
@@ -122,6 +127,7 @@ class Station:
         if set(roles) & set(bench.names_of(Supply, Switch, Stage)):
             self.guard()
         if set(roles) & set(bench.names_of(Supply)) and procedure.peak_voltage() != 0:
+            self.require_fit(roles)
             self.arm(procedure.peak_voltage())
         bench.safety.check()
         return roles, notes
@@ -243,7 +249,7 @@ class Station:
         going_on: Continuation | None,
         notes: list[tuple[EventKind, str]],
     ) -> tuple[Status, str]:
-        bench, control, folder = self.bench, self.control, Path.cwd()
+        bench, control, folder = self.bench, self.control, working_folder()
         earlier, in_place = (going_on.earlier, going_on.in_place) if going_on else (None, False)
         session = Session(bench, recorder, header.expected_duration, earlier, in_place=in_place)
         errors: list[BaseException] = []
@@ -254,6 +260,8 @@ class Station:
                     going_on.record(recorder, header)
                 for kind, text in notes:
                     recorder.event(kind, text)
+                while control.notes:
+                    recorder.event(EventKind.NOTE, control.notes.popleft())
                 if bench.safety.armed:
                     recorder.event(EventKind.ARMED, "High voltage is armed.")
                 with control.interruptible():

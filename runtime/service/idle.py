@@ -158,6 +158,7 @@ class Idle:
             raise InputError("This supply is worked by hand, at its own panel.")
         self.bench.open([supply.name])
         self.station.guard()
+        supply.require_fit()
         self.station.arm(supply.settings.max_voltage)
         self._manual.begin(supply.name)
         try:

@@ -187,3 +187,40 @@ def test_the_inbox_is_private_whatever_the_umask(runner_on):
     inboxes = [*user_state().rglob("inbox"), *Path().rglob("inbox")]
     modes = [(path.stat().st_mode & 0o777, path.parent.stat().st_mode & 0o777) for path in inboxes]
     assert modes == [(0o700, 0o755)] * 2
+
+
+@pytest.mark.parametrize("change", ["its role is removed", "it is deleted"])
+def test_bench_off_clears_no_alarm_for_a_supply_that_it_did_not_ask(cli, change):
+    Path("b.toml").write_text('[roles.probe]\ndriver = "manual"\n')
+    Marker("b.toml").write({"hv": "It may be on."})
+    if change == "it is deleted":
+        Path("b.toml").unlink()
+    reply = cli("bench", "off", "--bench", "b.toml")
+    assert (reply.code, "no longer names it" in reply.err) == (1, True)
+    assert cli("stop", "--all", "--json").json["hv"] == "unknown"
+
+
+def test_with_no_bench_stop_says_nothing_of_any_voltage(cli):
+    reply = cli("stop", "--all")
+    assert (reply.code, "no bench in use" in reply.out, "off" in reply.out) == (0, True, False)
+
+
+def test_an_unreadable_state_folder_is_in_the_way_of_no_stop(cli, runner_on, monkeypatch):
+    runner, iterdir = runner_on(), Path.iterdir
+
+    def refuse(path):
+        if path == user_state() / "state":
+            raise PermissionError(13, "Permission denied")
+        return iterdir(path)
+
+    monkeypatch.setattr(Path, "iterdir", refuse)
+    assert (cli("stop", "--all").code, runner.heard) == (0, ["stop"])
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege")
+def test_a_bench_has_one_marker_by_whatever_link(cli):
+    Path("real.toml").touch()
+    Path("link.toml").symlink_to("real.toml")
+    Marker("link.toml").write({"hv": "It may be on."})
+    Marker("real.toml").write({})
+    assert not Marker("link.toml").read()

@@ -19,7 +19,6 @@ from dustbench.analysis.core.saving import recover
 from dustbench.data import Column, DustbenchError, InputError, Stream, open_run
 from dustbench.data.files import write_atomically
 from dustbench.data.model import Header
-from dustbench.data.storage import recorder
 from dustbench.data.storage.fold import JournalFolder
 from dustbench.data.storage.journal import JournalReader, JournalWriter, StorageError, journal_path
 from dustbench.data.storage.reading import Follower
@@ -156,7 +155,7 @@ def test_a_file_that_was_tampered_with_in_mid_run_is_rebuilt(tmp_path):
 
 def test_a_finished_run_can_be_taken_up_again(tmp_path):
     run = finish(begin(tmp_path, 2))
-    again, found = reopen(run.path)
+    again, found = reopen(run.path, VirtualClock())
     again.row(NUMBERS, n=2)
     assert (found.status, open_run(run.path).status) == ("finished", "running")
     assert finish(again).streams["numbers"].n.tolist() == [0, 1, 2]
@@ -206,7 +205,7 @@ def test_a_write_that_fails_half_way_leaves_the_journal_whole(tmp_path):
 
 
 def test_a_nearly_full_disk_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "MIN_FREE_BYTES", 1 << 60)
+    monkeypatch.setattr("dustbench.data.storage.naming.MIN_FREE_BYTES", 1 << 60)
     with pytest.raises(StorageError, match="nearly full"):
         begin(tmp_path)
 

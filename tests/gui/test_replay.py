@@ -38,7 +38,7 @@ def test_it_shows_what_the_operator_saw(qtbot, trial):
         "recovery.1"
     ]
     window.player.next_button.click()
-    assert window.player.now == trial.events_of("hv")[3].time
+    assert window.player.now == trial.events_of("dose")[1].time
     window.player.speed.setCurrentText("1000×")
     window.player.play_button.click()
     qtbot.waitUntil(lambda: not window.player.playing, timeout=30_000)

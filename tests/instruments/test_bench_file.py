@@ -29,13 +29,13 @@ FOREIGN = "pymeasure.instruments.keithley.Keithley2000"
         (EDS.replace("controller", "controler"), "Did you mean 'controller'"),
         (EDS.replace("controller", "sbi"), "can fill only balance"),
         (EDS.replace('address = "COM3"', ""), "address is missing"),
-        ("[roles.hv]\n", "ps300, glassman, manual"),
+        ("[roles.hv]\n", "ps300, glassman, generator, manual"),
         ('[roles.hv]\ndriver = "manual"', "max_voltage is missing"),
         (EDS + '[roles.balance]\ndriver = "sbi"\naddress = "COM3"', "already used"),
         ("format = 2\n" + EDS, "newer dustbench"),
         ("", "fills no role"),
         (f'[roles.probe]\ndriver = "{FOREIGN}"\naddress = "x"', "properties needs read"),
-        ('[roles.probe]\ndriver = "pathlib.Path"\naddress = "x"', "no PyMeasure instrument"),
+        ('[roles.probe]\ndriver = "pathlib.Path"\naddress = "x"', "properties needs read"),
     ],
 )
 def test_mistakes_are_named(tmp_path, text, message):

@@ -8,7 +8,7 @@ import pytest
 from benches import twin, virtual, wait_until
 
 from dustbench.analysis.core.plots import energized_spans
-from dustbench.instruments import Hv, Meter, TripError
+from dustbench.instruments import Eds, Hv, Meter, TripError
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.operator import Operator, WithdrawnError
 from dustbench.instruments.roles import lease
@@ -137,3 +137,43 @@ def test_a_stuck_watcher_ends_the_lease_and_starves_the_supplys_watchdog(monkeyp
         free.set()
         safety.make_safe()
         rig.bench.close()
+
+
+class Both(BenchProcedure):
+    hv = Needs(Hv)
+    eds = Needs(Eds)
+
+    def execute(self):
+        with self.hv.energized(12_000), self.eds.energized(1000, 5, seconds=5):
+            self.wait(5)
+
+
+class Asleep(BenchProcedure):
+    hv = Needs(Hv)
+
+    def execute(self):
+        with self.hv.energized(1000, seconds=12):
+            self.bench.clock.sleep(12)
+
+
+def paused_at(start):
+    def prepare(held):
+        bench = held.station.bench
+
+        def act():
+            paused = start <= bench.clock.now() < start + 3
+            bench.context.hold(Hold.HUMIDITY, "Damp." if paused else None)
+
+        bench.clock.every(0.1, act)
+
+    return prepare
+
+
+def test_two_supplies_come_back_in_their_order_so_no_dose_runs_on(tmp_path):
+    done = virtual(tmp_path, Both, prepare=paused_at(9))
+    doses = [e.number("seconds") for e in done.run.events_of("dose") if e.details["role"] == "eds"]
+    assert (done.status, len(doses), sum(doses)) == ("finished", 2, pytest.approx(5, abs=0.5))
+
+
+def test_a_dose_that_a_pause_has_cut_short_is_warned_of(tmp_path):
+    assert "s short" in virtual(tmp_path, Asleep, prepare=paused_at(4)).warnings

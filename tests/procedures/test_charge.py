@@ -108,7 +108,9 @@ def test_decay_is_faster_in_humid_air(out):
 @pytest.mark.parametrize("model", ["hp34401a", "keithley2000", "controller"])
 def test_decay_with_each_meter(tmp_path, model):
     done, truth = truths.charge_decay(tmp_path, 0, config=twin({"probe": model}))
-    assert (done.status, done.warnings) == ("finished", "")
+    assert done.status == "finished"
+    # The 34401A's 512 readings must be spread over the whole record.
+    assert ("0.039 s apart" in done.warnings) if model == "hp34401a" else not done.warnings
     assert within(done["tau"], truth["tau"])
     assert done["half_life"].value == pytest.approx(0.693147 * done["tau"].value)
     assert done["time_to_10_percent"].value == pytest.approx(2.302585 * done["tau"].value)
@@ -135,3 +137,18 @@ def test_calibrations_find_the_true_gain(tmp_path, role, slope):
     done = virtual(tmp_path, f"{role}-calibration")
     assert within(done["c1"], slope)
     assert len(list(tmp_path.rglob("*.json"))) == 1
+
+
+@pytest.mark.parametrize("record_time", [20, 300])
+@pytest.mark.parametrize("baud", [1200, 4800, 19200])
+def test_a_decay_over_a_slow_line_is_whole(tmp_path, baud, record_time):
+    def pace(held):
+        held.station.bench.open(["probe"])
+        held.station.bench.role("probe").device.adapter.source.emulator.paced = True
+
+    config = twin(probe={"baud": baud})
+    settings = {"record_time": record_time, "repeats": 1}
+    done = virtual(tmp_path, "charge-decay", config=config, prepare=pace, **settings)
+    times = done.run.times("decay")
+    assert times[-1] - times[0] > 0.93 * record_time
+    assert np.diff(times).max() < 0.05 * record_time

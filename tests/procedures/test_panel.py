@@ -11,7 +11,7 @@ from dustbench.data import open_run
 from dustbench.instruments.bench.mounting import Mounting
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Operator
-from dustbench.procedures import Plan, Step, check_plan, run_plan, run_procedure
+from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, run_plan, run_procedure
 
 ALONE = Step(procedure="soil-clean", set=QUICK_TRIAL | {"cycles": 1, "span_check": False})
 SPANNED = Step(procedure="soil-clean", set=QUICK_TRIAL | {"cycles": 1})
@@ -105,3 +105,20 @@ def test_an_unanswered_prompt_leaves_it_unknown(tmp_path):
     assert Mounting.load(tmp_path / "mounted.json", keep=False).holds("A7")
     mounting.asking("mount-mirror")
     assert not Mounting.load(tmp_path / "mounted.json", keep=False).holds("A7")
+
+
+class Swap(BenchProcedure):
+    def execute(self):
+        self.prompt("Take the panel out.")
+
+
+def test_any_prompt_of_ones_own_may_take_the_panel_away():
+    plan = Plan(steps=[ALONE, Step(procedure=f"{__file__}:Swap"), ALONE], wipe=False)
+    assert [moment.run for moment in check_plan(plan, bench="virtual").people] == [2, 3]
+
+
+def test_a_panel_with_no_name_is_not_the_one_before_it():
+    mounting, now = Mounting(), datetime.now(UTC)
+    mounting.done("wipe-panel", "A7", now)
+    mounting.done("wipe-panel", "", now)
+    assert not mounting.holds("A7")

@@ -1,15 +1,19 @@
 """A plan waits for a lost instrument, and goes on from its last finished step."""
 
+import shutil
+
 import pytest
 from benches import QUICK_TRIAL, twin, wait_until
 
-from dustbench.data import open_run
+from dustbench.data import Column, Stream, open_run
+from dustbench.instruments import Meter
 from dustbench.instruments.clock import RealClock
 from dustbench.instruments.drivers import HP34401A
 from dustbench.instruments.virtual.emulators.meters import HP34401AEmulator
 from dustbench.instruments.virtual.links import SocketServer
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.instruments.virtual.world.world import World
+from dustbench.procedures import BenchProcedure, Needs
 from dustbench.runtime import Plan, Step, run_plan
 from dustbench.runtime.plans.running import PlanListener, PlanRun
 from dustbench.runtime.runner.opening import Setup
@@ -180,3 +184,73 @@ def test_one_hang_up_costs_no_reading(moment):
     finally:
         meter.close()
         server.close()
+
+
+LEVELS = Stream("levels", (Column("n"),))
+
+
+class Loops(BenchProcedure):
+    probe = Needs(Meter)
+    continuable = True
+
+    def execute(self):
+        for tens in (0, 10):
+            for number in self.steps(3):
+                self.step(f"At {tens + number}")
+                for _ in self.steps(2):
+                    self.probe.read()
+                self.record(LEVELS, n=tens + number)
+
+
+@pytest.mark.parametrize("place", [2, 11, 13])
+def test_each_of_several_loops_goes_on_where_it_was(tmp_path, place):
+    outages = Outages("probe", 60, lambda event: event.text == f"At {place}")
+    step = Step(procedure=f"{__file__}:Loops", set={"ignore_calibration": True})
+    run = open_run(carry_out(tmp_path, [step], outages).runs[0].path)
+    assert (outages.count, run.table(LEVELS).n.tolist()) == (1, [1, 2, 3, 11, 12, 13])
+
+
+def test_a_balance_that_comes_back_zeroed_spoils_no_result(tmp_path):
+    class Zeroed(Outages):
+        def strike(self):
+            super().strike()
+            self.world.pan.tare = 61.0
+
+    settings = {"deposits": 6, "stability": 0}
+    step = Step(procedure="dust-loading", set=settings)
+    whole = carry_out(tmp_path / "whole", [step], Outages("balance", 0)).runs[0]
+    (run,) = carry_out(tmp_path / "cut", [step], Zeroed("balance", 60, at_step(5))).runs
+    assert any("as if it was zeroed" in text for text in run.outcome.warnings)
+    assert run.results["extinction"].value == pytest.approx(
+        whole.results["extinction"].value, rel=0.05
+    )
+
+
+@pytest.mark.parametrize(("finished", "told"), [(False, "starts again"), (True, "file has gone")])
+def test_a_file_that_goes_while_it_is_closed_is_missed(tmp_path, finished, told):
+    class Deleter(Outages):
+        def strike(self):
+            super().strike()
+            once = self.clock.every(50, lambda: (self.delete(), once.cancel()))
+
+        def delete(self):
+            for path in tmp_path.glob("*/001_*.h5"):
+                path.unlink()
+
+    steps = [Step(procedure="soil-clean", set=TRIAL | {"cycles": n}) for n in (1, 2)][
+        not finished :
+    ]
+    result = carry_out(tmp_path, steps, Deleter("reflectometer", 100, at_step(2)))
+    assert (result.status, told in " ".join(result.warnings)) == ("finished", True)
+
+
+def test_a_plan_outlives_its_working_folder(tmp_path, monkeypatch):
+    (night := tmp_path / "night").mkdir()
+    monkeypatch.chdir(night)
+
+    class Tidy(PlanListener):
+        def event(self, event):
+            shutil.rmtree(night, ignore_errors=True)
+
+    steps = [Step(procedure="hv-sweep", set={"voltages": 1000}, repeats=2)]
+    assert carry_out(tmp_path / "out", steps, Tidy()).status == "finished"

@@ -111,7 +111,7 @@ def test_check_uses_the_real_bench_file_and_touches_nothing(cli, plan, tmp_path)
     assert (reply.code, reply.value("peak_voltage")) == (1, 1000)
     assert "expires at" in reply.json["warnings"][0]
     assert "step 3" in reply.json["warnings"][0]
-    assert [moment["run"] for moment in reply.json["people"]] == [1, 1, 1, 3, 3, 3]
+    assert [moment["run"] for moment in reply.json["people"]] == [1, 1, 1, 1, 3, 3, 3]
     bench.write_text(bench.read_text().replace(controller, 'driver = "manual"\n'))
     assert "no readback" in cli("plan", "run", plan(TRIAL), "--yes").err
 

@@ -111,7 +111,7 @@ class Lab:
         )
 
     def emulator(self, role):
-        return self.served.servers[self.served.config.roles[role].instrument].emulator
+        return self.served.emulators[self.served.config.roles[role].instrument]
 
     def add(self, text, after=None):
         """Add lines to the bench file: at its end, or to the table of the role `after`."""

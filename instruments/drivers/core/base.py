@@ -5,10 +5,11 @@ import math
 import re
 import time
 from collections.abc import Callable
-from typing import ClassVar, TypeVar, TypeVarTuple
+from typing import TypeVar, TypeVarTuple
 
 from pymeasure.adapters import Adapter
 
+from dustbench.data.userfiles import Section
 from dustbench.instruments.clock import Clock, Job
 from dustbench.instruments.devices import Device
 from dustbench.instruments.drivers.core.dialogue import Dialogue
@@ -35,7 +36,6 @@ class Driver(Dialogue):
     identified and configured at its first use, unless `configured` says that this was done.
     """
 
-    roles: ClassVar[tuple[str, ...]]
     _sealed = False
 
     def __init__(
@@ -69,6 +69,9 @@ class Driver(Dialogue):
 
     # PyMeasure's version serves dynamic properties, which we do not use, and slows every access.
     __getattribute__ = object.__getattribute__
+
+    def fill(self, role: str, channel: int, wiring: Section) -> Device:
+        return self.device(role, channel)
 
     def device(self, role: str, channel: int) -> Device:
         """The part of this instrument that fills `role`."""
@@ -127,6 +130,15 @@ class Driver(Dialogue):
         with self.exchange():
             self.write(command)
             self.check_errors(command)
+
+    def command_if_known(self, command: str) -> None:
+        """For a setting that some units lack, and then cannot have been left with."""
+        try:
+            self.command(command)
+        except CommunicationError:
+            raise
+        except InstrumentError:
+            pass
 
     def off_command(self, command: str, first: Callable[[], None] = lambda: None) -> None:
         """Send a command that only turns things off: at once, and again if there is any doubt.

@@ -13,6 +13,7 @@ from pymeasure.instruments import Instrument
 from dustbench.data.errors import DustbenchError
 from dustbench.data.userfiles import validate
 from dustbench.instruments.clock import Clock, RealClock
+from dustbench.instruments.drivers.core.filler import Filler
 from dustbench.instruments.drivers.core.link import Link, Port
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 
@@ -21,7 +22,7 @@ _LINE = re.compile(rb"[\r\n]*+([^\r\n]++)[\r\n]+")
 _XON_XOFF = b"\x11\x13"
 
 
-class Dialogue(Instrument):
+class Dialogue(Filler, Instrument):
     """Time-outs are in wall time, as the port's are, and hold even while bytes keep coming."""
 
     Options: ClassVar[type[Port]] = Port
@@ -33,6 +34,7 @@ class Dialogue(Instrument):
     """The last byte of every reply; empty where the instrument's menu decides, None if binary."""
 
     adapter: Link
+    config: Port
 
     def __init__(
         self,
@@ -48,6 +50,7 @@ class Dialogue(Instrument):
         self.lock = threading.RLock()
         self.identity = ""
         self.on_reconnect: Callable[[float], None] = lambda seconds: None
+        self.on_wait = lambda: None
         self._buffer = b""
         self._in_step = configured
         self._cut_in = False
@@ -187,6 +190,11 @@ class Dialogue(Instrument):
             f"{self.config.timeout:g} s. Check its power, cable, address and port settings"
         )
 
+    @classmethod
+    def identity_frame(cls) -> bytes:
+        """The bytes that ask who it is."""
+        return (cls.identity_query + cls.command_end).encode()
+
     def frame(self, command: str) -> bytes:
         return (command + self.command_end).encode()
 
@@ -223,12 +231,17 @@ class Dialogue(Instrument):
                 return None
             buffer += content.translate(None, _XON_XOFF)
             match = _LINE.match(buffer)
-            late = match is None and time.monotonic() > end
+            if match is None:
+                late = time.monotonic() > end
+                self.between_chunks()
         if (rest := buffer[match.end() :]) or self._buffer:
             self._buffer = rest
         line = match[1].decode("latin-1")
         self.heard(line)
         return line
+
+    def between_chunks(self) -> None:
+        """Called while a reply is coming in."""
 
     def lines(self, timeout: float) -> Iterator[str]:
         """The lines that come within `timeout`."""

@@ -6,33 +6,45 @@ import re
 import threading
 import time
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import pyvisa
 import serial
 from pydantic import Field
-from pymeasure.adapters import Adapter, SerialAdapter, VISAAdapter
+from pymeasure.adapters import Adapter, PrologixAdapter, SerialAdapter, VISAAdapter
 
 from dustbench.data.userfiles import Seconds, Section
 from dustbench.instruments.drivers.core.forks import keep_from_forks
+from dustbench.instruments.drivers.core.prologix import Bus, GpibAdapter, adapter_address
 from dustbench.instruments.drivers.core.visa import VisaPort
 from dustbench.instruments.errors import CommunicationError
 
+BY_SERIAL_NUMBER = "hwgrep://"
+"""pyserial finds the port whose USB description has what follows, whatever its number is today."""
 _SERIAL_SLICE = 0.02  # set once: a port opened with parity may refuse later changes
 # A port that another thread closes during a read raises the last two.
-_FAILURES = (OSError, ValueError, pyvisa.errors.Error, TypeError, AttributeError)
+_FAILURES = (
+    CommunicationError,
+    OSError,
+    ValueError,
+    pyvisa.errors.Error,
+    TypeError,
+    AttributeError,
+)
 
 
 class Port(Section):
     """Settings that every driver takes. Those of a serial line are ignored on other links."""
 
     timeout: Seconds = 1.0
-    baud: int = Field(9600, gt=0)
+    baud: int = Field(default=9600, gt=0)
     data_bits: Literal[7, 8] = 8
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: Literal[1, 2] = 1
     handshake: Literal["none", "xonxoff", "rtscts", "dsrdtr"] = "none"
     visa_library: str = ""
+    gpib: int | None = Field(default=None, ge=0, le=30)
+    """The instrument's own address, if the port is that of a Prologix adapter."""
 
 
 def serial_port(address: str) -> str | None:
@@ -57,6 +69,8 @@ class Link(Adapter):
         name = source if isinstance(source, str) else str(vars(source).get("resource_name"))
         self.is_bus = bool(re.match(r"(?!.*SOCKET$)(GPIB|USB|TCPIP).*::", name, re.IGNORECASE))
         """GPIB, USB-TMC or VXI-11, where some serial-only commands are errors."""
+        self._gpib = source.address if isinstance(source, PrologixAdapter) else port.gpib
+        self.is_bus |= self._gpib is not None
         self.is_network = name.upper().startswith(("TCPIP", "SOCKET://"))
         self.fell_silent = False
         """Whether the last read ended with nothing."""
@@ -72,7 +86,9 @@ class Link(Adapter):
 
     def _open(self) -> Adapter:
         try:
-            if not isinstance(self.source, str):
+            if self._gpib is not None:
+                inner: Adapter = behind_prologix(self.source, self._gpib, self.port.timeout)
+            elif not isinstance(self.source, str):
                 inner = self.source
             elif (name := serial_port(self.source)) is not None:
                 inner = SerialAdapter(self._open_serial(name))
@@ -117,7 +133,39 @@ class Link(Adapter):
             inner, self._inner, self._serial, self._visa = self._inner, None, None, None
             if inner is not None and inner is not self.source:
                 with contextlib.suppress(*_FAILURES):
-                    inner.connection.close()
+                    (inner if isinstance(inner, GpibAdapter) else inner.connection).close()
+
+    def clear_device(self) -> None:
+        """Have the instrument drop what it is doing: by the bus's own signal, or else by Ctrl+C."""
+        with self.sending:
+            inner = self._inner or self._open()
+            try:
+                if isinstance(inner, GpibAdapter):
+                    inner.clear()
+                elif self.is_bus:
+                    resource: Any = inner.connection
+                    resource.clear()
+                else:
+                    self.send(b"\x03")
+            except _FAILURES as error:
+                raise self._lost(error) from None
+
+    def retune(self, baud: int, data_bits: int, parity: str) -> None:
+        """Change an open serial port's settings. To open it again would restart an Arduino."""
+        if self._serial is not None:
+            for name, value in (
+                ("baudrate", baud),
+                ("bytesize", data_bits),
+                ("parity", parity[0].upper()),
+            ):
+                with contextlib.suppress(Exception):  # not every port has them all
+                    setattr(self._serial, name, value)
+
+    def seconds_for(self, count: int) -> float:
+        """The time that so many bytes take on a serial line. A bus is a hundred times quicker."""
+        port = self.port
+        bits = 1 + port.data_bits + (port.parity != "none") + port.stop_bits
+        return count * (1e-5 if self.is_bus else bits / port.baud)
 
     def send(self, content: bytes) -> None:
         with self.sending:
@@ -144,6 +192,8 @@ class Link(Adapter):
                 content = visa.receive(timeout, expected)
             elif port is not None:
                 content = self._receive_serial(port, timeout)
+            elif isinstance(inner, GpibAdapter):
+                content = inner.receive(timeout)
             else:
                 content = inner.read_bytes(-1) if inner else b""
         except _FAILURES as error:
@@ -178,7 +228,19 @@ class Link(Adapter):
     def _lost(self, error: Exception) -> CommunicationError:
         self.close()
         self.active_at = time.monotonic()
+        if isinstance(error, CommunicationError):  # from a Prologix adapter's own link
+            return error
         return CommunicationError(f"the connection was lost ({_first_line(error)})")
+
+
+def behind_prologix(source: str | Adapter, gpib: int, timeout: float) -> GpibAdapter:
+    """`source` is the Prologix adapter's address, or PyMeasure's adapter for it."""
+    key: object = source
+    if isinstance(source, str):
+        key = source = adapter_address(source)
+    elif isinstance(source, PrologixAdapter):
+        key, source = source.connection, VISAAdapter(source)  # the same port, with no additions
+    return GpibAdapter(Bus.at(key, lambda: Link(source, Port(baud=115200), "\n")), gpib, timeout)
 
 
 def _first_line(error: Exception) -> str:

@@ -1,4 +1,4 @@
-"""A USB camera as OpenCV's V4L2 backend shows it, with its stale frames and silent settings."""
+"""A USB camera as OpenCV's back ends show it, with their stale frames and silent settings."""
 
 from collections import deque
 from collections.abc import Callable
@@ -20,7 +20,7 @@ class CameraEmulator:
     def __init__(self, scene: Scene, unplugged: Callable[[], bool] = lambda: False) -> None:
         self._scene, self.unplugged = scene, unplugged
         self.sizes = {(320, 240), (640, 480), (1280, 960), (2592, 1944)}
-        self.has_exposure = True
+        self.backend, self.has_exposure = "V4L2", True
         self.failures = 0
         self._values: dict[int, float] = {cv2.CAP_PROP_AUTO_EXPOSURE: 3, cv2.CAP_PROP_EXPOSURE: 156}
         self._queue: deque[Callable[[int, int], Picture]] = deque()
@@ -30,7 +30,7 @@ class CameraEmulator:
         return not self.unplugged()
 
     def getBackendName(self) -> str:
-        return f"V4L2 {SERIAL}"
+        return f"{self.backend} {SERIAL}"
 
     def release(self) -> None:
         self._queue.clear()
@@ -40,13 +40,20 @@ class CameraEmulator:
         sizes = (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)
         if key not in (*sizes, *(exposure_keys if self.has_exposure else ())):
             return False
+        if key == cv2.CAP_PROP_EXPOSURE and self.backend != "V4L2":
+            self._values[cv2.CAP_PROP_AUTO_EXPOSURE] = 1  # setting one turns the automatic off
         self._values[key] = min(max(round(value), int(key == cv2.CAP_PROP_EXPOSURE)), 5000)
         return True
 
     def get(self, key: int, /) -> float:
+        if key == cv2.CAP_PROP_EXPOSURE and self.backend == "MSMF":
+            return 156  # the camera's default, whatever is in force
         return self._values.get(key, -1.0) if self.has_exposure else -1.0
 
     def grab(self) -> bool:
+        return self.backend == "DSHOW" or self._take()
+
+    def _take(self) -> bool:
         if self.failures or self.unplugged():
             self.failures = max(self.failures - 1, 0)
             return False
@@ -54,7 +61,7 @@ class CameraEmulator:
         return True
 
     def read(self) -> tuple[bool, NDArray[np.generic] | None]:
-        if not self.grab() or self._current is None:
+        if not self._take() or self._current is None:
             return False, None
         asked = (
             self._values.get(cv2.CAP_PROP_FRAME_WIDTH),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dustbench.data.userfiles import Section
 from dustbench.instruments.firmware.interface import Board, NotReadyError
 from dustbench.instruments.firmware.logic import Controller
 from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
@@ -85,6 +86,18 @@ class WorldBoard(Board):
 
 
 class ControllerEmulator(Emulator):
+    shared, keeps_to_baud = True, False
+
+    @classmethod
+    def wiring_for(cls, role: str) -> dict[str, object]:
+        channels = {"reflectometer": 0, "probe": 1, "module_temperature": 2}
+        wiring: dict[str, object] = {"channel": channels[role]} if role in channels else {}
+        return wiring | ({"unit": "degC", "scale": 100} if role == "module_temperature" else {})
+
+    def wire(self, role: str, channel: int, wiring: Section) -> None:
+        if role in self.world.signals and (channel >= 0 or role != "light_sensor"):
+            self.inputs[max(channel, 0)] = role
+
     def power_on(self) -> None:
         self.inputs: dict[int, str] = {}
         self.board = WorldBoard(self.world, self.roles, self.inputs)

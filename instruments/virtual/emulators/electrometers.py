@@ -1,14 +1,16 @@
 """The Keithley 6514 and 6517B, in coulombs."""
 
+import math
 from typing import ClassVar
 
 from dustbench.instruments.virtual.emulators.base import SERIAL
-from dustbench.instruments.virtual.emulators.scpi import ScpiEmulator, ScpiError, boolean, number
+from dustbench.instruments.virtual.emulators.scpi import MeterEmulator, ScpiError, boolean, number
 
+FIRST_AUTORANGED = 6.0  # s
 _FUNCTIONS = {"VOLT": "VOLT:DC", "CURR": "CURR:DC", "RES": "RES", "CHAR": "CHAR"}
 
 
-class Electrometer(ScpiEmulator):
+class Electrometer(MeterEmulator):
     ranges: ClassVar[tuple[float, ...]]
 
     def declare(self) -> None:
@@ -20,7 +22,15 @@ class Electrometer(ScpiEmulator):
         self.flag("CHAR:ADIS", default=False)
         self.flag("SYST:ZCH", default=True)
         self.flag("SYST:ZCOR", default=False)
-        self.flag("INIT:CONT", default=False)
+        self.flag("CHAR:REF", default=False)
+        self.setting("CHAR:NPLC", 1, 0.01, 10)
+        self.setting("TRIG:DEL", 0, 0, 999)
+        for layer in ("ARM", "TRIG"):
+            self.setting(f"{layer}:COUN", 1, 1, math.inf)
+            self.word(f"{layer}:SOUR", "IMM", "BUS", "TLIN")
+        self.word("FORM:DATA", "ASC", "SRE")
+        self.accept("ABOR")
+        self._ranged = False
         self.commands |= {
             "FUNC": self._set_function,
             "FUNC?": lambda _: f'"{_FUNCTIONS[self.function]}"',
@@ -37,8 +47,16 @@ class Electrometer(ScpiEmulator):
         self.function, self._latest = "VOLT", ""
 
     def _read(self, _: str) -> str:
-        self._latest = self.reading()
-        return self._latest
+        if math.inf in (self.numbers["ARM:COUN"], self.numbers["TRIG:COUN"]):
+            raise ScpiError(830, "Invalid with INFinite ARM:COUNT")
+        if {self.words["ARM:SOUR"], self.words["TRIG:SOUR"]} != {"IMM"}:
+            raise ScpiError(-214, "Trigger deadlock")
+        self.take(self.numbers["TRIG:DEL"])
+        if self.paced:
+            hunting = self.flags["CHAR:RANG:AUTO"] and not self._ranged
+            self.take(FIRST_AUTORANGED if hunting else self.numbers["CHAR:NPLC"] / 50)
+        self._latest, self._ranged = self.reading(), True
+        return self._latest if self.words["FORM:DATA"] == "ASC" else "#0\xfe\x01"
 
     def _fetch(self, _: str) -> str:
         if not self._latest:
@@ -66,6 +84,7 @@ class Electrometer(ScpiEmulator):
         if self.flags["SYST:ZCH"] or self.function != "CHAR":
             return 0.0
         charge = self.world.cup.read() * 1e-9
+        charge -= 1e-9 * (self.flags["SYST:ZCOR"] + self.flags["CHAR:REF"])  # somebody's offsets
         top = self.ranges[-1] if self.flags["CHAR:RANG:AUTO"] else self.numbers["CHAR:RANG"]
         return charge if abs(charge) <= 1.05 * top else None
 
@@ -91,6 +110,11 @@ class Keithley6514Emulator(Electrometer):
 class Keithley6517BEmulator(Electrometer):
     identity = f"KEITHLEY INSTRUMENTS INC.,MODEL 6517B,{SERIAL},A13/700X"
     ranges = (2e-9, 20e-9, 200e-9, 2e-6)
+
+    def declare(self) -> None:
+        super().declare()
+        self.flag("INIT:CONT", default=False)
+        self.accept("ARM:LAY2:SOUR", "ARM:LAY2:COUN", "CHAR:AVER", "CHAR:MED")
 
     def reading(self) -> str:
         charge = self.coulombs()

@@ -1,4 +1,4 @@
-"""GRBL 1.1h, driving the world's carriage at constant speed."""
+"""GRBL 1.1h, driving the world's carriage at constant speed. Only a feed hold slows it down."""
 
 import math
 import re
@@ -11,7 +11,15 @@ from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
 BANNER = "\r\nGrbl 1.1h ['$' for help]\r\n"
 LOCKED = "[MSG:'$H'|'$X' to unlock]\r\n"
 _SETTINGS = {10: 1, 13: 0, 20: 1, 21: 0, 22: 1, 23: 3, 27: 1.0, 30: 1000, 31: 0, 32: 0}
-_SETTINGS |= {100: 250.0, 101: 250.0, 110: 12000.0, 111: 12000.0, 130: 1702.0, 131: 1002.0}
+_SETTINGS |= {
+    100: 250.0,
+    101: 250.0,
+    110: 12000.0,
+    111: 12000.0,
+    120: 5000.0,
+    130: 1702.0,
+    131: 1002.0,
+}
 _START_DELAY = 0.02  # a report just after "ok" still says Idle
 Point = tuple[float, float]
 
@@ -25,11 +33,17 @@ class _Move:
 
 
 class GrblEmulator(Emulator):
+    shared = True
+    banner = BANNER
+    origin_at_switches = False
+    """As in a build with HOMING_FORCE_SET_ORIGIN, which reports [OPT:Z]."""
+
     def power_on(self) -> None:
         self.settings: dict[int, float] = dict(_SETTINGS)
         self.position: Point = (-30.0, -20.0)
         self.work_offset: Point = (0.0, 0.0)
         self.homing_fails = False
+        self._zero_at: Point = (0.0, 0.0)
         self._moves: deque[_Move] = deque()
         self._alarm = True
         self._output = ""
@@ -44,7 +58,30 @@ class GrblEmulator(Emulator):
         self._feed, self._rapid, self._reports = 0.0, True, 0
         self._spin(0)
         self.world.switch("fan", False)
-        self._output += BANNER + LOCKED * self._alarm
+        self._output += self.banner + LOCKED * self._alarm
+
+    def restart(self) -> None:
+        """As when an Arduino's port is opened: it counts from wherever the carriage stands."""
+        self.position, self._alarm = (0.0, 0.0), bool(self.settings[22])
+        self._zero_at = self.world.carriage.x, self.world.carriage.y
+        self._reset()
+
+    def _lowest(self, axis: int) -> float:
+        """Of the machine space, after homing."""
+        at_low_end = self.origin_at_switches and int(self.settings[23]) >> axis & 1
+        return 0.0 if at_low_end else -self.settings[130 + axis]
+
+    def _corner(self, axis: int) -> float:
+        if not self.settings[22]:
+            return -self._zero_at[axis]
+        if not self.origin_at_switches:
+            return self._lowest(axis) + self.settings[27]
+        return self._lowest(axis) + (2 * self.settings[27] if self._lowest(axis) else 0.0)
+
+    @property
+    def _slowing(self) -> bool:
+        stopping_time = self._feed / 60 / self.settings[120]
+        return self._held_at is not None and self.world.state.time < self._held_at + stopping_time
 
     def _spin(self, rpm: float) -> None:
         self.world.carriage.rpm = min(rpm, self.settings[30])
@@ -84,7 +121,7 @@ class GrblEmulator(Emulator):
                 self._blocked = (self._blocked[0] + pause, self._blocked[1])
 
     def _soft_reset(self) -> None:
-        if self._homing or (self._moves and self._held_at is None):
+        if self._homing or (self._moves and (self._held_at is None or self._slowing)):
             self._output += f"ALARM:{6 if self._homing else 3}\r\n"
             self._alarm = True
         if self._locked_up or self._blocked:
@@ -107,9 +144,8 @@ class GrblEmulator(Emulator):
         return output.encode()
 
     def _arrive(self, position: Point) -> None:
-        self.position, settings = position, self.settings
-        corner = [settings[27] - settings[key] if settings[22] else 0.0 for key in (130, 131)]
-        self.world.carriage.move_to(position[0] - corner[0], position[1] - corner[1])
+        self.position = position
+        self.world.carriage.move_to(position[0] - self._corner(0), position[1] - self._corner(1))
 
     def _work(self) -> None:
         while not self._locked_up:
@@ -130,7 +166,9 @@ class GrblEmulator(Emulator):
 
     def _report(self) -> str:
         running = bool(self._moves) and self.world.state.time >= self._moves[0].begins
-        state = "Hold:0" if self._held_at is not None else "Run" if running else "Idle"
+        state = (
+            f"Hold:{self._slowing:d}" if self._held_at is not None else "Run" if running else "Idle"
+        )
         machine = int(self.settings[10]) & 1
         x, y = (p - o * (not machine) for p, o in zip(self.position, self.work_offset, strict=True))
         offset = "|WCO:{:.3f},{:.3f},0.000".format(*self.work_offset) * (self._reports % 10 == 0)
@@ -157,7 +195,8 @@ class GrblEmulator(Emulator):
             )
             return "\r\n".join(shown) + "\r\nok\r\n"
         if line == "$I":
-            return f"[VER:1.1h.20190825:{SERIAL}]\r\n[OPT:V,15,128]\r\nok\r\n"
+            options = "VZ" if self.origin_at_switches else "V"
+            return f"[VER:1.1h.20190825:{SERIAL}]\r\n[OPT:{options},15,128]\r\nok\r\n"
         if line in ("$G", "$#"):
             return "[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F0 S0]\r\n" * (line == "$G") + "ok\r\n"
         if line == "$X":
@@ -180,7 +219,7 @@ class GrblEmulator(Emulator):
             pull_off - self.settings[130 + axis] if inverted >> axis & 1 else -pull_off
             for axis in range(2)
         )
-        self._arrive((x, y))
+        self._arrive((0.0, 0.0) if self.origin_at_switches else (x, y))
         return "ok\r\n"
 
     def _gcode(self, line: str) -> str:
@@ -189,7 +228,7 @@ class GrblEmulator(Emulator):
         words = [(letter, float(text)) for letter, text in re.findall(r"([A-Z])([^A-Z]+)", line)]
         codes = {f"{letter}{value:g}" for letter, value in words if letter in "GM"}
         values = {letter: value for letter, value in words if letter not in "GM"}
-        known = {"G0", "G1", "G4", "G21", "G53", "G90", "G91", "M3", "M5", "M8", "M9"}
+        known = {"G0", "G1", "G4", "G21", "G53", "G90", "G91", "G94", "M3", "M5", "M8", "M9"}
         if codes - known or values.keys() - set("XYZFSP"):
             return "error:20\r\n"
         if "G4" in codes and "P" not in values:
@@ -220,9 +259,10 @@ class GrblEmulator(Emulator):
         start = self._moves[-1].end if self._moves else self.position
         origin = start if self._relative else (0.0, 0.0) if machine else self.work_offset
         x, y = (origin[n] + values[a] if a in values else start[n] for n, a in enumerate("XY"))
-        if self.settings[20] and not (
-            -self.settings[130] <= x <= 0 and -self.settings[131] <= y <= 0
-        ):
+        inside = (
+            0 <= at - self._lowest(n) <= self.settings[130 + n] for n, at in enumerate((x, y))
+        )
+        if self.settings[20] and self.settings[22] and not all(inside):
             self._alarm = self._locked_up = True
             return "ALARM:2\r\n[MSG:Reset to continue]\r\n"
         speed = (self.settings[110] if self._rapid else min(self._feed, self.settings[110])) / 60

@@ -1,28 +1,34 @@
 """The 34401A and Keithley 2000 multimeters, and the PM100 power meter."""
 
+import math
 from typing import ClassVar
 
 from dustbench.instruments.virtual.emulators.base import SERIAL
-from dustbench.instruments.virtual.emulators.scpi import ScpiEmulator, ScpiError, number
+from dustbench.instruments.virtual.emulators.scpi import (
+    MeterEmulator,
+    ScpiEmulator,
+    ScpiError,
+    number,
+)
 
 _RANGES = (0.1, 1.0, 10.0, 100.0, 1000.0)
 WATTS_PER_VOLT = 1e-4
 
 
-class Multimeter(ScpiEmulator):
+class Multimeter(MeterEmulator):
     capacity: ClassVar[int]
     overload: ClassVar[str]
 
     def declare(self) -> None:
         self.stored: list[str] = []
-        self._busy_until = 0.0
-        self._waiting = b""
         self.setting("VOLT:RANG", 10, 0, 1010)
         self.setting("TRIG:DEL", 0, 0, 3600)
         self.setting("TRIG:COUN", 1, 1, 9999)
         self.setting("SAMP:COUN", 1, 1, 50_000)
         self.flag("VOLT:RANG:AUTO", default=True)
-        self.accept("TRIG:SOUR", "ABOR")
+        self.flag("CALC", default=False)
+        self.word("TRIG:SOUR", "IMM", "BUS", "EXT")
+        self.accept("ABOR")
         self.commands |= {
             "CONF:VOLT": self._configure,
             "INIT": self._initiate,
@@ -50,20 +56,23 @@ class Multimeter(ScpiEmulator):
 
     def _initiate(self, _: str) -> None:
         count = int(self.numbers["SAMP:COUN"] * self.numbers["TRIG:COUN"])
+        if self.words["TRIG:SOUR"] != "IMM":
+            raise ScpiError(-214, "Trigger deadlock")
         if count > self.capacity:
             raise ScpiError(531, "Insufficient memory")
         integration = self.numbers["VOLT:NPLC"] / 50
         interval = self.numbers["TRIG:DEL"] + integration * (1 + self.autozero)
-        # One reading comes at once, which keeps long virtual runs quick. A burst takes its time.
+        # Unless it is paced, one reading comes at once, which keeps long virtual runs quick.
         offsets = [(n + 1) * interval - integration / 2 for n in range(count)] if count > 1 else [0]
         self.stored = [self._reading(offset) for offset in offsets]
-        self._busy_until = self.world.state.time + (count * interval if count > 1 else 0)
+        self.take(count * interval if count > 1 or self.paced else 0)
 
     def _reading(self, ahead: float) -> str:
         role = self.roles[0]
         volts = (
             self.world.dish.probe_volts(ahead) if role == "probe" else self.world.signals[role]()
         )
+        volts -= 0.5 if self.flags["CALC"] else 0.0  # a null that was left on
         limit = 1.2 * (1000 if self.flags["VOLT:RANG:AUTO"] else self.numbers["VOLT:RANG"])
         return f"{volts:+.8E}" if abs(volts) <= limit else self.overload
 
@@ -75,19 +84,6 @@ class Multimeter(ScpiEmulator):
     def _read(self, _: str) -> str:
         self._initiate("")
         return self._fetch("")
-
-    def feed(self, content: bytes) -> bytes:
-        self._waiting += super().feed(content)
-        return self.poll()
-
-    def poll(self) -> bytes:
-        if self.world.state.time < self._busy_until - 1e-9:
-            return b""
-        reply, self._waiting = self._waiting, b""
-        return reply
-
-    def due(self) -> float | None:
-        return self._busy_until if self._waiting else None
 
 
 class HP34401AEmulator(Multimeter):
@@ -106,7 +102,7 @@ class HP34401AEmulator(Multimeter):
         self.flag("INP:IMP:AUTO", default=False)
         self.flag("DISP", default=True)
         self.commands |= {
-            "SYST:REM": lambda _: setattr(self, "remote", True),
+            "SYST:REM": self._remote,
             "SYST:LOC": lambda _: setattr(self, "remote", False),
             "FUNC?": lambda _: '"VOLT"',
             "DATA:POIN?": lambda _: f"{len(self.stored):+d}",
@@ -116,8 +112,13 @@ class HP34401AEmulator(Multimeter):
     def autozero(self) -> bool:
         return self.flags["ZERO:AUTO"]
 
+    def _remote(self, _: str) -> None:
+        if self.on_bus:
+            raise ScpiError(514, "Command allowed only with RS-232")
+        self.remote = True
+
     def _read(self, _: str) -> str:
-        if not self.remote:
+        if not (self.remote or self.on_bus):
             raise ScpiError(550, "Command not allowed in local")
         return super()._read("")
 
@@ -157,7 +158,9 @@ class PM100Emulator(ScpiEmulator):
         self.sensor = "S120C,12345,01-Jan-2026,1,18,289"
         self.setting("CORR:WAV", 635, 400, 1100)
         self.setting("AVER:COUN", 1, 1, 10_000)
-        self.accept("POW:UNIT", "CONF:POW")
+        self.flag("POW:RANG:AUTO", default=True)
+        self.word("POW:UNIT", "W", "DBM")
+        self.accept("CONF:POW")
         self.commands |= {
             "SYST:IDN?": lambda _: self.sensor,
             "CORR:WAV": self._set_wavelength,
@@ -174,4 +177,9 @@ class PM100Emulator(ScpiEmulator):
         return f"{ ({'MIN': 400, 'MAX': 1100}.get(text.upper(), self.numbers['CORR:WAV'])):.6E}"
 
     def _power(self, _: str) -> str:
-        return f"{self.world.signals[self.roles[0]]() * WATTS_PER_VOLT:.9E}"
+        watts = self.world.signals[self.roles[0]]() * WATTS_PER_VOLT
+        if not self.flags["POW:RANG:AUTO"]:  # left on its lowest range
+            return "9.9E37"
+        return (
+            f"{10 * math.log10(abs(watts) * 1e3) if self.words['POW:UNIT'] == 'DBM' else watts:.9E}"
+        )

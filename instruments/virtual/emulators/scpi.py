@@ -1,6 +1,7 @@
 """The SCPI grammar: long and short forms, compound lines, and the error queue."""
 
 import functools
+import random
 import re
 from collections.abc import Callable
 from typing import ClassVar
@@ -49,6 +50,9 @@ class ScpiEmulator(Emulator):
         self.errors: list[str] = []
         self.numbers: dict[str, float] = {}
         self.flags: dict[str, bool] = {}
+        self.words: dict[str, str] = {}
+        self._choices: dict[str, tuple[str, ...]] = {}
+        self._limits: dict[str, tuple[float, float]] = {}
         self.commands: dict[str, Handler] = {
             "*IDN?": lambda _: self.identity,
             "*CLS": lambda _: self.errors.clear(),
@@ -57,7 +61,7 @@ class ScpiEmulator(Emulator):
             "SYST:ERR?": lambda _: self.errors.pop(0) if self.errors else self.no_error,
         }
         self.declare()
-        self._defaults = dict(self.numbers), dict(self.flags)
+        self._defaults = dict(self.numbers), dict(self.flags), dict(self.words)
 
     def declare(self) -> None:
         raise NotImplementedError
@@ -65,9 +69,34 @@ class ScpiEmulator(Emulator):
     def reset(self) -> None:
         self.numbers |= self._defaults[0]
         self.flags |= self._defaults[1]
+        self.words |= self._defaults[2]
+
+    def scramble(self, chance: random.Random) -> None:
+        """Leave it as its last user might have: any setting at any value, and errors in the queue."""
+        for header, (low, high) in self._limits.items():
+            self.numbers[header] = chance.choice((low, high, self.numbers[header]))
+        self.flags = {header: chance.random() < 0.5 for header in self.flags}
+        self.words = {header: chance.choice(self._choices[header]) for header in self.words}
+        self.errors = ['-113,"Undefined header"'] * chance.randrange(3)
+
+    def word(self, header: str, *choices: str) -> None:
+        """A setting that is one of `choices`, at first the first."""
+
+        def choose(text: str) -> None:
+            if (word := _short(text.upper())) not in choices:
+                raise ScpiError(-224, "Illegal parameter value")
+            self.words[header] = word
+
+        self.words[header], self._choices[header] = choices[0], choices
+        self.commands |= {header: choose, f"{header}?": lambda _: self.words[header]}
+
+    def clear_device(self) -> None:
+        """Drop what is being done, and what has not been sent."""
+        self._input = b""
+        self._on_the_line.clear()
 
     def setting(self, header: str, default: float, low: float, high: float) -> None:
-        self.numbers[header] = default
+        self.numbers[header], self._limits[header] = default, (low, high)
         self.commands[header] = lambda text: self.numbers.update({header: number(text, low, high)})
         self.commands[f"{header}?"] = lambda _: f"{self.numbers[header]:+.8E}"
 
@@ -106,3 +135,36 @@ class ScpiEmulator(Emulator):
         if len(short) > 1 and short[-1] == "STAT":
             short.pop()
         return ":".join(node for node in short if node not in self.optional_nodes)
+
+
+class MeterEmulator(ScpiEmulator):
+    """While it measures it answers nothing, and only a device clear ends that."""
+
+    def power_on(self) -> None:
+        self.busy_until = 0.0
+        self._waiting = b""
+        super().power_on()
+
+    def take(self, seconds: float) -> None:
+        self.busy_until = max(self.busy_until, self.world.state.time) + seconds
+
+    def clear_device(self) -> None:
+        super().clear_device()
+        self.busy_until, self._waiting = 0.0, b""
+
+    def feed(self, content: bytes) -> bytes:
+        if b"\x03" in content and not self.on_bus:
+            self.clear_device()
+            content = content.rpartition(b"\x03")[2]
+        reply = super().feed(content)
+        self._waiting += reply
+        return self.poll()
+
+    def poll(self) -> bytes:
+        if self.world.state.time < self.busy_until - 1e-9:
+            return b""
+        reply, self._waiting = self._waiting, b""
+        return reply
+
+    def due(self) -> float | None:
+        return self.busy_until if self._waiting else None

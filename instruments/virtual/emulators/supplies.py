@@ -16,6 +16,8 @@ def _terse(value: float, digits: int) -> str:
 class PS300Emulator(Emulator):
     """A PS375, or a PS370 if negative. It has no watchdog: the output outlives its host."""
 
+    usual_options = {"polarity": "positive"}
+
     def power_on(self) -> None:
         self.sign = -1 if self.options.get("polarity") == "negative" else 1
         self.reply_end = "\n"
@@ -99,6 +101,7 @@ class PS300Emulator(Emulator):
 class GlassmanEmulator(Emulator):
     """It turns off after 1.5 s without a packet."""
 
+    usual_options = {"polarity": "positive", "rated_voltage": "20 kV", "rated_current": "1 mA"}
     line_ends = b"\r"
 
     def power_on(self) -> None:

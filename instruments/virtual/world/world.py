@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 
 from dustbench.instruments.clock import Clock
+from dustbench.instruments.devices import EDS_MONITORS
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.table import ROLES
 from dustbench.instruments.virtual.world.air import Air
@@ -20,6 +21,7 @@ from dustbench.instruments.virtual.world.state import Fault, Part, State
 from dustbench.instruments.virtual.world.supplies import HighVoltage, Phases
 
 VOLTS_PER_LUX = 1e-4
+MONITOR_RATIO = 2000.0
 
 
 class World:
@@ -53,7 +55,10 @@ class World:
             "probe": self.dish.probe_volts,
             "light_sensor": lambda: self.light.lux() * VOLTS_PER_LUX,
             "module_temperature": lambda: self.displays["module_temperature"]() / 100,  # an LM35
+            "hv_monitor": lambda: self.supply.volts / MONITOR_RATIO,
         }
+        for phase, name in enumerate(EDS_MONITORS):
+            self.signals[name] = functools.partial(self._monitor, phase)
         """The volts at each role's analogue output."""
         self.displays: dict[str, Callable[[], float]] = {
             "reflectometer": lambda: self.reflectometer.reflectance + self.air.noise(0.1),
@@ -76,6 +81,11 @@ class World:
             if kind.role is Switch:
                 state.actions[f"switch:{name}"] = functools.partial(self.switch, name)
                 state.actions[f"run:{name}"] = functools.partial(self._run_by_hand, name)
+
+    def _monitor(self, phase: int) -> float:
+        wave, phases = self.state.wave, self.phases
+        volts = phases.volts_at(wave, phase, self.state.time) if wave else phases.peak(phase)
+        return volts / MONITOR_RATIO
 
     def advance(self) -> None:
         seconds = self.clock.now() - self._start - self.state.time

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from dustbench.instruments.bench.config import driver_class
 from dustbench.instruments.clock import VirtualClock
+from dustbench.instruments.drivers.core.base import number
+from dustbench.instruments.drivers.registry import driver_class
 from dustbench.instruments.virtual import links
 from dustbench.instruments.virtual.rig import EMULATORS
 from dustbench.instruments.virtual.world.charge import BALANCE_GAIN, ELECTROMETER_GAIN
@@ -43,6 +44,10 @@ def sunshine(rig, level):
     rig.emulator.irradiance = lambda: level
 
 
+def frequency(rig, level):
+    rig.emulator.numbers["SOUR1:FREQ"] = level
+
+
 @dataclass
 class Case:
     """`show` makes the world's true value a given level, which `read` should then return."""
@@ -61,6 +66,7 @@ CASES = {
     "pm100": Case("reflectometer", signal, lambda d: d.measure() * 1e4),
     "ps300": Case("hv", kilovolts, lambda d: d.voltage / 1e3, {"polarity": "positive"}),
     "glassman": Case("hv", kilovolts, lambda d: d.monitors.volts / 1e3, GLASSMAN),
+    "generator": Case("hv", frequency, lambda d: d.query("FREQ?", number), {"gain": 2000}),
     "keithley6514": Case("electrometer", charge, lambda d: d.measure() * 1e9),
     "keithley6517b": Case("electrometer", charge, lambda d: d.measure() * 1e9),
     "mt-sics": Case("balance", mass, lambda d: d.measure()),
@@ -68,7 +74,7 @@ CASES = {
     "grbl": Case("stage", place, lambda d: d.position()[0]),
     "sr05": Case("pyranometer", sunshine, lambda d: d.measure()),
 }
-assert CASES.keys() == EMULATORS.keys()
+assert {*CASES, "ni-daqmx", "labjack"} == EMULATORS.keys()  # those two are in test_routes
 
 
 def wait_until(condition):

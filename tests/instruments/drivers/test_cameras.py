@@ -86,3 +86,12 @@ def test_a_folder_gives_only_a_new_and_whole_picture(tmp_path):
 def test_a_missing_folder_is_an_error_of_ours(tmp_path):
     with pytest.raises(CommunicationError, match="Cannot watch"):
         FolderCamera(str(tmp_path / "absent")).connect()
+
+
+@pytest.mark.parametrize("backend", ["MSMF", "DSHOW"])
+def test_on_windows_an_exposure_is_set_and_no_picture_is_the_one_before(backend):
+    scope = Microscope(exposure=50)
+    scope.emulator.backend = backend
+    first = scope.sees()
+    scope.grey *= 2
+    assert (first, scope.sees()) == (25, 50)

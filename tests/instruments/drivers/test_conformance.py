@@ -1,14 +1,15 @@
 """The rules that every driver follows."""
 
 import math
+import random
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from dustbench.data.errors import InputError
-from dustbench.instruments.bench.config import driver_class
 from dustbench.instruments.devices import Drive
+from dustbench.instruments.drivers.registry import driver_class
 from dustbench.instruments.errors import CommunicationError, InstrumentError, OverrangeError
 
 NAN = math.nan
@@ -73,7 +74,8 @@ def test_an_unplugged_instrument_is_identified_and_set_up_again(build, name):
     rig.show(2)
     rig.sent.clear()
     assert rig.reads(2)
-    assert rig.sent[: len(greeting)] == greeting
+    greeting, sent = ([c for c in each if b"ERR?" not in c] for each in (greeting, rig.sent))
+    assert sent[: len(greeting)] == greeting
     assert len(rig.gaps) == 1
     assert rig.gaps[0] >= 6
 
@@ -181,6 +183,8 @@ def test_a_bad_setting_is_refused_and_never_clamped(build, name, setting):
         ("ps300", lambda d, bad: d.turn_on(Drive(1000, bad))),
         ("glassman", lambda d, bad: d.turn_on(Drive(bad, 1e-4))),
         ("glassman", lambda d, bad: d.turn_on(Drive(1000, bad))),
+        ("generator", lambda d, bad: d.turn_on(Drive(bad))),
+        ("generator", lambda d, bad: d.adjust(Drive(1000, frequency=bad))),
         ("grbl", lambda d, bad: d.start_move(bad, 0, 1)),
         ("grbl", lambda d, bad: d.start_move(0, 0, bad)),
         ("grbl", lambda d, bad: d.spin(bad)),
@@ -240,3 +244,35 @@ def test_any_reply_terminator_of_the_menu_will_do(build, name, link, end):
     rig.ready().show(2)
     assert rig.reads(2)
     assert rig.sent == rig.sent[:1]
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "name", ["hp34401a", "keithley2000", "pm100", "keithley6514", "keithley6517b"]
+)
+def test_whatever_the_last_user_left_set_changes_no_reading(build, name, seed):
+    rig = build(name)
+    rig.emulator.scramble(random.Random(seed))
+    rig.ready().show(2)
+    start = rig.clock.now()
+    assert (rig.reads(2), rig.clock.now() - start < 1) == (True, True)
+
+
+def test_a_6514_that_powers_on_armed_for_ever_is_read(build):
+    rig = build("keithley6514")
+    rig.emulator.numbers["ARM:COUN"] = math.inf
+    assert rig.emulator.exchange(b"READ?\r") == b""
+    assert rig.ready().reads(1)
+
+
+def test_a_silence_is_explained_by_the_error_queue(build):
+    rig = build("keithley6514").ready()
+    read = rig.emulator.commands["READ?"]
+
+    def armed_for_ever(text):
+        rig.emulator.numbers["ARM:COUN"] = math.inf
+        return read(text)
+
+    rig.emulator.commands["READ?"], rig.short_waits = armed_for_ever, math.inf
+    with pytest.raises(CommunicationError, match="830"):
+        rig.read()

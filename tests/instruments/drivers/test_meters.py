@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from pyvisa.constants import StatusCode
 
+from dustbench.instruments.clock import RealClock
 from dustbench.instruments.drivers import HP34401A
 from dustbench.instruments.drivers.core.visa import VisaPort
-from dustbench.instruments.errors import InstrumentError, NotZeroedError
+from dustbench.instruments.errors import InstrumentError, NotZeroedError, StopError
 
 BALANCES = ["mt-sics", "sbi"]
 
@@ -149,3 +150,18 @@ def test_the_wrong_sr05_variant_is_named(build, link):
     rig.emulator.base = 0x1000
     with pytest.raises(InstrumentError, match="variant"):
         rig.read()
+
+
+@pytest.mark.parametrize("name", ["hp34401a", "keithley2000"])
+def test_a_burst_that_is_stopped_leaves_the_meter_ready(build, name):
+    rig, looks = build(name, "pty", clock=RealClock()).ready(), []
+
+    def stop():
+        looks.append(rig.clock.now())
+        if len(looks) == 2:
+            raise StopError("Stopped.")
+
+    rig.driver.on_wait = stop
+    with pytest.raises(StopError):
+        rig.driver.burst(500, 1)
+    assert (rig.reads(1), rig.count(b"\x03"), rig.clock.now() - looks[0] < 8) == (True, 1, True)

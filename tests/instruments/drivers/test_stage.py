@@ -10,6 +10,7 @@ from dustbench.instruments.errors import CommunicationError, InstrumentError
 def stage(build):
     rig = build("grbl")
     rig.driver.home()
+    rig.homed_at = rig.clock.now()
     return rig
 
 
@@ -137,3 +138,48 @@ def test_inches_and_laser_mode_are_refused(build, key):
     rig.emulator.settings[key] = 1
     with pytest.raises(InstrumentError, match="inches or laser"):
         rig.driver.position()
+
+
+@pytest.mark.parametrize("homes_low", [0, 1, 2, 3])
+def test_a_build_that_zeroes_at_its_switches_stays_clear_of_them(build, homes_low):
+    rig = build("grbl")
+    rig.emulator.origin_at_switches, rig.emulator.settings[23] = True, homes_low
+    rig.driver.home()
+    for target in ((0, 0), (1700, 1000), (30, 40)):
+        rig.driver.start_move(*target, 200)
+        assert finish(rig) == pytest.approx(target)
+
+
+def test_a_stop_at_speed_is_waited_for_and_keeps_the_position(stage):
+    stage.emulator.settings[120] = 10  # mm/s², GRBL's default: 3 s from 30 mm/s
+    stage.driver.start_move(500, 0, 30)
+    stage.clock.sleep(2)
+    stage.driver.halt()
+    stage.driver.start_move(10, 0, 30)
+    assert finish(stage) == pytest.approx((10, 0))
+
+
+def test_a_spindle_does_not_wait_for_the_stage_to_stop(stage):
+    stage.emulator.settings[120] = 10
+    stage.driver.spin(500)
+    stage.driver.start_move(500, 0, 30)
+    stage.clock.sleep(2)
+    stage.driver.halt()
+    assert (stage.world.carriage.rpm, stage.clock.now() < 2.5 + stage.homed_at) == (0, True)
+    with pytest.raises(InstrumentError, match="homed"):
+        stage.driver.start_move(10, 0, 30)
+
+
+def test_a_restart_of_grblhal_is_seen(build):
+    rig = build("grbl")
+    rig.emulator.banner = "\r\nGrblHAL 1.1f ['$' or '$HELP' for help]\r\n"
+    rig.emulator.settings[22] = 0
+    rig.emulator.restart()
+    rig.driver.home()
+    rig.driver.halt()
+    rig.driver.start_move(10, 0, 30)
+    finish(rig)
+    rig.emulator.restart()
+    with pytest.raises(InstrumentError, match="homed first"):
+        rig.driver.moving()
+        rig.driver.start_move(20, 0, 30)

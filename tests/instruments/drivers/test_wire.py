@@ -143,10 +143,16 @@ ACTIONS = [
     (
         d.Keithley6514,
         lambda e: e.zero(),
-        checked(
-            *("SYST:ERR?", '0,"No error"\r', "\r\n", "SYST:ZCH ON", "FUNC 'CHAR'"),
-            *("CHAR:RANG:AUTO OFF", "CHAR:RANG 2E-06", "CHAR:ADIS OFF", "SYST:ZCH OFF"),
-        ),
+        [
+            *checked("SYST:ERR?", '0,"No error"\r', "\r\n", "SYST:ZCH ON", "*RST;:SYST:ZCH ON"),
+            ("*CLS\r\n", None),
+            *checked(
+                *("SYST:ERR?", '0,"No error"\r', "\r\n", "ABOR"),
+                "ARM:SOUR IMM;:ARM:COUN 1;:TRIG:SOUR IMM;:TRIG:COUN 1;:TRIG:DEL 0",
+                *("FORM:DATA ASC;:FORM:ELEM READ,TIME,STAT", "FUNC 'CHAR'"),
+                *("CHAR:RANG:AUTO OFF", "CHAR:RANG 2E-06", "CHAR:ADIS OFF", "SYST:ZCH OFF"),
+            ),
+        ],
     ),
     (
         d.HP34401A,

@@ -1,0 +1,76 @@
+"""What the bench asks of anything that fills roles, whether it speaks bytes or calls a package."""
+
+import contextlib
+import importlib
+import io
+import threading
+from collections.abc import Callable, Iterator
+from types import ModuleType
+from typing import ClassVar, Self
+
+from dustbench.data.errors import DustbenchError, InputError, describe
+from dustbench.data.userfiles import Section, validate
+from dustbench.instruments.clock import Clock, RealClock
+from dustbench.instruments.devices import Device
+from dustbench.instruments.errors import CommunicationError
+
+
+class Filler:
+    """`Options` are the instrument's keys in a bench file, and `Wiring` those of each role on it."""
+
+    Options: ClassVar[type[Section]]
+    Wiring: ClassVar[type[Section]] = Section
+    model: ClassVar[str]
+    roles: ClassVar[tuple[str, ...]]
+    config: Section
+    identity: str
+    on_wait: Callable[[], None]
+    """Called during a long wait. It raises if the bench has been stopped."""
+
+    def fill(self, role: str, channel: int, wiring: Section) -> Device:
+        """The part of this instrument that fills `role`."""
+        assert isinstance(self, Device)
+        return self
+
+    def connect(self) -> Self:
+        """Open and identify it, moving and energizing nothing."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Let go of it, leaving it as it is."""
+
+
+class Packaged(Filler):
+    """An instrument that is reached through somebody's package, not by our own bytes."""
+
+    def __init__(self, *, clock: Clock | None = None, **options: object) -> None:
+        self.config = validate(self.Options, options, self.model)
+        self.clock = clock or RealClock()
+        self.lock = threading.RLock()
+        self.name, self.identity = self.model, ""
+        self.on_wait = lambda: None
+
+    def load(self, module: str, extra: str) -> ModuleType:
+        try:
+            with contextlib.redirect_stdout(
+                io.StringIO()
+            ):  # one prints that its library is missing
+                return importlib.import_module(module)
+        except ImportError:
+            raise InputError(f'{self.model} needs a package: pip install ".[{extra}]"') from None
+
+    @contextlib.contextmanager
+    def calling(self) -> Iterator[None]:
+        """Around each use of the package. After any failure it is opened afresh."""
+        with self.lock:
+            try:
+                yield
+            except Exception as error:
+                if isinstance(error, DustbenchError) and not isinstance(error, CommunicationError):
+                    raise
+                with contextlib.suppress(Exception):
+                    self.close()
+                if isinstance(error, CommunicationError):
+                    raise
+                cause = describe(error).strip().splitlines()[0]
+                raise CommunicationError(f"{self.name}: {cause}") from None

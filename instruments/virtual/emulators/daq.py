@@ -1,0 +1,64 @@
+"""The terminals of a DAQ device, which the stand-ins for its maker's package reach by lines of text."""
+
+from typing import ClassVar
+
+from dustbench.data.userfiles import Section
+from dustbench.instruments.drivers.packaged.daq import SENSORS, SWITCHES, DaqWiring
+from dustbench.instruments.roles.meters import Meter
+from dustbench.instruments.roles.table import ROLES
+from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
+
+_STAND_INS = "dustbench.instruments.virtual.standins"
+_PER_VOLT = 200.0  # of a sensor that the world gives in its own unit
+_RAIL = 10.0
+
+
+class DaqEmulator(Emulator):
+    shared = True
+    analogue: ClassVar[str]
+    digital: ClassVar[str]
+
+    @classmethod
+    def wiring_for(cls, role: str) -> dict[str, object]:
+        if role not in SENSORS:
+            return {"terminal": cls.digital.format((*SWITCHES, "door").index(role))}
+        wiring: dict[str, object] = {"terminal": cls.analogue.format(SENSORS.index(role))}
+        kind = ROLES[role].role
+        assert issubclass(kind, Meter)
+        if kind.usually_calibrated or "monitor" in role:
+            return wiring
+        return wiring | {"unit": kind.fixed_unit, "scale": _PER_VOLT}
+
+    def power_on(self) -> None:
+        self.wired: dict[str, tuple[str, DaqWiring]] = {}
+
+    def wire(self, role: str, channel: int, wiring: Section) -> None:
+        assert isinstance(wiring, DaqWiring)
+        self.wired[wiring.terminal.upper()] = role, wiring
+
+    def answer(self, line: str) -> str:
+        if line == "*IDN?":
+            return f"DAQ,{SERIAL}"
+        terminal, _, value = line.partition(" ")
+        if terminal not in self.wired:
+            return "0"
+        (role, wiring), world = self.wired[terminal], self.world
+        if value:
+            world.switch(role, bool(int(value)) != wiring.inverted)
+            return value
+        if role == "door":
+            return f"{world.state.has('door-open') != wiring.inverted:d}"
+        analogue = role in world.signals and role != "module_temperature"
+        shown = role.replace("reference_temperature", "module_temperature")
+        volts = world.signals[role]() if analogue else world.displays[shown]() / _PER_VOLT
+        return f"{min(max(volts, -_RAIL), _RAIL):.7g}"
+
+
+class NiDaqEmulator(DaqEmulator):
+    usual_options = {"stand_in": f"{_STAND_INS}.Nidaqmx"}
+    analogue, digital = "ai{}", "port0/line{}"
+
+
+class LabJackEmulator(DaqEmulator):
+    usual_options = {"stand_in": f"{_STAND_INS}.Ljm"}
+    analogue, digital = "AIN{}", "DIO{}"
