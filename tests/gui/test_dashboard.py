@@ -238,3 +238,15 @@ def test_hv_off_clears_no_alarm_without_a_persons_word(open_window, until, click
 def test_a_readout_shows_its_age_once_it_is_stale():
     headings = [Readout("HV", 8, "V", *times).heading for times in ((2, 0), (75, 0), (75, 60))]
     assert headings == ["HV", "1 min 15 s ago · HV", "HV"]
+
+
+def test_a_window_tells_of_another_bench_that_is_on_and_asks_before_leaving_an_alarm(
+    open_window, until, cli
+):
+    cli("bench", "init")
+    Marker("bench.toml").write({"eds": "HIGH VOLTAGE MAY STILL BE ON."})
+    window = open_window("virtual")
+    until(lambda: "UNKNOWN on another bench, bench.toml" in window.message.text())
+    window = open_window("bench.toml")
+    until(window.alarm.isVisible)
+    assert not window.close()
