@@ -260,7 +260,7 @@ class Window(QWidget):
             return
         if self.link.status.alarm and self.link.bench and not self._leaving and event is not None:
             event.ignore()
-            choices = {"Close all the same": self.leave, "Cancel": self.close_card.hide}
+            choices = {"Stay": self.close_card.hide, "Close all the same": self.leave}
             self.close_card.ask("High voltage is not confirmed to be off.", choices)
             return
         self.link.detach()
