@@ -77,7 +77,7 @@ def check(
         say(f"Finishes at {found.finishes.astimezone():%H:%M on %A %d %B}, if it starts now.")
         say(f"Peak voltage: {peak}. Disk: about {found.disk_bytes / 1e6:.0f} MB.")
         say(
-            f"A person is needed {len(found.people)} times:"
+            f"A person is needed {'once' if len(found.people) == 1 else f'{len(found.people)} times'}:"
             if found.people
             else "Nobody is needed after arming."
         )

@@ -107,6 +107,10 @@ class Output:
 class Supply(Device, ABC):
     reads_back = True
 
+    def tells_state(self) -> bool:
+        """False if `output` gives as `on` only what was last commanded."""
+        return True
+
     def idle_for(self) -> float:
         """Seconds since an exchange with it last succeeded or failed. It grows if we are stuck."""
         return 0.0

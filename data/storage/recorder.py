@@ -347,7 +347,11 @@ class Recorder:
     def _sync_or_report(self) -> None:
         try:
             self._journal.sync()
-            require_space(self.path.parent)
+            try:
+                require_space(self.path.parent)
+            except StorageError:  # the folder may have gone since it was last looked for
+                self._mend()
+                require_space(self.path.parent)
         except StorageError as error:
             self.on_trouble(error)
 

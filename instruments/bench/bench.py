@@ -138,6 +138,8 @@ class Bench:
         else:
             make: Callable[..., Filler] = own
             source = self._connector(filler) if self._connector else filler.address
+            if own.address_is_file and self.config.path is not None:
+                source = str(self.config.path.parent / filler.address)
             instrument = make(source, clock=self.clock, **filler.options)
         instrument.on_wait = self.safety.check
         if isinstance(instrument, Driver):

@@ -45,6 +45,9 @@ class _Question:
     parity: str = "none"
 
 
+_ADAPTERS = _Question(f"{prologix.VERSION_QUERY}\n".encode(), 115200)
+
+
 def stable_address(address: str) -> str:
     """A name for a serial port that survives replugging, where it has one."""
     if (port := serial_port(address)) is None:
@@ -113,6 +116,11 @@ def _ask_round(link: Link, address: str, stable: str) -> Found:
     link.send(b"")
     if is_serial:
         time.sleep(RESTART_TIME)
+    if not link.is_bus:  # first, since an adapter would pass any other question on
+        for line in _ask(link, _ADAPTERS):
+            if prologix.VERSION.search(line):
+                note = "Give each of its instruments this address, and its own number as gpib = N."
+                return Found(address, stable, line.strip(), note=note)
     asked: set[bytes] = set()
     for question, listed in questions.items():
         is_scpi = b"*IDN?" in question.content
@@ -128,11 +136,6 @@ def _ask_round(link: Link, address: str, stable: str) -> Found:
                     )
             if is_scpi and _ANY_SCPI.fullmatch(line):
                 note = "We have no driver for it. Name a PyMeasure class, or any other."
-                return Found(address, stable, line.strip(), note=note)
-    if not link.is_bus:
-        for line in _ask(link, _Question(f"{prologix.VERSION_QUERY}\n".encode(), 115200)):
-            if prologix.VERSION.search(line):
-                note = "Give each of its instruments this address, and its own number as gpib = N."
                 return Found(address, stable, line.strip(), note=note)
     note = "Nothing answered. Check its power and cable; only the drivers' usual baud rates were tried."
     return Found(address, stable, note=note)

@@ -1,5 +1,6 @@
 """A supply whose real output is read from its amplifier's monitor, through other roles."""
 
+import math
 from collections.abc import Sequence
 
 from dustbench.data.errors import InputError
@@ -50,6 +51,9 @@ class Monitored(devices.Supply):
         own = self._supply.output()
         if own.on and self._drive.frequency:
             return Output(True, self._tops(self._drive), own.amps, own.fault)
+        if self._drive.frequency and not self._supply.tells_state():  # it may still be waving
+            any_wave = Drive(math.inf, frequency=self._drive.frequency)
+            return Output(False, self._tops(any_wave), own.amps, own.fault)
         return Output(
             own.on, tuple(abs(each.read()) for each in self._monitors), own.amps, own.fault
         )

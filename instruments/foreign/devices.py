@@ -15,6 +15,9 @@ from dustbench.instruments.errors import CommunicationError, InstrumentError
 from dustbench.instruments.foreign.instrument import ForeignInstrument
 
 _SET = {"enable", "voltage", "frequency", "current_limit", "x", "y", "spindle", "speed", "y_speed"}
+_AT_REST = re.compile(
+    "done|idle|ready|complete|on_?target|in_?position|stopped|settled|arrived", re.IGNORECASE
+)
 
 
 class Properties(Section):
@@ -138,7 +141,7 @@ class ForeignStage(ForeignDevice, Positioner):
         """Many classes offer only the opposite, and call it so: `motion_done`."""
         if "moving" not in self.names:
             return False
-        opposite = re.search("done|idle|ready|complete|on_target|in_position", self.names["moving"])
+        opposite = _AT_REST.search(self.names["moving"])
         return bool(self.number("moving")) != bool(opposite)
 
     def send_stop(self) -> None:

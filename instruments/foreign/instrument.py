@@ -38,6 +38,10 @@ class NotANumberError(CommunicationError):
     """It answered, with something else."""
 
 
+class RefusedValueError(InstrumentError):
+    """The class's own check refused it, before anything was sent."""
+
+
 class ForeignInstrument(Packaged):
     """Adds what such classes lack: a lock, errors that raise, and names that are checked."""
 
@@ -49,6 +53,8 @@ class ForeignInstrument(Packaged):
         self, kind: type, address: str | int, *, clock: Clock | None = None, **options: object
     ) -> None:
         super().__init__(clock=clock, **options)
+        if self.config.gpib is not None and not issubclass(kind, Instrument):
+            raise InputError(f"gpib is only for PyMeasure's classes, and {kind.__name__} is none.")
         self.kind, self._address = kind, address
         self.name = f"{kind.__name__} at {address}" if address != "" else kind.__name__
         self.active_at = time.monotonic()
@@ -156,8 +162,10 @@ class ForeignInstrument(Packaged):
                 return
             try:
                 setattr(member.owner, member.name, value)
-            except ValueError as error:  # its own check, before anything is sent
-                raise InstrumentError(f"{self.name} refused {path} = {value!r}: {error}") from None
+            except ValueError as error:
+                raise RefusedValueError(
+                    f"{self.name} refused {path} = {value!r}: {error}"
+                ) from None
 
     def number(self, path: str) -> float:
         """Asked twice if need be, the second time on a fresh connection."""

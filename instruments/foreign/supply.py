@@ -15,14 +15,22 @@ from dustbench.instruments import devices
 from dustbench.instruments.devices import Drive, Output, Ratings
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 from dustbench.instruments.foreign.devices import ForeignSwitch, Properties
-from dustbench.instruments.foreign.instrument import ForeignInstrument, NotANumberError
+from dustbench.instruments.foreign.instrument import (
+    ForeignInstrument,
+    NotANumberError,
+    RefusedValueError,
+)
 from dustbench.instruments.foreign.members import Member
 
-_STATES = ("source_enabled", "output_enabled", "output")
+_STATES = ("source_enabled", "output_enabled")
+_READS_WHAT_IS_SENSED = re.compile(r":?READ\?", re.IGNORECASE)
 _LIMITS = ("current_limit", "compliance_current", "current_setpoint")
 _OF_A_SOURCE_METER = ("source_voltage", "source_mode", "compliance_current", "enable_source")
 _MEASURES = re.compile(r"(^|;)\s*:?(MEAS|READ|INIT)", re.IGNORECASE)
-_VOLTS = {"kV": r"(?<![A-Za-eg-z])(kV|kilovolt)", "mV": r"(?<![A-Za-eg-z])(mV|millivolt)"}
+_VOLTS = {
+    "kV": r"(?<![A-Za-eg-z])([kK][vV](?![a-z])|[kK]ilovolt)",
+    "mV": r"(?<![A-Za-eg-z])(mV|millivolt)",
+}
 _AMPS = {"mA": r"(?<![A-Za-eg-z])(mA|milliamp)", "uA": r"(?<![A-Za-eg-z])([uµ]A|microamp)"}
 _WORDS = {"ON": True, "1": True, "TRUE": True, "OFF": False, "0": False, "FALSE": False}
 
@@ -99,9 +107,7 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         prefix = self.names["voltage"].removesuffix(voltage.name)
         members = (Member(voltage.owner, name) for name in names)
         found = (each for each in members if each.declared and not each.is_method)
-        return next(
-            (prefix + each.name for each in found if each.settable and getattr(each, wanted)), ""
-        )
+        return next((prefix + each.name for each in found if getattr(each, wanted)), "")
 
     @functools.cached_property
     def _survey(self) -> Survey:
@@ -111,6 +117,8 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
             enable = member(names["enable"])
             state = names["enable"] if enable.readable and not enable.is_method else ""
         state = state or self._beside_voltage(_STATES, "readable")
+        if self._beside_voltage(("output",), "settable"):  # else it may be a measurement
+            state = state or self._beside_voltage(("output",), "readable")
         limit = names.get("current_limit") or self._beside_voltage(_LIMITS, "settable")
         owner = member(names["voltage"]).owner
         source_meter = any(Member(owner, name).declared for name in _OF_A_SOURCE_METER)
@@ -128,9 +136,15 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         volts = abs(self._volts)
 
         def documented(paths: list[str], units: dict[str, str]) -> str:
-            text = " ".join(member(path).description for path in paths if path)
+            text = " ".join(f"{path} {member(path).description}" for path in paths if path)
+            # Of the class's own text, only a statement of units counts, and not its rating.
+            text += " ".join(["", *re.findall(r"\bin \w+", self.instrument.kind.__doc__ or "")])
             return next((unit for unit, pattern in units.items() if re.search(pattern, text)), "")
 
+        queries = [member(self.names[k]).query for k in ("readback", "current") if k in self.names]
+        if len(queries) == 2 and all(map(_READS_WHAT_IS_SENSED.fullmatch, queries)):
+            advice = "Take current out of its properties."
+            return f"{kind} reads voltage and current by the same query. {advice}", volts
         if wiring.unit is None:
             if unit := documented([self.names["voltage"], self.names.get("readback", "")], _VOLTS):
                 worst = volts * max(conversion(unit, "V")[0], 1.0)
@@ -183,6 +197,9 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
             )
         return found
 
+    def tells_state(self) -> bool:
+        return bool(self._tells_state)
+
     def idle_for(self) -> float:
         return time.monotonic() - self.instrument.active_at
 
@@ -190,6 +207,8 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         with self.instrument.lock:
             survey = self._survey
             self._queued_errors()  # those of whoever had it before
+            if mode := self._beside_voltage(("source_mode",), "settable"):
+                self.instrument.put(mode, "voltage")  # left sourcing current, it knows no limit
             if survey.limit and drive.amps:
                 self._set(survey.limit, drive.amps / self._amps, slack=0.1)
             self._set_points(drive)
@@ -210,7 +229,7 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
     def _set(self, path: str, value: float, slack: float = 0.02, least: float = 0.0) -> None:
         """And read it back where it can be: classes and instruments both clip in silence."""
         instrument = self.instrument
-        instrument.put(path, value)
+        self._put_in_its_steps(path, value, slack * abs(value) + least)
         if (member := instrument.member(path)).is_method or not member.readable:
             return
         try:
@@ -223,6 +242,25 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
             raise InstrumentError(
                 f"{instrument.name} kept {path} = {held:g} when set to {value:g}."
             )
+
+    def _put_in_its_steps(self, path: str, value: float, allowed: float) -> None:
+        """Some classes take only multiples of 0.01, or the like."""
+        rounded = (round(value, digits) for digits in (3, 2, 1, 0))
+        near = [each for each in rounded if abs(each - value) <= allowed]
+        *first, last = dict.fromkeys([value, *near])
+        for each in first:
+            try:
+                return self.instrument.put(path, each)
+            except RefusedValueError:
+                continue
+        return self.instrument.put(path, last)
+
+    def _sense_voltage(self) -> None:
+        """A bare READ? gives whatever a source meter was left measuring."""
+        readback = self.instrument.member(self.names["readback"])
+        chooser = Member(readback.owner, "measure_voltage")
+        if _READS_WHAT_IS_SENSED.fullmatch(readback.query) and chooser.declared:
+            self.instrument.get(self.names["readback"].removesuffix(readback.name) + chooser.name)
 
     def _queued_errors(self) -> list[object]:
         try:
@@ -291,6 +329,7 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
                         "Name `enabled` in its properties, or add read_when_off = true."
                     )
                 return Output(False, (), unmeasured=True)
+            self._sense_voltage()
             amps = abs(self.number("current")) * self._amps if "current" in self.names else None
             volts = abs(self.number("readback")) * survey.worst_volts
             if says_on is False and not self._on and self._says_on():

@@ -18,6 +18,9 @@ HV_LOG = Stream(
     "hv", (Column("voltage", "V", "HV voltage"), Column("current", "mA", "HV current")), True
 )
 RAMP_STEP = 0.2
+BLIND_SHARE = 0.2
+"""Of max_voltage: how far a ramp climbs before the readback must be seen to follow."""
+TO_FOLLOW = 10.0
 
 
 class HvSettings(SupplySettings):
@@ -81,16 +84,38 @@ class Hv(Supply):
             return
         change = abs(voltage - drive.volts)
         count = min(change, 1) if self.by_hand else change / self.settings.ramp_rate / RAMP_STEP
+        followed = asked = drive.volts
         for volts in np.linspace(drive.volts, voltage, math.ceil(count) + 1)[1:]:
             context.wait(0.0 if self.by_hand else RAMP_STEP)
+            if asked - followed > BLIND_SHARE * self.settings.max_voltage:
+                self._see_it_follow(asked)
+                followed = asked
             if context.interrupted:
                 context.attend()  # which ramps it up again, to the end
                 return
+            asked = float(volts)
             with self._lock:
                 context.safety.check()
-                spell.drive = replace(drive, volts=float(volts))
+                spell.drive = replace(drive, volts=asked)
                 self.device.adjust(spell.drive)
-        self._settle(voltage, 10.0)
+        self._settle(voltage, TO_FOLLOW)
+
+    def _see_it_follow(self, volts: float) -> None:
+        """So that a dead monitor or a wrong gain trips low on the ramp, and not at its top."""
+        context = self.context
+        end = context.clock.now() + TO_FOLLOW
+        while self.device.reads_back:
+            output = self.read()
+            if context.interrupted:
+                return
+            reading, objection = max(output.volts, default=0.0), self._objection(output, None)
+            over, under = reading > volts + self._allowance(volts), reading < volts / 2
+            if objection or over or (under and context.clock.now() > end):
+                context.safety.trip(objection or self._shortfall(output, volts))
+                context.safety.check()
+            if not under:
+                return
+            context.wait(RAMP_STEP)
 
     def ramp_time(self, volts: float) -> float:
         return abs(volts) / self.settings.ramp_rate

@@ -132,6 +132,8 @@ class Supply(Role):
 
     def inspect(self) -> str:
         if not self.device.reads_back:
+            if self._says_on():
+                return "ON, with no readback"
             return "no readback: the operator must confirm that it is off"
         output = self.latest if self.is_on else self.read()  # while on, its watcher reads it
         if output is None:
@@ -144,6 +146,12 @@ class Supply(Role):
             state = "UNCONFIRMED" if self.device.refusal() else "off"
         volts = f"{max(output.volts):.0f} V" if output.volts else ""
         return ", ".join(filter(None, (state, volts, output.fault)))
+
+    def _says_on(self) -> bool:
+        """Of one with no readback, which may yet know whether its output is enabled."""
+        with contextlib.suppress(DustbenchError):
+            return not self.by_hand and self.device.output().on
+        return False
 
     def require_fit(self) -> None:
         """Raise if it must not be armed, as the bench file sets it up."""
@@ -372,6 +380,8 @@ class Supply(Role):
                     text += f" The bench has tripped: {str(cause).partition(': ')[2] or cause}"
                 urgent = self.is_on or bool(self.doubt)
                 context.ask(Prompt(text, f"supply:{self.name}", touch=False, urgent=urgent))
+                if self._says_on():
+                    raise InstrumentError("It still reports that its output is on.")
         except StopError:
             raise  # before anything was switched on
         except DustbenchError as error:

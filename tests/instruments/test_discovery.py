@@ -7,6 +7,7 @@ from dustbench.instruments.bench import discovery
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import parse_config
 from dustbench.instruments.clock import RealClock
+from dustbench.instruments.virtual.emulators.prologix import PrologixEmulator
 from dustbench.instruments.virtual.links import PtyServer
 from dustbench.instruments.virtual.rig import EMULATORS
 from dustbench.instruments.virtual.world.world import World
@@ -31,7 +32,7 @@ def test_its_lines_open_the_instrument_by_a_stable_name(cli, tmp_path, monkeypat
         monkeypatch.setattr(discovery, "BY_ID", tmp_path)
         (found,) = cli("bench", "discover", server.address, "--json").json["found"]
         assert (found["driver"], found["stable_address"]) == (name, str(tmp_path / "usb-maker-1"))
-        asked = {each.content for each in discovery._questions()}
+        asked = {each.content for each in (*discovery._questions(), discovery._ADAPTERS)}
         assert set(b"".join(heard).split()) <= set(b" ".join(asked).split())
         if "also needed" not in found["lines"]:
             bench = Bench(parse_config(found["lines"], tmp_path / "bench.toml"))
@@ -55,3 +56,10 @@ def test_an_instrument_in_use_is_left_alone(cli, tmp_path):
         address = lab.served.servers[lab.served.config.roles["hv"].instrument].address
         assert "left alone" in cli("bench", "discover", address).out
         assert lab.world.energized
+
+
+def test_an_adapter_is_not_taken_for_the_instrument_behind_it():
+    world = World(RealClock())
+    adapter = PrologixEmulator(world, {5: EMULATORS["keithley2000"](world, ("probe",))})
+    with contextlib.closing(PtyServer(adapter)) as server:
+        assert "gpib = N" in discovery.discover(server.address).note

@@ -148,6 +148,7 @@ def test_a_source_meter_gets_its_limit_and_ends_at_zero_and_off(bench_of):
     bench.open(["hv"])
     with bench.role("hv").energized(150):
         assert (meter.on, *meter.held.values()) == (True, 150, 1e-4)
+    assert meter.heard.index(":SOURCE:FUNCTION VOLT") < meter.heard.index("OUTPUT 1")
     assert (bench.safety.make_safe(), meter.on) == ([], False)
     assert [line for line in meter.heard if "?" not in line][-2:] == [
         ":SOURCE:VOLTAGE 0",
@@ -224,3 +225,54 @@ def test_every_documented_example_works(bench_of, table):
     bench = bench_of(re.sub(r'address = ".*"', 'address = "PORT"', table), mock)
     (finding,) = bench.inspect_all()
     assert finding.ok, finding.message
+
+
+def test_a_2450_is_seen_to_be_on_and_is_read_in_volts(bench_of):
+    class Model2450(Mock):
+        senses = "CURR"
+
+        def reply(self, head, value):
+            if head == ":SENS:FUNC":
+                self.senses = value[1:5]
+            reading = "200" if self.senses == "VOLT" else "1e-9"
+            return {"OUTPUT?": "1", ":READ?": reading, "SYST:ERR?": "0,ok", "*IDN?": "K"}.get(head)
+
+    methods = 'on = "enable_source", off = "disable_source"'
+    text = K2400.replace("2400", "2450").replace('enable = "source_enabled"', methods)
+    assert bench_of(text, Model2450()).inspect("hv").message == "ON, 200 V"
+
+
+class InKilovolts:
+    """All voltages are in KV."""
+
+    def set_level(self, level):
+        pytest.fail(f"{level} was sent") if level else None
+
+    def start(self):
+        """It is never asked to."""
+
+    def stop(self):
+        """It ignores this."""
+
+    def wave(self):
+        return 1.5 * (time.monotonic() % 1 < 0.5)
+
+
+def plain(role, more=""):
+    return (
+        f'[roles.{role}]\ndriver = "{__name__}.InKilovolts"\nmax_voltage = "2 kV"\n{more}\n'
+        'properties = { voltage = "set_level", on = "start", off = "stop" }\n'
+    )
+
+
+def test_a_unit_in_the_class_docstring_counts(bench_of):
+    with pytest.raises(InputError, match='unit = "kV"'):
+        bench_of(plain("hv", 'max_current = "1 mA"'), Esp300()).role("hv").turn_on(10)
+
+
+def test_the_low_half_of_a_wave_is_not_off(bench_of):
+    monitor = f'[roles.eds_monitor]\ndriver = "{__name__}.InKilovolts"\nscale = 1000\n'
+    monitor += 'properties = { read = "wave" }\n[safety]\ndischarge_time = 1\n'
+    bench = bench_of(plain("eds", 'unit = "kV"') + monitor, Esp300())
+    bench.include_actuators()
+    assert "still reads 1500 V" in bench.safety.make_safe()[0]

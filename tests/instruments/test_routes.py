@@ -214,3 +214,23 @@ def test_a_whole_scan_on_micro_managers_demo_devices(tmp_path):
     tiles = run.streams["tiles"]
     assert (run.origin, len(tiles), len(run.images)) == ("simulated", 4, 4)
     assert (tiles.x.nunique(), tiles.y.nunique()) == (2, 2)
+
+
+@pytest.mark.parametrize("gain", [4000, 2000])
+def test_a_wrong_gain_or_a_dead_monitor_trips_low_on_the_ramp(gain):
+    rig, seen = VirtualRig(VirtualClock(), config=twin({"hv": "generator"})), []
+    rig.bench.open(["hv"])
+    rig.bench.safety.armed, rig.emulators["hv"].options = True, {"gain": gain}
+    if gain == 2000:
+        rig.world.signals["hv_monitor"] = lambda: 0.0
+    rig.bench.clock.every(0.05, lambda: seen.append(rig.world.supply.setpoint))
+    with pytest.raises(TripError, match="instead of"):
+        rig.bench.role("hv", Hv).turn_on(11_000)
+    assert max(seen) < 7000
+
+
+def test_a_generator_with_no_monitor_still_says_that_it_is_on():
+    rig = VirtualRig(VirtualClock(), config=twin({"hv": "generator"}, hv_monitor=None))
+    rig.bench.connect("hv")
+    rig.emulators["hv"].exchange(b"OUTP ON\n")
+    assert rig.bench.inspect("hv").message.startswith("ON")

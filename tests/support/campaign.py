@@ -84,9 +84,13 @@ class Night:
 
     def ending(self):
         """What the plan said."""
-        code = self.process.wait(240)
-        assert code in (0, 1) and "Traceback" not in self.lab.log(), self.lab.log()
-        said = json.loads(self.lab.log().strip().splitlines()[-1])
+        code, log = self.process.wait(240), self.lab.log()
+        # h5py prints its own, where the disk refuses even the room that a fold has reserved.
+        ours = log.count("Traceback") - log.count(
+            'Traceback (most recent call last):\n  File "h5py'
+        )
+        assert code in (0, 1) and not ours, log
+        (said,) = (json.loads(line) for line in log.splitlines() if line.startswith("{"))
         assert (code == 0) == (said.get("status") == "finished"), said
         return said
 

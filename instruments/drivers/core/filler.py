@@ -22,6 +22,8 @@ class Filler:
     Wiring: ClassVar[type[Section]] = Section
     model: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
+    address_is_file: ClassVar[bool] = False
+    """Then a relative one counts from the bench file."""
     config: Section
     identity: str
     on_wait: Callable[[], None]

@@ -38,6 +38,7 @@ class MicroManager(Packaged):
     Options = MicroManagerOptions
     model = "Micro-Manager"
     roles = ("camera", "stage")
+    address_is_file = True
     config: MicroManagerOptions
 
     def __init__(self, address: str, *, clock: Clock | None = None, **options: object) -> None:
