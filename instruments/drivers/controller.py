@@ -239,4 +239,10 @@ class SwitchedOutput(Channel, Switch):
             self.parent.switch_off({str(self.id)}, f"OUT {self.id},OFF")
 
     def dropped(self) -> bool:
-        return self.parent.query(f"OUT? {self.id}", {"ON": False, "OFF": True}.__getitem__)
+        """Unless the door did it, that is a lost link, which a plan waits for and gets over."""
+        dropped = self.parent.query(f"OUT? {self.id}", {"ON": False, "OFF": True}.__getitem__)
+        if dropped and self.parent.status & (Status.SILENCE_TRIPPED | Status.RESTARTED):
+            raise CommunicationError(
+                f"{self.parent.name} was out of touch, so its output {self.id} went off early."
+            )
+        return dropped

@@ -254,3 +254,15 @@ def test_a_plan_outlives_its_working_folder(tmp_path, monkeypatch):
 
     steps = [Step(procedure="hv-sweep", set={"voltages": 1000}, repeats=2)]
     assert carry_out(tmp_path / "out", steps, Tidy()).status == "finished"
+
+
+def test_a_short_silence_that_drops_the_duster_is_an_outage_too(tmp_path):
+    class DuringDusting(Outages):
+        def strike(self):
+            self.count, strike = 1, super().strike
+            later = self.clock.every(1, lambda: (later.cancel(), strike()))
+
+    outages = DuringDusting("duster", 4, lambda event: event.text == "Depositing dust")
+    result = carry_out(tmp_path, [Step(procedure="soil-clean", set=TRIAL)], outages)
+    assert result.status == "finished"
+    assert "went off early" in " ".join(result.runs[0].outcome.warnings)
