@@ -374,6 +374,10 @@ class PlanRun(Listener):
             )
         except StorageError:
             raise
+        except FileNotFoundError:  # the folder may have gone just as the run's files were made
+            if station.out.present() == ledger.folder:
+                raise
+            return self._once(ledger, job, needs, in_place=in_place)
         except DustbenchError as error:
             station.lost = isinstance(error, CommunicationError)
             return str(error)

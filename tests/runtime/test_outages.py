@@ -6,6 +6,7 @@ import pytest
 from benches import QUICK_TRIAL, twin, wait_until
 
 from dustbench.data import Column, Stream, open_run
+from dustbench.data.storage import recorder
 from dustbench.instruments import Meter
 from dustbench.instruments.clock import RealClock
 from dustbench.instruments.drivers import HP34401A
@@ -266,3 +267,18 @@ def test_a_short_silence_that_drops_the_duster_is_an_outage_too(tmp_path):
     result = carry_out(tmp_path, [Step(procedure="soil-clean", set=TRIAL)], outages)
     assert result.status == "finished"
     assert "went off early" in " ".join(result.runs[0].outcome.warnings)
+
+
+def test_a_folder_that_goes_just_as_a_run_is_begun(tmp_path, monkeypatch):
+    claim = recorder.claim
+
+    def claim_and_lose(path):
+        claimed = claim(path)
+        if path.is_relative_to(tmp_path / "out") and path.name.startswith("001"):
+            shutil.rmtree(tmp_path / "out")
+        return claimed
+
+    monkeypatch.setattr(recorder, "claim", claim_and_lose)
+    steps = [Step(procedure="hv-sweep", set={"voltages": 1000})]
+    result = carry_out(tmp_path / "out", steps, PlanListener())
+    assert (result.status, "went away" in result.warnings[0]) == ("finished", True), result.reason
