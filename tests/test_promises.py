@@ -18,8 +18,9 @@ PUBLIC = {
     "data": "Choice Column Count DustbenchError Flag InputError Quantities Quantity Result Run "
     "Stream Text open_run",
     "instruments": "Balance Camera Eds Electrometer Hv InstrumentError Meter Stage Switch TripError",
-    "instruments.drivers": "Controller FolderCamera Glassman Grbl HP34401A Keithley2000 Keithley6514 "
-    "Keithley6517B MettlerToledo OpenCVCamera PM100 PS300 SR05 Sartorius",
+    "instruments.drivers": "Controller FolderCamera Generator Glassman Grbl HP34401A Keithley2000 "
+    "Keithley6514 Keithley6517B LabJack MettlerToledo MicroManager NiDaq OpenCVCamera PM100 PS300 "
+    "SR05 Sartorius",
     "procedures": "BenchProcedure Needs Plan Step check_plan load_plan run_plan run_procedure",
 }
 

@@ -78,16 +78,7 @@ class Busy(BenchProcedure):
 
 @pytest.mark.parametrize(("start", "warned"), [(3, False), (10, True)])
 def test_a_pause_cuts_a_ramp_or_a_busy_step(tmp_path, start, warned):
-    def pause(held):
-        bench = held.station.bench
-
-        def act():
-            paused = start <= bench.clock.now() < start + 4
-            bench.context.hold(Hold.HUMIDITY, "Damp." if paused else None)
-
-        bench.clock.every(0.1, act)
-
-    done = virtual(tmp_path, Busy, prepare=pause)
+    done = virtual(tmp_path, Busy, prepare=paused_at(start))
     first, second = energized_spans(done.run)
     assert (done.status, first.end < start + 2, second.start > start + 4) == (
         "finished",
@@ -161,7 +152,7 @@ def paused_at(start):
         bench = held.station.bench
 
         def act():
-            paused = start <= bench.clock.now() < start + 3
+            paused = start <= bench.clock.now() < start + 4
             bench.context.hold(Hold.HUMIDITY, "Damp." if paused else None)
 
         bench.clock.every(0.1, act)
