@@ -18,6 +18,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 HOME = ROOT / "build" / "wine"
 DRIVE = HOME / "prefix" / "drive_c"
+NOT_STARTED = b"': Internal error"  # a launcher's words when wine, under load, starts no process
 SITE, SCRIPTS = DRIVE / "venv" / "Lib" / "site-packages", DRIVE / "venv" / "Scripts"
 FOR_WINDOWS = ("--platform", "win_amd64", "--python-version", "3.11", "--only-binary", ":all:")
 # Newer Qt needs a library that wine 8 lacks, and pip judges markers for Linux.
@@ -135,10 +136,20 @@ def main():
             make_environment(Path(name), wheel)
             stamp.write_text(recipe)
         pip("install", "--target", SITE, "--no-deps", "--upgrade", wheel)
-    pytest = ("wine", SCRIPTS / "python.exe", "-P", "-m", "pytest", "-p", "no:cacheprovider")
+    code = run_tests("--cache-clear")
+    logs = (DRIVE / "tests").glob("*/log*.txt")
+    if code and any(NOT_STARTED in log.read_bytes() for log in logs):
+        print("Wine failed to start a process. The tests that failed run once more.", flush=True)
+        code = run_tests("--last-failed")
+    sys.exit(code)
+
+
+def run_tests(*options):
+    pytest = ("wine", SCRIPTS / "python.exe", "-P", "-m", "pytest")
+    folders = ("--basetemp", "C:/tests", "-o", "cache_dir=C:/cache")
     # Through a pipe: wine's console cannot be given a file or a closed input.
     with subprocess.Popen(
-        [*pytest, *(sys.argv[1:] or TESTS)],
+        [*pytest, *folders, *options, *(sys.argv[1:] or TESTS)],
         cwd=ROOT,
         env=ENVIRONMENT,
         stdin=subprocess.DEVNULL,
@@ -149,7 +160,8 @@ def main():
         code = tests.wait()
         subprocess.run(["wineserver", "--kill"], env=ENVIRONMENT)  # of this prefix alone
         relay.wait()
-    sys.exit(code)
+    subprocess.run(["wineserver", "--wait"], env=ENVIRONMENT)
+    return code
 
 
 if __name__ == "__main__":
