@@ -18,6 +18,7 @@ from dustbench.gui import theme
 from dustbench.gui.band import BandState
 from dustbench.gui.window import Window
 from dustbench.runtime import run_procedure
+from dustbench.runtime.channel.memory import Memory
 
 SIZES = ((1366, 768), (1920, 1080))
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -120,9 +121,10 @@ def running():
     until(lambda: link.idle)
     link.queue.clear()
     page.view.tabs.setCurrentIndex(0)
-    link.trip = "High voltage was turned off: the door is open."
+    Memory(link.bench).note_trip("High voltage was turned off: the door is open.")
+    until(lambda: link.status.trip)
     picture("tripped")
-    link.trip = ""
+    link.dismiss_trip()
 
 
 def planning():

@@ -113,6 +113,7 @@ def check(
         warnings = held.station.bench.cautions(answered) + held.station.calibration_warnings(
             answered
         )
+        warnings += filter(None, [held.station.sleep_warning])
     failed = [each for each in findings if not each.ok]
     if as_json:
         roles = {each.role: asdict(each) for each in findings}
@@ -141,11 +142,12 @@ def check(
 def off(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Turn every supply and output off, whoever holds the bench."""
     from dustbench.cli.asking import AtTerminal
-    from dustbench.runtime.guardian.off import bench_off, dismiss_runner
+    from dustbench.runtime.client.stopping import dismiss_runners
+    from dustbench.runtime.client.taking_over import bench_off
 
     problems: list[str] = []
     if bench == "virtual":
-        dismiss_runner(bench)
+        dismiss_runners(bench)
     else:
         problems = bench_off(bench, AtTerminal() if sys.stdin and sys.stdin.isatty() else None)
     from dustbench.cli.output import print_json, say

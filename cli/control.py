@@ -2,22 +2,31 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dustbench.cli import options
-from dustbench.cli.find_runner import Told, find_runner, in_use_elsewhere, tell_to_stop
+from dustbench.cli.find_runner import find_runner, in_use_elsewhere, send_stops
 from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
+from dustbench.runtime.channel.messages import (
+    Command,
+    Ending,
+    Message,
+    RunnerStatus,
+    State,
+    Voltage,
+    not_monitored,
+)
 
 if TYPE_CHECKING:
     from dustbench.runtime.channel.remote import Remote
+    from dustbench.runtime.client.stopping import Order
 
 app = typer.Typer()
-_PATIENCE = 10.0
 _IN_JSON = ("state", "procedure", "path", "step", "time_left", "plan", "plan_step", "pid", "hv")
 
 
@@ -42,6 +51,9 @@ def _as_json(now: RunnerStatus, notes: list[str]) -> dict[str, object]:
         "status": "running" if active else "idle",
         "prompt": now.question and now.question.text,
         "origin": ("simulated" if now.simulated else "measured") if active else None,
+        "last": now.last and asdict(now.last),
+        "trip": now.trip or None,
+        "unmonitored": now.unmonitored,
         "warnings": [*filter(None, [now.alarm]), *notes],
     }
 
@@ -67,10 +79,25 @@ def _print(bench: str, now: RunnerStatus, notes: list[str]) -> None:
         say(f"Nothing is running on {bench}.")
     for text in notes:
         say(text, "yellow")
-    if now.hv is Voltage.OFF:
-        say("High voltage is off.")
-    else:
+    _print_the_past(bench, now)
+    if now.hv is not Voltage.OFF:
         say(f"High voltage is {now.hv.upper()} on {bench}.", "bold red")
+    elif now.unmonitored:
+        say(f"dustbench has no high voltage on. {not_monitored(now.unmonitored)}", "yellow")
+    else:
+        say("High voltage is off.")
+
+
+def _print_the_past(bench: str, now: RunnerStatus) -> None:
+    from dustbench.cli.output import say
+
+    if now.last is not None and not _is_active(now):
+        went_well = now.last.outcome in (Ending.FINISHED, Ending.STOPPED)
+        say(f"{now.last.text} See {now.last.path}", "" if went_well else "yellow")
+    if now.trip:
+        seen = command("status", "--seen", bench=bench)
+        advice = "" if _is_active(now) else f" This is shown until you arm again, or run {seen}."
+        say(f"The bench has TRIPPED. {now.trip}{advice}", "bold red")
 
 
 def _report(*benches: "tuple[str, Remote | None]", as_json: bool) -> None:
@@ -94,18 +121,6 @@ def _report(*benches: "tuple[str, Remote | None]", as_json: bool) -> None:
         raise typer.Exit(1)
 
 
-def _obeys(remote: "Remote", sent: list[Path], done: Callable[[RunnerStatus], bool]) -> bool:
-    """Wait until it has taken what was sent and its status is `done`, or it has gone."""
-    end = time.monotonic() + _PATIENCE
-    while remote.alive:
-        if remote.has_taken(sent) and done(remote.status()):
-            break
-        if time.monotonic() > end:
-            return False
-        time.sleep(0.03)
-    return True
-
-
 def _not_running(bench: str, *words: str) -> DustbenchError:
     return DustbenchError(
         " ".join([f"No run is under way on {bench}.", *in_use_elsewhere(bench, *words)])
@@ -120,14 +135,18 @@ def _tell(
     as_json: bool,
     text: str = "",
 ) -> None:
+    from dustbench.runtime.client import stopping
+
     if (remote := find_runner(bench)) is None:
         raise _not_running(bench, order, *filter(None, [text]))
     question = remote.status().question if order is Command.ANSWER else None
     if order is Command.ANSWER and question is None:
         raise DustbenchError("No prompt is waiting.")
-    sent = remote.send(Message(order, text, question.id if question else 0))
-    obeyed = _obeys(
-        remote, sent, lambda now: done(now) and not (question and now.question == question)
+    sent = stopping.Order(remote, Message(order, text, question.id if question else 0))
+    if sent.error is not None:
+        raise sent.error
+    obeyed = sent.obeyed(
+        stopping.TO_SETTLE, lambda now: done(now) and not (question and now.question == question)
     )
     now = remote.status()
     if question and now.question and now.question.refusal:
@@ -135,30 +154,40 @@ def _tell(
     if order is Command.PAUSE and remote.alive and now.hv is Voltage.ON:
         advice = now.question.text if now.question else f"Try {command('stop', bench=bench)}."
         raise DustbenchError(f"High voltage is still ON. {advice}")
+    if order is Command.PAUSE and remote.alive and now.still_going:
+        raise DustbenchError(
+            f"The run will pause, but has yet to stop the {' and the '.join(now.still_going)}."
+        )
     if not obeyed and now.hv is not Voltage.UNKNOWN:
         off = command("bench", "off", bench=bench)
         raise DustbenchError(f"The runner does not respond. {off} ends it.")
     _report((remote.bench, remote), as_json=as_json)
 
 
-def _is_settled(now: RunnerStatus) -> bool:
-    """The voltage is off, or the runner has done what it can and needs a person."""
-    return now.hv is Voltage.OFF or bool(now.alarm or (now.question and now.question.urgent))
-
-
 @app.command()
-def status(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
-    """Say what the bench is doing, and whether its high voltage is off, on or unknown."""
+def status(
+    bench: options.Bench = DEFAULT_BENCH,
+    seen: Annotated[
+        bool, typer.Option("--seen", help="You have seen the last trip: show it no more.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Say what the bench is doing, how its last run ended, and whether its high voltage is off."""
+    from dustbench.runtime.channel.memory import Memory
+
     remote = find_runner(bench)
+    if seen:
+        Memory(remote.bench if remote else bench).dismiss_trip()
     _report((remote.bench if remote else bench, remote), as_json=as_json)
 
 
 @app.command()
 def pause(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
-    """Hold the run, with high voltage off."""
+    """Hold the run, with high voltage off and every motor still."""
+    from dustbench.runtime.client.stopping import is_settled
 
     def held(now: RunnerStatus) -> bool:
-        return now.state is not State.RUNNING and _is_settled(now)
+        return now.state is not State.RUNNING and is_settled(now) and not now.still_going
 
     _tell(bench, Command.PAUSE, held, as_json=as_json)
 
@@ -186,10 +215,10 @@ def stop(
 ) -> None:
     """Turn high voltage off and end the run, keeping its data."""
     from dustbench.runtime.channel.remote import Remote, benches_in_doubt, status_of
-    from dustbench.runtime.guardian.off import bench_off
+    from dustbench.runtime.client.stopping import see_stopped
+    from dustbench.runtime.client.taking_over import bench_off
 
-    told: list[Told] = tell_to_stop(bench, every=every) if context.obj is None else context.obj
-    deaf = [each for each in told if each.error or not _obeys(each.remote, each.sent, _is_settled)]
+    told: list[Order] = send_stops(bench, every=every) if context.obj is None else context.obj
     named = bench or DEFAULT_BENCH
     benches = [each.remote.bench for each in told]
     if every or not (told or bench):
@@ -208,11 +237,8 @@ def stop(
                 [f"Nothing is running on {named}.", *(in_use_elsewhere(named, "stop") or [hint])]
             )
         )
-    for name in benches:  # where nobody is left to do it
-        if Remote.find(name) is None and status_of(name, None).hv is Voltage.UNKNOWN:
-            bench_off(name)
-    for each in deaf:
-        raise DustbenchError(_not_stopped(each))
+    if disobeyed := see_stopped(told, benches, bench_off):
+        raise DustbenchError(_not_stopped(disobeyed[0]))
     _report(*((name, Remote.find(name)) for name in benches or [named]), as_json=as_json)
     if any(status_of(name, Remote.find(name)).hv is not Voltage.OFF for name in benches):
         raise typer.Exit(1)
@@ -229,7 +255,7 @@ def _say_none_in_use(*, as_json: bool) -> None:
         say(text)
 
 
-def _not_stopped(told: Told) -> str:
+def _not_stopped(told: "Order") -> str:
     from dustbench.runtime.channel.remote import status_of
 
     remote = told.remote
@@ -237,7 +263,7 @@ def _not_stopped(told: Told) -> str:
     state = f"High voltage is {now.hv.upper()}."
     if now.fresh and told.error:
         return f"{told.error} {state} Stop it from there, or use the supply's own switch."
-    if now.fresh and remote.has_taken(told.sent):
+    if now.fresh and told.taken:
         return f"The runner took the stop, but the supply has not gone off. {state} Use its switch."
     off = command("bench", "off", bench=remote.bench)
     return f"{told.error or 'The runner does not respond.'} {state} Try {off}, or its own switch."

@@ -1,9 +1,9 @@
 """The dashboard's only way to the bench: it watches a runner, and sends it messages."""
 
 import contextlib
+import functools
 import subprocess
 import threading
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,12 +13,13 @@ from dustbench.data.errors import DustbenchError
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
-from dustbench.runtime.channel.marker import Marker
+from dustbench.runtime.channel.memory import Memory
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
 from dustbench.runtime.channel.places import VIRTUAL, identity
 from dustbench.runtime.channel.processes import spawn_detached
 from dustbench.runtime.channel.remote import Remote, benches_in_doubt, benches_in_use, status_of
-from dustbench.runtime.guardian.off import TO_OBEY, stop_runner
+from dustbench.runtime.client.stopping import stop_or_overrule
+from dustbench.runtime.client.taking_over import vouch_for
 
 if TYPE_CHECKING:
     from dustbench.instruments.bench.config import BenchConfig
@@ -46,8 +47,6 @@ class Link(QObject):
         self.remote: Remote | None = None
         self.run: Run | None = None
         self.trouble = ""
-        self.trip = ""
-        """Why the bench tripped, until it is armed or run again."""
         self.queue: list[Message] = []
         """Runs that wait for their turn. Each is armed by itself, when that comes."""
         self.queue_held = False
@@ -96,7 +95,7 @@ class Link(QObject):
         if bench != self.bench:
             self.detach()
             self.remote = self._pending = self._awaited = None
-            self.status, self.trip, self.queue_held = RunnerStatus(state=State.FREE), "", True
+            self.status, self.queue_held = RunnerStatus(state=State.FREE), True
             self.queue.clear()
             self._forget_run()
         elif self.remote is not None and not self.busy:
@@ -144,18 +143,12 @@ class Link(QObject):
         benches = [self.bench] if self.bench else [*benches_in_use(), *benches_in_doubt()]
         self._stopping = [thread for thread in self._stopping if thread.is_alive()]
         for bench in dict.fromkeys(benches):
-            self._stopping.append(threading.Thread(target=self._stop, args=[bench], daemon=True))
+            stop = functools.partial(stop_or_overrule, bench, self._take_over)
+            self._stopping.append(threading.Thread(target=stop, daemon=True))
             self._stopping[-1].start()
 
-    def _stop(self, bench: str) -> None:
-        """If the runner is gone or does not obey, `bench off` takes over in its own process."""
-        if (remote := Remote.find(bench)) is not None:
-            with contextlib.suppress(DustbenchError):
-                sent, end = stop_runner(remote), time.monotonic() + TO_OBEY
-                while remote.alive and time.monotonic() < end:
-                    if remote.has_taken(sent):
-                        return
-                    time.sleep(0.02)
+    def _take_over(self, bench: str) -> None:
+        """`bench off`, in a process of its own, since the window opens no instrument."""
         if self._off_locks.setdefault(bench, threading.Lock()).acquire(blocking=False):
             null, arguments = subprocess.DEVNULL, ("bench", "off", "--bench", bench)
             spawn_detached("dustbench.cli", *arguments, stdin=null, stdout=null, stderr=null).wait()
@@ -167,9 +160,12 @@ class Link(QObject):
         if self.remote is not None:
             self.send(Message(Command.CONFIRM_OFF))
             return
-        with contextlib.suppress(OSError):  # the alarm stays
-            Marker(self.bench).write({})
+        vouch_for(self.bench)
         self._retry = True
+
+    def dismiss_trip(self) -> None:
+        """The operator has seen it. A stalled folder must not hold up the window."""
+        threading.Thread(target=Memory(self.bench).dismiss_trip, daemon=True).start()
 
     def _tick(self) -> None:
         self._ticks += 1
@@ -201,7 +197,6 @@ class Link(QObject):
         before, self.status = self.status, status_of(self.bench, self.remote)
         if self.remote is None and before.alarm and not self.status.alarm:
             self._retry = True  # the guardian has got the supply off, and lets the bench go
-            self.trip = "The voltage was unknown for a while. It is now confirmed off."
         if self._retry and self.config and not self._starting:
             self.trouble, self._retry = "", False
         if self.remote is None:
@@ -212,8 +207,6 @@ class Link(QObject):
                 self._start_runner()
         elif self._ticks % HELLO_EVERY == 0:
             self.send(Message(Command.HELLO))
-        if self.status.trip or self.status.armed or self.status.busy:
-            self.trip = self.status.trip
         self._send_next()
         self._follow()
 

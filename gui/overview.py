@@ -5,11 +5,11 @@ import time
 from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QApplication, QSizePolicy, QWidget
 
-from dustbench.gui.band import Band, BandState, band_state, door_text, volts_of
+from dustbench.gui.band import Band, BandState, band_state, door_text, volts_of, while_off
 from dustbench.gui.frame import Card, Readout, Readouts, readouts_of
 from dustbench.gui.link import Link
 from dustbench.gui.widgets import button, label, panel, row, show_text, styled, tip
-from dustbench.runtime.channel.messages import Command, Message, Question, State, Voltage
+from dustbench.runtime.channel.messages import Command, Ending, Message, Question, State, Voltage
 from dustbench.runtime.channel.places import VIRTUAL
 
 IDLE_READOUTS = {
@@ -25,6 +25,8 @@ IDLE_READOUTS = {
     "probe": "Probe",
 }
 _NEWS_LASTS = 12.0
+_UNTOLD = (Ending.FAILED, Ending.INTERRUPTED)
+"""How a run may have ended, before this window opened, that the band does not show."""
 
 
 def _alarm_text(alarm: str) -> str:
@@ -78,15 +80,16 @@ class Overview(QObject):
             voltage, detail = Voltage.UNKNOWN, "The supplies have not been read yet."
         elif voltage is Voltage.UNKNOWN:
             detail = "Treat it as on: no supply has confirmed that it is off."
-        state = band_state(voltage, armed=status.armed, tripped=bool(link.trip))
+        state = band_state(
+            voltage,
+            armed=status.armed,
+            tripped=bool(status.trip),
+            unmonitored=bool(status.unmonitored),
+        )
         if state is BandState.OFF and not link.bench:
             state = BandState.NO_BENCH
-        elif state is BandState.TRIPPED:
-            detail = link.trip
-        elif state is BandState.ARMED and status.state is State.STOPPING:
-            detail = "It is off now, and the run is ending."
-        elif state is BandState.ARMED:
-            detail = "It is off now, and may come on at any moment."
+        elif voltage is Voltage.OFF:
+            detail = while_off(status) or detail
         elif state is BandState.ON and not link.bench:
             detail = "On another bench of yours."
         door, volts = "", volts_of(status, config.safety.safe_voltage if config else 0.0)
@@ -121,6 +124,8 @@ class Overview(QObject):
             text = ""
         elif link.trouble:
             text, good = f"{link.trouble} See Set up, and test again.", False
+        elif not (text or link.busy) and status.last and status.last.outcome in _UNTOLD:
+            text, good = status.last.text, False
         text = f"{link.elsewhere} {text}".strip()
         styled(self.message, "good" if good and not link.elsewhere else "bad").setText(text[:400])
         self.message.setToolTip(tip(text))

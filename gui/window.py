@@ -53,7 +53,11 @@ class Window(QWidget):
             "Set up": lambda: self.setup_page,
         }
         self.link = link = Link(self, out)
-        self.top, self.pages, self.close_card = Band(link.hv_off), Pages(), Card()
+        self.top, self.pages, self.close_card = (
+            Band(link.hv_off, link.dismiss_trip),
+            Pages(),
+            Card(),
+        )
         self.overview = overview = Overview(self, link, self.top)
         self.sidebar = Sidebar(link, self._named, self.go, self._switch_theme)
         self.first_page = FirstRunPage(self._try_virtual, lambda: self.go("Set up"), self._import)

@@ -1,8 +1,10 @@
 """The one clock through which all waiting, timing and periodic work goes."""
 
+import functools
 import heapq
 import itertools
 import math
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -11,6 +13,23 @@ from datetime import UTC, datetime, timedelta
 
 Work = Callable[[], object]
 _SLICE = 0.05  # Windows delivers Ctrl+C only between waits
+
+# `_elapsed` counts the computer's sleep, and `awake` stands still in it.
+if sys.platform == "win32":
+    import ctypes
+
+    _elapsed = time.perf_counter  # time.monotonic ticks only every 16 ms
+
+    def awake() -> float:
+        ticks = ctypes.c_ulonglong()
+        ctypes.windll.kernel32.QueryUnbiasedInterruptTime(ctypes.byref(ticks))
+        return ticks.value / 1e7
+
+elif sys.platform == "linux":
+    _elapsed = functools.partial(time.clock_gettime, time.CLOCK_BOOTTIME)
+    awake = time.monotonic
+else:
+    _elapsed = awake = time.monotonic
 
 
 class Job:
@@ -32,7 +51,11 @@ class Clock(ABC):
 
     @abstractmethod
     def now(self) -> float:
-        """Seconds, for intervals. A change of the system's time does not move it."""
+        """Seconds, for intervals. A change of the system's time does not move it, and sleep does."""
+
+    def slept(self) -> float:
+        """A count that grows by each second for which the computer sleeps."""
+        return 0.0
 
     @abstractmethod
     def utc(self) -> datetime:
@@ -63,7 +86,13 @@ class Clock(ABC):
 
 class RealClock(Clock):
     concurrent = True
-    now = staticmethod(time.perf_counter)  # time.monotonic ticks only every 16 ms on Windows
+    now = staticmethod(_elapsed)
+
+    def slept(self) -> float:
+        while True:  # until no other thread has come between the two counts
+            before, waking, after = _elapsed(), awake(), _elapsed()
+            if after - before < _SLICE:
+                return before - waking
 
     def utc(self) -> datetime:
         return datetime.now(UTC)
@@ -104,7 +133,7 @@ class VirtualClock(Clock):
 
     def __init__(self, speed: float | None = None, start: datetime | None = None) -> None:
         self.speed = speed
-        self._time = 0.0
+        self._time = self._slept = 0.0
         self._start = start or datetime.now(UTC)
         self._queue: list[tuple[float, int, float, Work, Job]] = []
         self._order = itertools.count()
@@ -114,6 +143,14 @@ class VirtualClock(Clock):
 
     def now(self) -> float:
         return self._time
+
+    def slept(self) -> float:
+        return self._slept
+
+    def suspend(self, seconds: float) -> None:
+        """Let time pass as it does while the computer sleeps: with no work done."""
+        self._time += seconds
+        self._slept += seconds
 
     def utc(self) -> datetime:
         return self._start + timedelta(seconds=self._time)

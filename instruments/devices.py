@@ -200,6 +200,10 @@ class Mover(Device, ABC):
     def halt(self) -> None:
         """Stop motion and the spindle."""
 
+    def come_to_rest(self) -> None:
+        """As `halt`, for a pause: it may take a moment more, so as to keep its position."""
+        self.halt()
+
 
 class Imager(Device, ABC):
     @abstractmethod

@@ -45,12 +45,15 @@ class HvSweep(BenchProcedure):
             typed = self.ask_number("Read the supply's current, in mA.", "mA", 0, action="read:hv")
             self.record(SAMPLES, step=number, setpoint=setpoint, voltage=setpoint, current=typed)
             return
+        previous = None
         for left in range(SAMPLES_PER_STEP, 0, -1):
             if setpoint and self.hv.time_left < -LATEST_SAMPLE and left < SAMPLES_PER_STEP:
                 return  # the replies are slow, and must not stretch the dose
             spacing = self.dwell / 2 / SAMPLES_PER_STEP
             self.wait(min(spacing, max(self.hv.time_left / left, 0.0)) if setpoint else spacing)
-            output = self.hv.read()
+            if (output := self.hv.read()) is previous:
+                return  # the step has ended before another reading
+            previous = output
             current = None if output.amps is None else 1e3 * output.amps
             self.record(
                 SAMPLES, step=number, setpoint=setpoint, voltage=output.volts[0], current=current

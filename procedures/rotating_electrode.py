@@ -83,18 +83,31 @@ class RotatingElectrode(BenchProcedure):
     def cleaning_pass(self) -> None:
         self.step(f"Cleaning at {self.voltage:g} V")
         self.stage.move_to(self.start, 0)
-        clock, safety = self.bench.clock, self.bench.safety
-        count = max(round(self.length / self.speed / SAMPLE_PERIOD), 1) * self.hv.device.reads_back
         with self.stage.spinning(self.rpm), self.hv.energized(self.voltage):  # noqa: SIM117
             with self.stage.moving_to(self.start + self.length, 0, self.speed):
-                began = clock.now()
-                for _ in clock.ticks(SAMPLE_PERIOD, count, safety.halted):
-                    safety.check()
-                    if (x := self.speed * (clock.now() - began)) > self.length:
-                        break
-                    output = self.hv.read()
-                    current = None if output.amps is None else 1e3 * output.amps
-                    self.record(PASS, current=current, voltage=output.volts[0], position=x)
+                if self.hv.device.reads_back:
+                    self.sample_pass()
+
+    def sample_pass(self) -> None:
+        """The place follows from the time, since to ask a moving stage for it would be slow."""
+        clock, context = self.bench.clock, self.bench.context
+        x = 0.0
+        while x < self.length:
+            start, began = x, clock.now()
+            count = max(round((self.length - start) / self.speed / SAMPLE_PERIOD), 1)
+            for _ in clock.ticks(SAMPLE_PERIOD, count, context.safety.halted):
+                context.safety.check()
+                if context.interrupted:
+                    break
+                if (x := start + self.speed * (clock.now() - began)) > self.length:
+                    return
+                output = self.hv.read()
+                current = None if output.amps is None else 1e3 * output.amps
+                self.record(PASS, current=current, voltage=output.volts[0], position=x)
+            else:
+                return
+            context.attend()
+            x = self.stage.position()[0] - self.start
 
 
 PROCEDURE = RotatingElectrode

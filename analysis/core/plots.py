@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from uncertainties import UFloat, nominal_value
 
+from dustbench.analysis.core.progress import Progress
 from dustbench.calibration.uncertainty import spread_of
 from dustbench.data.model import EventKind
 from dustbench.data.run import Run
@@ -199,8 +200,10 @@ def energized_spans(run: Run) -> list[Span]:
     """When high voltage was on, in seconds. A span that never ended runs to the run's end."""
     spans: list[Span] = []
     since: float | None = None
+    progress = Progress()
     for event in run.events_of(EventKind.HV, EventKind.CONTINUED):
-        if event.details.get("on"):
+        progress.update(event)
+        if progress.energized:
             since = event.time if since is None else since
         elif since is not None:
             spans.append(Span(since, max(since, event.number("since", event.time))))

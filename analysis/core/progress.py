@@ -1,6 +1,6 @@
 """Where a run stands, from its events alone. The terminal, `status` and replay all use this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dustbench.data.model import Event, EventKind
 
@@ -11,7 +11,7 @@ class Progress:
     cycle: str = ""
     prompt: str = ""
     held: str = ""
-    energized: bool = False
+    supplies_on: set[str] = field(default_factory=set)
     _since: float = 0.0
     _remaining: float | None = None
 
@@ -29,9 +29,18 @@ class Progress:
             self.held = event.text if event.kind is EventKind.PAUSE else ""
             self.prompt = ""
         elif event.kind is EventKind.HV:
-            self.energized = bool(event.details.get("on"))
+            role = str(event.details.get("role", ""))
+            if event.details.get("on"):
+                self.supplies_on.add(role)
+            else:
+                self.supplies_on.discard(role)
         elif event.kind is EventKind.CONTINUED:
-            self.energized, self.prompt, self.held = False, "", ""
+            self.supplies_on, self.prompt, self.held = set(), "", ""
+
+    @property
+    def energized(self) -> bool:
+        """Whether any supply is on."""
+        return bool(self.supplies_on)
 
     @property
     def text(self) -> str:

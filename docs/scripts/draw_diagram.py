@@ -12,12 +12,13 @@ from dustbench.analysis import analyze
 from dustbench.data.storage.fold import JournalFolder
 from dustbench.data.storage.journal import JournalWriter
 from dustbench.data.storage.recorder import Recorder
-from dustbench.instruments import Eds, Meter
+from dustbench.instruments import Meter
 from dustbench.instruments.drivers import HP34401A, Controller
 from dustbench.instruments.drivers.core.link import Link
-from dustbench.instruments.roles.lease import Lease
 from dustbench.instruments.roles.meters import Door
-from dustbench.instruments.roles.safety import Safety
+from dustbench.instruments.safety.lease import Lease
+from dustbench.instruments.safety.supervisor import Supervisor
+from dustbench.instruments.safety.switchgear import Switchgear
 from dustbench.procedures.soil_clean import SoilClean
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.guardian.takeover import Takeover
@@ -54,17 +55,17 @@ READING = [
 DOOR_OPENS = [
     method(Lease, "watch", "A watcher checks the door every 0.25 s."),
     method(Door, "objection", "The role answers that the door is open."),
-    method(Safety, "trip", "Nothing may be switched on any more."),
-    method(Safety, "cut", "Every instrument is told at once."),
-    method(Eds, "cut", "The role tells its supply to turn off."),
+    method(Supervisor, "trip", "Nothing may be switched on any more."),
+    method(Supervisor, "cut", "Every instrument is told at once."),
+    method(Switchgear, "cut", "The supply's state becomes CUTTING."),
     method(Controller, "turn_off", "The driver sends EDS OFF."),
-    method(Eds, "confirm_off", "The readback must fall to a safe voltage."),
+    method(Switchgear, "confirm_off", "The readback must fall to a safe voltage."),
     method(Marker, "write", "Only now is the marker removed."),
 ]
 RUNNER_DIES = [
     Box(Guard.__name__, "Its heartbeat to the guardian stops.", Guard),
     method(Takeover, "run", "The guardian opens the instruments."),
-    method(Safety, "make_safe", "It tries until off is confirmed."),
+    method(Supervisor, "make_safe", "It tries until off is confirmed."),
 ]
 
 

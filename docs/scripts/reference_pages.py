@@ -22,8 +22,8 @@ from dustbench.instruments.drivers.core.filler import Filler
 from dustbench.instruments.drivers.core.link import Port
 from dustbench.instruments.drivers.registry import DRIVERS
 from dustbench.instruments.roles.meters import MeterSettings
-from dustbench.instruments.roles.safety import SafetySettings
 from dustbench.instruments.roles.table import ROLES
+from dustbench.instruments.safety.supervisor import SafetySettings
 from dustbench.procedures import BenchProcedure, Needs
 from dustbench.procedures.core.loading import procedure_class
 

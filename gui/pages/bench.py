@@ -5,9 +5,8 @@ from PyQt6.QtWidgets import QLineEdit, QWidget
 from dustbench.gui.link import Link
 from dustbench.gui.widgets import Menu, Table, button, card, column, label, panel, row
 from dustbench.instruments.roles.supply import SupplySettings
+from dustbench.runtime.channel.addresses import SUPPLIES
 from dustbench.runtime.channel.messages import Command, Message
-
-SUPPLIES = {"eds": "EDS supply", "hv": "HV supply"}
 
 
 def _titled(title: str, field: QWidget) -> QWidget:

@@ -30,14 +30,16 @@ from dustbench.instruments.drivers.core.filler import Filler
 from dustbench.instruments.drivers.core.scpi import ScpiDriver
 from dustbench.instruments.drivers.registry import MANUAL, driver_class
 from dustbench.instruments.errors import CommunicationError, TripError
+from dustbench.instruments.foreign.devices import Properties
 from dustbench.instruments.foreign.instrument import ForeignInstrument
 from dustbench.instruments.roles import actuators, meters
 from dustbench.instruments.roles.base import Role
 from dustbench.instruments.roles.context import Context
 from dustbench.instruments.roles.hv import Hv
-from dustbench.instruments.roles.safety import Safety
 from dustbench.instruments.roles.supply import Supply, SupplySettings
 from dustbench.instruments.roles.table import OWN_KINDS, ROLES
+from dustbench.instruments.safety.supervisor import Supervisor
+from dustbench.instruments.safety.table import CONFIRMED_OFF
 
 if TYPE_CHECKING:
     from dustbench.instruments.drivers.cameras import Capture
@@ -68,7 +70,7 @@ class Bench:
         self, config: BenchConfig, clock: Clock | None = None, connector: Connector | None = None
     ) -> None:
         self.config, self.clock = config, clock or RealClock()
-        self.safety = Safety(self.clock, config.safety)
+        self.safety = Supervisor(self.clock, config.safety)
         self.context = Context(self.clock, self.safety)
         self.roles: dict[str, Role] = {}
         self.record_traffic = config.record_traffic
@@ -95,6 +97,8 @@ class Bench:
                 name, config.instrument, self._device(name), config.settings, self.context
             )
             self.roles[name] = role
+            if isinstance(role, Supply):
+                role.filler = self._instruments.get(config.instrument)
             if isinstance(role, Hv) and "hv_enable" in self.config.roles:
                 role.enable = self.role("hv_enable", actuators.Switch)
         found = self.roles[name]
@@ -124,6 +128,20 @@ class Bench:
 
     def names_of(self, *kinds: type[Role]) -> list[str]:
         return [name for name, role in self.config.roles.items() if issubclass(role.kind, kinds)]
+
+    def blind_supplies(self) -> list[str]:
+        """Those whose voltage cannot be read, by what the bench file says."""
+        return [name for name in self.names_of(Supply) if not self._reads_back(name)]
+
+    def _reads_back(self, supply: str) -> bool:
+        driver = self.config.filler(supply).driver
+        if driver == MANUAL:
+            return False
+        if self._monitors_of(supply):
+            return True
+        if isinstance(wiring := self.config.roles[supply].wiring, Properties):
+            return "readback" in wiring.properties
+        return getattr(own_class(driver), "reads_back", True)
 
     def _device(self, name: str) -> Device:
         config, filler = self.config.roles[name], self.config.filler(name)
@@ -171,7 +189,10 @@ class Bench:
             if own.address_is_file and self.config.path is not None:
                 source = str(self.config.path.parent / filler.address)
             instrument = make(source, clock=self.clock, **filler.options)
-        instrument.on_wait = self.safety.check
+        instrument.on_wait, instrument.on_reply = self.safety.check, self.safety.lease.heard
+        if isinstance(instrument, ForeignInstrument):
+            instrument.deadline.applies = functools.partial(self._may_give_up_on, filler.roles)
+            instrument.deadline.halted = lambda: self.safety.cause is not None
         if isinstance(instrument, Driver):
             place = self.config.roles[filler.roles[0]].instrument
             instrument.name = f"{instrument.model} at {place}"
@@ -180,7 +201,22 @@ class Bench:
             instrument.adapter.on_traffic = functools.partial(self._traffic, place)
         return instrument
 
+    def _may_give_up_on(self, names: Sequence[str]) -> bool:
+        """Whether a call of the class that fills these roles may be left behind if it hangs.
+
+        A stage's call must stay where a stop can interrupt it. So must that of a live supply, whose
+        hanging brings the guardian.
+        """
+        if set(names) & set(self.names_of(actuators.Stage)):
+            return False
+        return not any(each.is_on for each in self.safety.supplies if each.name in names)
+
     def _reconnected(self, driver: Driver, seconds: float) -> None:
+        for role in list(self.roles.values()):
+            if not (isinstance(role, Supply) and role.filler is driver):
+                continue
+            if role.prepared and role.phase in CONFIRMED_OFF:
+                role.device.limit(role.ratings)  # it may have been without power
         text = (
             f"{driver.name} was out of reach for {seconds:.1f} s, then identified and set up again."
         )
@@ -253,13 +289,8 @@ class Bench:
 
     def forget(self, name: str) -> None:
         """Keep a role that never answered out of the shutdown, where it could only time out."""
-        safety = self.safety
-        if any(each.name == name and (each.is_on or each.doubt) for each in safety.supplies):
-            return
-        self.roles.pop(name, None)
-        safety.supplies[:] = [each for each in safety.supplies if each.name != name]
-        safety.others[:] = [each for each in safety.others if each.name != name]
-        safety.interlocks[:] = [each for each in safety.interlocks if each.name != name]
+        if self.safety.forget(name):
+            self.roles.pop(name, None)
 
     def out_of_reach(self) -> list[str]:
         """The roles whose instrument failed to answer, and has not answered since."""
@@ -309,7 +340,13 @@ class Bench:
             self.role(name)
 
     def close(self) -> None:
-        """Let go of every instrument. It does not replace `safety.make_safe`."""
+        """Let go of every instrument for good. It does not replace `safety.make_safe`."""
+        self.release_ports()
+        for role in self.roles.values():
+            role.close()
+
+    def release_ports(self) -> None:
+        """Let go of every instrument, until it is next used."""
         self.safety.lease.close()
         for instrument in self._instruments.values():
             with contextlib.suppress(DustbenchError):

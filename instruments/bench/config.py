@@ -18,8 +18,8 @@ from dustbench.instruments.foreign import devices as foreign
 from dustbench.instruments.foreign.instrument import ForeignOptions
 from dustbench.instruments.foreign.supply import ForeignSupply
 from dustbench.instruments.roles.base import Role, RoleSettings
-from dustbench.instruments.roles.safety import SafetySettings
 from dustbench.instruments.roles.table import OWN_KINDS, ROLES
+from dustbench.instruments.safety.supervisor import SafetySettings
 
 FOREIGN: dict[type[devices.Device], type[foreign.ForeignDevice]] = {
     devices.Sensor: foreign.ForeignSensor,
@@ -94,6 +94,11 @@ class BenchConfig:
     safety: SafetySettings
     record_traffic: bool
     simulation: Simulation | None
+
+    @classmethod
+    def bare(cls, name: str) -> "BenchConfig":
+        """One with no roles."""
+        return cls(name, None, "", {}, {}, SafetySettings(), False, None)
 
     def filler(self, role: str) -> InstrumentConfig:
         return self.instruments[self.roles[role].instrument]

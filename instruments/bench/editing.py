@@ -19,8 +19,8 @@ from dustbench.instruments.bench.config import (
     wiring_of,
 )
 from dustbench.instruments.drivers.registry import DRIVERS, MANUAL
-from dustbench.instruments.roles.safety import SafetySettings
 from dustbench.instruments.roles.table import ROLES
+from dustbench.instruments.safety.supervisor import SafetySettings
 
 _LIMITS = ("min_", "max_", "x_travel", "y_travel")
 

@@ -72,6 +72,9 @@ class Glassman(Driver, Supply):
     def frame(self, command: str) -> bytes:
         return super().frame(f"\x01{command}{checksum(command)}")
 
+    def tells_serial_number(self) -> bool:
+        return False
+
     def readable(self, identity: str) -> str:
         if checksum(identity[1:3]) != identity[3:]:
             raise CommunicationError(f"its reply {identity!r} has a wrong checksum")

@@ -281,6 +281,13 @@ class Grbl(Driver, Mover):
         A hold leaves the outputs on, so if one is, the reset does not wait. In motion that costs
         the position.
         """
+        self._hold_and_reset(_STOP_WITH_OUTPUTS)
+
+    def come_to_rest(self) -> None:
+        self._hold_and_reset(_LONGEST_STOP)
+
+    def _hold_and_reset(self, with_outputs: float) -> None:
+        """`with_outputs` is the seconds for which it may slow down while an output is on."""
         with contextlib.suppress(CommunicationError):  # the next write opens the port again
             self.write_bytes(b"!")
         if not self.lock.acquire(timeout=_PATIENCE):  # homing, which only a reset ends
@@ -288,7 +295,7 @@ class Grbl(Driver, Mover):
             return
         try:
             with contextlib.suppress(CommunicationError), self.exchange(urgent=True):
-                self._await_standstill()
+                self._await_standstill(with_outputs)
             with self.exchange(urgent=True):
                 self.write_bytes(_RESET)
                 unsure, self._unsure = self._unsure, ""
@@ -302,7 +309,7 @@ class Grbl(Driver, Mover):
 
     make_safe = halt
 
-    def _await_standstill(self) -> None:
+    def _await_standstill(self, with_outputs: float) -> None:
         start = self.clock.now()
         for _ in self.clock.ticks(0.05, round(_LONGEST_STOP / 0.05)):
             self.write_bytes(b"?")
@@ -310,7 +317,7 @@ class Grbl(Driver, Mover):
             if not report.startswith(("<Run", "<Jog", "<Hold:1")):
                 return
             running = self.outputs_on or outputs_running(report)
-            if running and self.clock.now() - start >= _STOP_WITH_OUTPUTS:
+            if running and self.clock.now() - start >= with_outputs:
                 return
 
     def _await(self, pattern: re.Pattern[str]) -> str:

@@ -3,10 +3,9 @@
 import contextlib
 import math
 import re
-import time
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, JsonValue
@@ -14,21 +13,28 @@ from pymeasure.instruments import Instrument
 from serial.tools import list_ports
 
 from dustbench.data.errors import InputError
-from dustbench.data.userfiles import Section
-from dustbench.instruments.clock import Clock
+from dustbench.data.userfiles import Seconds, Section
+from dustbench.instruments.clock import Clock, awake
 from dustbench.instruments.drivers.core.base import OVERFLOW
 from dustbench.instruments.drivers.core.filler import Packaged
 from dustbench.instruments.drivers.core.forks import keep_from_forks
 from dustbench.instruments.drivers.core.link import BY_SERIAL_NUMBER, behind_prologix
 from dustbench.instruments.errors import CommunicationError, InstrumentError, OverrangeError
+from dustbench.instruments.foreign.deadline import Deadline, StuckError
 from dustbench.instruments.foreign.members import Member
 
+T = TypeVar("T")
 _GPIB_TIMEOUT = 2.0
+_CLOSE_WITHIN = 5.0
 
 
 class ForeignOptions(Section):
-    """`arguments` go to the class's constructor; `setup` sets properties once it is open."""
+    """`arguments` go to the class's constructor; `setup` sets properties once it is open.
 
+    `call_timeout` is the seconds after which a call that has not returned is given up.
+    """
+
+    call_timeout: Seconds = 30.0
     arguments: dict[str, JsonValue] = {}
     setup: dict[str, JsonValue] = {}
     gpib: int | None = Field(default=None, ge=0, le=30)
@@ -57,25 +63,29 @@ class ForeignInstrument(Packaged):
             raise InputError(f"gpib is only for PyMeasure's classes, and {kind.__name__} is none.")
         self.kind, self._address = kind, address
         self.name = f"{kind.__name__} at {address}" if address != "" else kind.__name__
-        self.active_at = time.monotonic()
+        self.active_at = awake()
+        self.deadline = Deadline(self.name, self.config.call_timeout)
         self.to_read: list[str] = []
         self.to_set: list[str] = []
         self._instrument: Any = None
 
     def connect(self) -> Self:
-        with self.use():
-            return self
+        self.use(lambda instrument: None)
+        return self
 
-    @contextlib.contextmanager
-    def use(self) -> Iterator[Any]:
-        """Gives the open instance. After a fault it is opened afresh, so a late reply dies."""
+    def tells_serial_number(self) -> bool:
+        return self.identity != self.kind.__name__
+
+    def use(self, work: Callable[[Any], T]) -> T:
+        """Call `work` with the open instance. After a fault it is opened afresh, so a late reply dies."""
         try:
             with self.calling():
                 if self._instrument is None:
-                    self._open()
-                yield self._instrument
+                    self._instrument, self.identity = self.deadline.run(self._open)
+                instrument = self._instrument
+                return self.deadline.run(lambda: work(instrument))
         finally:
-            self.active_at = time.monotonic()
+            self.active_at = awake()
 
     def _connection(self) -> list[object]:
         """Only a PyMeasure class gets anything but the address as it was written."""
@@ -92,23 +102,24 @@ class ForeignInstrument(Packaged):
             address = f"ASRL{re.sub('(?i)^COM', '', address)}::INSTR"
         return [address]
 
-    def _open(self) -> None:
-        make: Callable[..., object] = self.kind
+    def _open(self) -> tuple[object, str]:
+        """A new instance, and its identity."""
+        make: Callable[..., Any] = self.kind
         with warnings.catch_warnings(action="ignore", category=FutureWarning):  # for its authors
-            self._instrument = instrument = make(*self._connection(), **self.config.arguments)
+            instrument = make(*self._connection(), **self.config.arguments)
         try:
             if isinstance(instrument, Instrument):
                 self._tame(instrument)
             self._check_names(instrument)
             for name, value in self.config.setup.items():
-                self.put(name, value)
+                self._put(instrument, name, value)
+            with contextlib.suppress(NotImplementedError, AttributeError):
+                identity = instrument.id
+                return instrument, str(identity() if callable(identity) else identity)
         except BaseException:
-            self.close()
+            _close(instrument)
             raise
-        self.identity = self.kind.__name__
-        with contextlib.suppress(NotImplementedError, AttributeError):
-            identity = self._instrument.id
-            self.identity = str(identity() if callable(identity) else identity)
+        return instrument, self.kind.__name__
 
     def _tame(self, instrument: Instrument) -> None:
         keep_from_forks(getattr(instrument.adapter, "connection", None))
@@ -140,37 +151,39 @@ class ForeignInstrument(Packaged):
                 raise InputError(f"{path} of {self.kind.__name__}, in setup, cannot be set.")
 
     def member(self, path: str) -> Member:
-        with self.use() as instrument:
-            return Member.at(instrument, path)
+        return self.use(lambda instrument: Member.at(instrument, path))
 
     def get(self, path: str) -> object:
         """A property's value, or what a method returns."""
-        with self.use() as instrument:
-            member = Member.at(instrument, path)
-            try:
-                value = getattr(member.owner, member.name)
-                return value() if callable(value) else value
-            except TypeError as error:  # as its sums fail on a reply that is text
-                self.close()
-                raise NotANumberError(f"{self.name} cannot work out {path}: {error}.") from None
+        return self.use(lambda instrument: self._get(instrument, path))
+
+    def _get(self, instrument: object, path: str) -> object:
+        member = Member.at(instrument, path)
+        try:
+            value = getattr(member.owner, member.name)
+            return value() if callable(value) else value
+        except TypeError as error:  # as its sums fail on a reply that is text
+            raise NotANumberError(f"{self.name} cannot work out {path}: {error}.") from None
 
     def put(self, path: str, value: object) -> None:
-        with self.use() as instrument:
-            member = Member.at(instrument, path)
-            if member.is_method:
-                getattr(member.owner, member.name)(value)
-                return
-            try:
-                setattr(member.owner, member.name, value)
-            except ValueError as error:
-                raise RefusedValueError(
-                    f"{self.name} refused {path} = {value!r}: {error}"
-                ) from None
+        self.use(lambda instrument: self._put(instrument, path, value))
+
+    def _put(self, instrument: object, path: str, value: object) -> None:
+        member = Member.at(instrument, path)
+        if member.is_method:
+            getattr(member.owner, member.name)(value)
+            return
+        try:
+            setattr(member.owner, member.name, value)
+        except ValueError as error:
+            raise RefusedValueError(f"{self.name} refused {path} = {value!r}: {error}") from None
 
     def number(self, path: str) -> float:
         """Asked twice if need be, the second time on a fresh connection."""
         try:
             return self.number_once(path)
+        except StuckError:
+            raise
         except CommunicationError:
             return self.number_once(path)
 
@@ -187,7 +200,17 @@ class ForeignInstrument(Packaged):
         return float(value)
 
     def close(self) -> None:
-        with self.lock, contextlib.suppress(Exception):
+        """One that is stuck in a call is left to the end of the process."""
+        if not self.lock.acquire(timeout=_CLOSE_WITHIN):
+            return
+        try:
             instrument, self._instrument = self._instrument, None
             if instrument is not None:
-                (instrument.adapter if isinstance(instrument, Instrument) else instrument).close()
+                self.deadline.tidy(lambda: _close(instrument))
+        finally:
+            self.lock.release()
+
+
+def _close(instrument: Any) -> None:
+    with contextlib.suppress(Exception):
+        (instrument.adapter if isinstance(instrument, Instrument) else instrument).close()

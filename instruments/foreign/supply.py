@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import re
-import time
+import threading
 from dataclasses import dataclass
+from typing import Any
 
 from pydantic import Field, field_validator
 from pymeasure.instruments import Instrument, SCPIMixin, SCPIUnknownMixin
@@ -12,6 +13,7 @@ from pymeasure.instruments import Instrument, SCPIMixin, SCPIUnknownMixin
 from dustbench.data.errors import DustbenchError
 from dustbench.data.units import conversion
 from dustbench.instruments import devices
+from dustbench.instruments.clock import awake
 from dustbench.instruments.devices import Drive, Output, Ratings
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 from dustbench.instruments.foreign.devices import ForeignSwitch, Properties
@@ -33,6 +35,10 @@ _VOLTS = {
 }
 _AMPS = {"mA": r"(?<![A-Za-eg-z])(mA|milliamp)", "uA": r"(?<![A-Za-eg-z])([uµ]A|microamp)"}
 _WORDS = {"ON": True, "1": True, "TRUE": True, "OFF": False, "0": False, "FALSE": False}
+
+
+class _OffWaitsError(Exception):
+    """A reading gives way to an off command."""
 
 
 class SupplyProperties(Properties):
@@ -100,6 +106,7 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         self._amps = conversion(wiring.current_unit or "A", "A")[0]
         self._on = self._limits_current = self._reading_enabled = False
         self._tells_state: bool | None = None
+        self._off_waits = threading.Lock()  # held by an off command, from before it has its turn
 
     def _beside_voltage(self, names: tuple[str, ...], wanted: str) -> str:
         """The path of the first of `names` that the owner of `voltage` has, and that is `wanted`."""
@@ -201,7 +208,7 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         return bool(self._tells_state)
 
     def idle_for(self) -> float:
-        return time.monotonic() - self.instrument.active_at
+        return awake() - self.instrument.active_at
 
     def turn_on(self, drive: Drive) -> None:
         with self.instrument.lock:
@@ -263,16 +270,15 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
             self.instrument.get(self.names["readback"].removesuffix(readback.name) + chooser.name)
 
     def _queued_errors(self) -> list[object]:
+        def ask(opened: Any) -> list[object]:
+            is_scpi = isinstance(opened, SCPIMixin) or (
+                isinstance(opened, Instrument) and opened.SCPI
+            )
+            own = getattr(type(opened), "check_errors", None) not in (None, Instrument.check_errors)
+            return list(opened.check_errors() or []) if is_scpi or own else []
+
         try:
-            with self.instrument.use() as opened:
-                is_scpi = isinstance(opened, SCPIMixin) or (
-                    isinstance(opened, Instrument) and opened.SCPI
-                )
-                own = getattr(type(opened), "check_errors", None) not in (
-                    None,
-                    Instrument.check_errors,
-                )
-                return list(opened.check_errors() or []) if is_scpi or own else []
+            return self.instrument.use(ask)
         except CommunicationError:
             if issubclass(self.instrument.kind, SCPIUnknownMixin):  # it may have no queue at all
                 return []
@@ -280,12 +286,15 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
 
     def turn_off(self) -> None:
         """Zero first, so that nothing comes back if it is enabled again; off last, come what may."""
-        with self.instrument.lock:
-            self._on = False
-            with contextlib.suppress(DustbenchError):
-                low, high = self.instrument.member(self.names["voltage"]).limits or (0.0, 0.0)
-                self.put("voltage", min(max(0.0, low), high))
-            self.switch(False)
+        with self._off_waits, self.instrument.lock:
+            self._switch_off()
+
+    def _switch_off(self) -> None:
+        self._on = False
+        with contextlib.suppress(DustbenchError):
+            low, high = self.instrument.member(self.names["voltage"]).limits or (0.0, 0.0)
+            self.put("voltage", min(max(0.0, low), high))
+        self.switch(False)
 
     def _says_on(self) -> bool | None:
         """None if it cannot say."""
@@ -317,25 +326,39 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         return _WORDS[word]
 
     def output(self) -> Output:
-        with self.instrument.lock:  # so that no off command comes between the state and the reading
-            survey, says_on = self._survey, self._says_on()
-            on = self._on if says_on is None else says_on
-            if not self.reads_back:
-                return Output(on, ())
-            if not on and (survey.reading_enables or self._reading_enabled):
-                if says_on is None:
-                    raise InstrumentError(
-                        f"{self.instrument.name} cannot be read without the risk of turning it on. "
-                        "Name `enabled` in its properties, or add read_when_off = true."
-                    )
-                return Output(False, (), unmeasured=True)
-            self._sense_voltage()
-            amps = abs(self.number("current")) * self._amps if "current" in self.names else None
-            volts = abs(self.number("readback")) * survey.worst_volts
-            if says_on is False and not self._on and self._says_on():
-                self._reading_enabled = True
-                self.turn_off()
-                return Output(self._says_on() is not False, (), unmeasured=True)
+        while True:
+            with self._off_waits:
+                pass
+            # No off command may come between the state and the reading. So one that waits ends
+            # this try, and the next begins after it.
+            with self.instrument.lock, contextlib.suppress(_OffWaitsError):
+                return self._output()
+
+    def _give_way(self) -> None:
+        if self._off_waits.locked():
+            raise _OffWaitsError
+
+    def _output(self) -> Output:
+        survey, says_on = self._survey, self._says_on()
+        on = self._on if says_on is None else says_on
+        if not self.reads_back:
+            return Output(on, ())
+        if not on and (survey.reading_enables or self._reading_enabled):
+            if says_on is None:
+                raise InstrumentError(
+                    f"{self.instrument.name} cannot be read without the risk of turning it on. "
+                    "Name `enabled` in its properties, or add read_when_off = true."
+                )
+            return Output(False, (), unmeasured=True)
+        self._give_way()
+        self._sense_voltage()
+        amps = abs(self.number("current")) * self._amps if "current" in self.names else None
+        self._give_way()
+        volts = abs(self.number("readback")) * survey.worst_volts
+        if says_on is False and not self._on and self._says_on():
+            self._reading_enabled = True
+            self._switch_off()
+            return Output(self._says_on() is not False, (), unmeasured=True)
         # Some classes misread their own status word, so the voltage that we asked for counts too.
         on = on or (self._on and volts > 0.01 * self._most_volts)
         return Output(on, (volts,), amps, survey.doubt if volts else "")

@@ -1,6 +1,7 @@
 """Roles that switch, move or take pictures."""
 
 import contextlib
+import functools
 import math
 import threading
 from collections.abc import Iterator
@@ -17,7 +18,12 @@ from dustbench.instruments import devices
 from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.errors import InstrumentError
 from dustbench.instruments.operator import Prompt
-from dustbench.instruments.roles.base import Role, RoleSettings, cut_in
+from dustbench.instruments.roles.base import Role, RoleSettings
+from dustbench.instruments.safety.holds import Activity
+from dustbench.instruments.safety.switchgear import cut_in
+
+AIR_VALVES = ("humidifier", "dry_air")
+_SPIN, _MOVE = "stage's spindle", "stage"
 
 
 class Switch(Role):
@@ -32,7 +38,25 @@ class Switch(Role):
         self.context.safety.others.append(self)
 
     def set(self, on: bool) -> None:
-        """Switch it on or off."""
+        """Switch it on or off. A pause switches it off, and on again afterwards."""
+        holds = self.context.safety.holds
+        if not on:
+            holds.end(self.name)
+            self.command(False)
+            return
+        self.context.safety.check()
+        activity = Activity(
+            self.label,
+            stop=self._switch_off,
+            take_up=functools.partial(self.set, True),
+            cut=None if self.by_hand else self.cut,
+            keeps_the_air=self.name in AIR_VALVES,
+        )
+        if holds.begin_unless_held(self.name, activity):
+            self.command(True)
+
+    def command(self, on: bool) -> None:
+        """Switch it, whatever holds the run. This is for a supply's own enable line."""
         with self._lock:
             if on:
                 self.context.safety.check()
@@ -43,11 +67,12 @@ class Switch(Role):
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         """On for the length of the block. It is an error if it drops out meanwhile."""
+        self.context.attend()
         try:
             self.set(True)
             yield
             self.context.safety.check()
-            if self.device.dropped():
+            if not self.context.safety.holds.is_stopped(self.name) and self.device.dropped():
                 raise InstrumentError(f"The {self.label} went off early. Was the door opened?")
         except BaseException:
             with contextlib.suppress(DustbenchError):  # the first error says more
@@ -56,13 +81,13 @@ class Switch(Role):
         self.set(False)
 
     def run_for(self, seconds: float) -> None:
-        """Switch it on for so many `seconds`, and then off."""
+        """Switch it on for so many `seconds`, and then off. A pause does not count."""
         seconds = parse_quantity(seconds, "s")
         if isinstance(self.device, devices.TimedSwitch):
             self.device.run_for(seconds)
             return
         with self.running():
-            self.context.wait(seconds)
+            self.context.work_for(seconds)
 
     def cut(self) -> None:
         """Send off at once, from any thread."""
@@ -76,8 +101,12 @@ class Switch(Role):
 
     def confirm_off(self) -> None:
         """Make sure that it is off."""
+        self.context.safety.holds.end(self.name)
+        self._switch_off()
+
+    def _switch_off(self) -> None:
         if self.is_on:
-            self.set(False)
+            self.command(False)
 
 
 class StageSettings(RoleSettings):
@@ -125,7 +154,7 @@ class Stage(Role):
 
     def home(self) -> None:
         """Find the home corner."""
-        self.context.safety.check()
+        self.context.attend()
         self._confirm_origin()
         self.device.home()
         self._homed = True
@@ -147,23 +176,45 @@ class Stage(Role):
         """The block runs while the stage moves, and ends once it has arrived."""
         self.check(x, y, speed)
         context, speed = self.context, speed or self.settings.speed
+        holds, due, patience = context.safety.holds, 0.0, 0.0
+
+        def set_off() -> None:
+            nonlocal due, patience
+            duration = math.dist(self.position(), (x, y)) / speed
+            self.device.start_move(x, y, speed)
+            due, patience = context.clock.now() + duration, 2 * duration + 30
+
+        context.attend()
+        set_off()
+        cut = None if self.by_hand else self.device.come_to_rest
+        holds.begin(_MOVE, Activity(_MOVE, self.device.come_to_rest, set_off, cut))
+        try:
+            yield
+            if not self.by_hand:
+                context.attend()
+                context.work_for(due - context.clock.now())
+            while self._under_way():
+                if context.clock.now() > due + patience and not self._still_going():
+                    raise InstrumentError(f"The stage did not reach {x:g}, {y:g} mm in time.")
+                context.work_for(0.2)
+        finally:
+            holds.end(_MOVE)
         context.safety.check()
-        duration = math.dist(self.position(), (x, y)) / speed
-        self.device.start_move(x, y, speed)
-        start = context.clock.now()
-        yield
-        if not self.by_hand:
-            context.wait(start + duration - context.clock.now())
-        while self.device.moving():
-            if context.clock.now() > start + 3 * duration + 30 and not self._still_going():
-                raise InstrumentError(f"The stage did not reach {x:g}, {y:g} mm in time.")
-            context.wait(0.2)
-        context.safety.check()
+
+    def _under_way(self) -> bool:
+        """A move that was stopped for a hold is under way still, whatever the stage says."""
+        holds = self.context.safety.holds
+        try:
+            return self.device.moving() or holds.is_stopped(_MOVE)
+        except InstrumentError:
+            if holds.is_stopped(_MOVE):
+                return True
+            raise
 
     def _still_going(self) -> bool:
         """Another maker's stage may be slower than it was asked to be."""
         before = self.position()
-        self.context.wait(1.0)
+        self.context.work_for(1.0)
         return math.dist(before, self.position()) > 0.01
 
     def move_to(self, x: float, y: float, speed: float | None = None) -> None:
@@ -175,17 +226,27 @@ class Stage(Role):
     def spinning(self, rpm: float) -> Iterator[None]:
         """Turn the spindle, in revolutions a minute, for the length of the block."""
         self.check(0, 0, rpm=rpm)
-        self.context.safety.check()
-        self.is_on = rpm > 0
+        self.context.attend()
+        holds = self.context.safety.holds
         try:
             if rpm:
-                self.device.spin(rpm)
+                self._spin(rpm)
+                cut = None if self.by_hand else self.confirm_off
+                again = functools.partial(self._spin, rpm)
+                holds.begin(_SPIN, Activity(_SPIN, self.confirm_off, again, cut))
             yield
         except BaseException:
             with contextlib.suppress(DustbenchError):
                 self.cut()
             raise
+        finally:
+            holds.end(_SPIN)
         self.confirm_off()
+
+    def _spin(self, rpm: float) -> None:
+        self.context.safety.check()
+        self.is_on = True
+        self.device.spin(rpm)
 
     def cut(self) -> None:
         """Stop it at once, from any thread."""

@@ -1,29 +1,23 @@
 """What all roles share."""
 
-import contextlib
-import threading
-from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from pydantic import Field
 
 from dustbench.calibration.records import Calibration
-from dustbench.data.errors import DustbenchError
+from dustbench.data.errors import InputError
 from dustbench.data.userfiles import Section
 from dustbench.instruments.devices import Device
 from dustbench.instruments.roles.context import Context
 
+CLOSED = "The bench is closed. Use it within its `with open_bench(…)` block."
 
-def cut_in(lock: "threading.RLock", off: Callable[[], None]) -> None:
-    """Send `off` now, and again after a command that is under way, which might undo it."""
-    if not lock.acquire(blocking=False):
-        with contextlib.suppress(DustbenchError):
-            off()
-        lock.acquire()
-    try:
-        off()
-    finally:
-        lock.release()
+
+class _Closed:
+    """Stands where a device was, so that a role which was kept cannot open its port again."""
+
+    def __getattr__(self, name: str) -> object:
+        raise InputError(CLOSED)
 
 
 class RoleSettings(Section):
@@ -57,6 +51,10 @@ class Role:
     def inspect(self) -> str:
         """Read it without energizing or moving anything, and say what was found."""
         return "ready"
+
+    def close(self) -> None:
+        """Its bench has let go of the instruments for good."""
+        self.device = cast(Device, _Closed())
 
     @property
     def by_hand(self) -> bool:

@@ -1,10 +1,8 @@
 """A role's surroundings: the record, the operator, and the holds that keep a run waiting."""
 
 import contextlib
-import enum
 import math
-import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from pydantic import JsonValue
@@ -15,21 +13,13 @@ from dustbench.data.storage.recorder import Recorder
 from dustbench.instruments.bench.mounting import Mounting
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
-from dustbench.instruments.roles.safety import Safety
+from dustbench.instruments.safety.holds import Activity, Hold
+from dustbench.instruments.safety.supervisor import Supervisor
+from dustbench.instruments.safety.table import Phase
 
 ANSWER_WITHIN = 60.0
 """Seconds for which a prompt may wait with high voltage on."""
-TO_LOOK_UP = 0.3
-"""Seconds that a procedure has to turn the voltage off for a hold, before its watcher does."""
 _HOLD_POLL = 0.5
-
-
-class Hold(enum.Enum):
-    """Who wants the run to wait."""
-
-    OPERATOR = enum.auto()
-    HUMIDITY = enum.auto()
-    OUTAGE = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -46,24 +36,30 @@ class Context:
     """Between runs there is no recorder.
 
     `panel` is the name that the present run gives the panel.
-    `attention` is set when a wait should look up: on a stop, a trip or a hold. `time_held` adds up
-    the seconds spent on hold.
+    `time_held` adds up the seconds spent on hold.
     """
 
     clock: Clock
-    safety: Safety
+    safety: Supervisor
     operator: Operator | None = None
     recorder: Recorder | None = None
     readouts: dict[str, Readout] = field(default_factory=dict)
     mounting: Mounting = field(default_factory=Mounting)
     panel: str = ""
-    holds: dict[Hold, str] = field(default_factory=dict)
-    attention: threading.Event = field(default_factory=threading.Event)
     records_readings: bool = False
     """Whether all that is shown is recorded too, as there is no procedure to do that."""
     time_held: float = 0.0
-    _held_since: float = 0.0
-    _answer_due: float = math.inf
+
+    def __post_init__(self) -> None:
+        self.safety.holds.on_cut = self._warn_of_cut
+
+    def _warn_of_cut(self, activity: Activity) -> None:
+        lacking = "the voltage" if activity.is_voltage else "it"
+        self.remark(
+            EventKind.WARNING,
+            f"The {activity.title} was cut for a pause in the middle of a step. What that step "
+            f"read before the pause took hold may have been read without {lacking}.",
+        )
 
     def event(self, kind: EventKind, text: str, /, **details: JsonValue) -> None:
         """Record it without waiting for the disk, as watchers and drivers must."""
@@ -91,34 +87,47 @@ class Context:
         self.clock.sleep(seconds, self.safety.halted)
         self.safety.check()
 
-    def hold(self, who: Hold, reason: str | None) -> None:
-        """From any thread: have the run wait with high voltage off, or with None let it go on."""
-        if reason is None:
-            self.holds.pop(who, None)
-            return
-        if not self.holds:
-            self._held_since = self.clock.now()
-        self.holds[who] = reason
-        self.attention.set()
+    def work_for(self, seconds: float) -> None:
+        """In the procedure's thread: as `wait`, but a hold is sat out, and does not count."""
+        while True:
+            self.attend()
+            seconds = self._fitted_to_dose(seconds)
+            end = self.clock.now() + seconds
+            self.clock.sleep(seconds, self.safety.holds.attention)
+            seconds = end - self.clock.now()
+            if seconds <= 1e-9:
+                self.safety.check()
+                return
 
-    def voltage_unwanted(self) -> bool:
-        """Whether a hold or an unanswered prompt should have had the voltage off by now."""
-        since = min(self._held_since if self.holds else math.inf, self._answer_due)
-        return self.clock.now() > since + TO_LOOK_UP
+    def _fitted_to_dose(self, seconds: float) -> float:
+        """Of two supplies, it is the one that reached its voltage last whose step this is."""
+        doses = [dose for supply in self.safety.supplies if (dose := supply.dose) is not None]
+        if not doses:
+            return seconds
+        return max(doses, key=lambda dose: dose.since).fit(seconds, self.clock.now())
+
+    def hold(self, who: Hold, reason: str | None) -> None:
+        """From any thread: have the run wait with everything off, or with None let it go on."""
+        self.safety.holds.hold(who, reason)
+
+    @property
+    def holds(self) -> Mapping[Hold, str]:
+        """Who wants the run to wait, and why."""
+        return self.safety.holds.reasons
 
     @property
     def interrupted(self) -> bool:
-        """Whether there is a hold, or a supply that was cut for one and waits to go on again."""
-        return bool(self.holds) or self.safety.suspended
+        """Whether `attend` has anything to sit out or to take up."""
+        return self.safety.holds.interrupted
 
     def attend(self) -> None:
         """In the procedure's thread: raise on a stop or trip, and sit out any hold."""
-        self.attention.clear()
+        self.safety.holds.attention.clear()
         self.safety.check()
         if not self.interrupted:
             return
         holds = dict(self.holds)
-        with self._voltage_off():
+        with self._standing_still():
             text = " ".join(holds.values()) or "Paused."
             self.event(EventKind.PAUSE, text, asked=Hold.OPERATOR in holds)
             while self.holds:
@@ -130,42 +139,45 @@ class Context:
             self.event(EventKind.RESUME, "The run goes on.")
 
     @contextlib.contextmanager
-    def _voltage_off(self) -> Iterator[None]:
+    def _standing_still(self) -> Iterator[None]:
         start, before = self.clock.now(), self.time_held
-        with contextlib.ExitStack() as stack:
-            # They come back in the order in which they first went on.
-            for supply in sorted(self.safety.supplies, key=lambda each: -each.turn):
-                stack.enter_context(supply.interrupted())
-            yield
+        self.safety.holds.stop_all()
+        yield
+        self.safety.holds.take_up_all(self.attend)
         self.time_held = before + self.clock.now() - start
+
+    @property
+    def _driving(self) -> bool:
+        return Phase.ON in self.safety.phases
 
     def ask(self, prompt: Prompt) -> str:
         """Put a prompt to the operator. With the voltage on, it gives way to a pause."""
         gives_way = not (prompt.urgent or prompt.touch or prompt.at_supply)
-        while gives_way and (self.safety.driving or self.safety.suspended):
+        while gives_way and (self._driving or self.safety.holds.voltage_cut):
             if (answer := self._ask_under_voltage(prompt)) is not None:
                 return self._answered(prompt, answer)
         return self._answered(prompt, self._put(prompt))
 
     def _ask_under_voltage(self, prompt: Prompt) -> str | None:
         """None if the voltage had to go off first. It is on again when this returns."""
-        due = self._answer_due = self.clock.now() + ANSWER_WITHIN
+        due = self.clock.now() + ANSWER_WITHIN
+        self.safety.holds.expect_answer(due)
 
         def withdrawn() -> bool:
             return self.interrupted or self.clock.now() > due
 
         try:
             answer = self._put(replace(prompt, withdrawn=withdrawn))
-            if self.safety.driving:  # else what was read may have been read without it
+            if self._driving:  # else what was read may have been read without it
                 return answer
         except WithdrawnError:
             pass
         finally:
-            self._answer_due = math.inf
+            self.safety.holds.expect_answer(math.inf)
         if self.holds or self.clock.now() <= due:
             self.attend()
             return None
-        with self._voltage_off():
+        with self._standing_still():
             text = (
                 f"Nobody answered within {ANSWER_WITHIN:g} s, so high voltage was turned off. It "
                 "will be switched on again, and the question put once more: stand clear."
@@ -176,13 +188,12 @@ class Context:
     def _put(self, prompt: Prompt) -> str:
         if not prompt.urgent:
             self.safety.check()
-        if prompt.touch:
-            self.safety.require_safe_to_touch()
-        if self.operator is None:
-            raise DustbenchError(f"Nobody is there to answer: {prompt.text}")
-        self.mounting.asking(prompt.action)
-        self.remark(EventKind.PROMPT, prompt.text, action=prompt.action)
-        return self.operator.answer(prompt)
+        with self.safety.hands_on() if prompt.touch else contextlib.nullcontext():
+            if self.operator is None:
+                raise DustbenchError(f"Nobody is there to answer: {prompt.text}")
+            self.mounting.asking(prompt.action)
+            self.remark(EventKind.PROMPT, prompt.text, action=prompt.action)
+            return self.operator.answer(prompt)
 
     def _answered(self, prompt: Prompt, answer: str) -> str:
         self.remark(EventKind.ANSWER, answer or "Done.", action=prompt.action)

@@ -1,6 +1,7 @@
 """The role of the three-phase supply."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 
 from dustbench.data.errors import InputError
@@ -32,6 +33,7 @@ class Eds(Supply):
     Settings = EdsSettings
     settings: EdsSettings
     title = "EDS supply"
+    _wave: Wave = "forward"
     _waveform: Waveform = "square"
 
     @property
@@ -88,15 +90,19 @@ class Eds(Supply):
         if voltage == 0:
             return
         self.context.attend()
-        self._wave, self._waveform, self._owed = wave, waveform, seconds
-        self._again = lambda left: self.turn_on(
-            voltage, frequency, wave, waveform=waveform, duty=duty, verify=verify, seconds=left
-        )
         drive = Drive(
             self._commanded(voltage), frequency=frequency, wave=wave, waveform=waveform, duty=duty
         )
-        self._start(drive, f"The EDS is on at {voltage:g} V and {frequency:g} Hz.")
-        self._settle(voltage, 1.0 + 2 / frequency, verify=verify)
+        self._switch_on(voltage, drive, seconds, verify=verify)
+
+    def _switch_on(
+        self, voltage: float, drive: Drive, seconds: float | None, *, verify: bool
+    ) -> None:
+        self._start(drive, f"The EDS is on at {voltage:g} V and {drive.frequency:g} Hz.")
+        self._wave, self._waveform = drive.wave, drive.waveform
+        self._again = functools.partial(self._switch_on, voltage, drive, verify=verify)
+        self._gear.plan(seconds)
+        self._settle(voltage, 1.0 + 2 / drive.frequency, verify=verify)
 
     @contextlib.contextmanager
     def energized(

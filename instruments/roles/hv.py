@@ -1,6 +1,7 @@
 """The role of the DC high-voltage supply."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -47,6 +48,9 @@ class Hv(Supply):
         if voltage == 0:
             return
         self.context.attend()
+        self._switch_on(voltage, seconds)
+
+    def _switch_on(self, voltage: float, seconds: float | None) -> None:
         first = voltage if self.by_hand else min(voltage, self.settings.ramp_rate * RAMP_STEP)
         drive = Drive(first, self.settings.max_current)
         self._start(drive, f"The HV supply is on, going to {voltage:g} V.")
@@ -69,18 +73,16 @@ class Hv(Supply):
             self.turn_off()
             return
         self.context.attend()
-        if self.is_on:
+        if self.is_on or self.context.safety.holds.is_stopped(self.name):
             self._ramp_to(voltage, seconds)
         else:
             self.turn_on(voltage, seconds=seconds)
 
     def _ramp_to(self, voltage: float, seconds: float | None) -> None:
-        context, spell = self.context, self._spell
-        context.safety.check()
-        if spell is not None:
-            self._end_dose(spell)
-        self._owed, self._again = seconds, lambda left: self.turn_on(voltage, seconds=left)
-        if spell is None or (drive := spell.drive) is None:  # suspended a moment ago
+        context, gear = self.context, self._gear
+        gear.plan(seconds)
+        self._again = functools.partial(self._switch_on, voltage)
+        if (drive := gear.drive) is None:  # cut for a hold a moment ago
             context.attend()
             return
         change = abs(voltage - drive.volts)
@@ -95,10 +97,7 @@ class Hv(Supply):
                 context.attend()  # which ramps it up again, to the end
                 return
             asked = float(volts)
-            with self._lock:
-                context.safety.check()
-                spell.drive = replace(drive, volts=asked)
-                self.device.adjust(spell.drive)
+            gear.adjust(replace(drive, volts=asked))
         self._settle(voltage, TO_FOLLOW)
 
     def _see_it_follow(self, volts: float) -> None:
@@ -106,7 +105,7 @@ class Hv(Supply):
         context = self.context
         end = context.clock.now() + TO_FOLLOW
         while self.device.reads_back:
-            output = self.read()
+            output = self._gear.read()
             if context.interrupted:
                 return
             reading, objection = max(output.volts, default=0.0), self._objection(output, None)

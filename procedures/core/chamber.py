@@ -8,8 +8,8 @@ from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import InstrumentError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.roles.actuators import Switch
-from dustbench.instruments.roles.context import Hold
 from dustbench.instruments.roles.meters import Hygrometer, Meter
+from dustbench.instruments.safety.holds import Hold
 from dustbench.procedures.core.session import Session
 
 CLIMATE = Stream(

@@ -12,7 +12,7 @@ from dustbench.data.storage.journal import StorageError
 from dustbench.data.storage.recorder import Recorder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.clock import Job
-from dustbench.instruments.roles.context import Hold
+from dustbench.instruments.safety.holds import Hold
 
 
 class Session:
@@ -65,14 +65,7 @@ class Session:
 
     def wait(self, seconds: float) -> None:
         """Time on hold does not count, so a pause does not shorten a cleaning."""
-        while True:
-            self.context.attend()
-            end = self.clock.now() + seconds
-            self.clock.sleep(seconds, self.context.attention)
-            seconds = end - self.clock.now()
-            if seconds <= 1e-9:
-                self.bench.safety.check()
-                return
+        self.context.work_for(seconds)
 
     def warn(self, text: str) -> None:
         if text not in self._warned:

@@ -2,15 +2,22 @@
 
 One copy lies beside the bench file, where every account sees it and no tidying of state folders
 removes it. The other is in this account's state, so that any command can find it.
+
+It names each supply's instrument and port. So a doubt is the supply's and not the file's: a bench
+file that was renamed or copied has it too, and can clear it.
 """
 
 import contextlib
+import functools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from dustbench.data.commands import command
 from dustbench.data.files import patiently, write_atomically
+from dustbench.instruments.safety.table import Doubt
+from dustbench.runtime.channel.addresses import same_port, supply_ports
 from dustbench.runtime.channel.places import (
     VIRTUAL,
     identity,
@@ -23,27 +30,104 @@ from dustbench.runtime.channel.places import (
 NAME = "HV-ON.json"
 ANY_SUPPLY = ""
 """Stands for all of a bench's supplies, where a marker does not say which."""
-_UNREADABLE = "HIGH VOLTAGE MAY STILL BE ON: the record of it cannot be read."
+_UNREADABLE = Doubt("HIGH VOLTAGE MAY STILL BE ON: the record of it cannot be read.")
+
+
+@dataclass
+class _Copy:
+    """What one file holds. With no doubts, there is no file."""
+
+    bench: str = ""
+    doubts: dict[str, Doubt] = field(default_factory=dict)
+    ports: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path) -> "_Copy":
+        try:
+            raw = json.loads(path.read_bytes())
+            instruments, ports = raw.get("instruments", {}), raw.get("ports", {})
+            doubts = {
+                name: Doubt(str(alarm), str(instruments.get(name, "")))
+                for name, alarm in raw["supplies"].items()
+            }
+            return cls(str(raw["bench"]), doubts, {name: str(ports[name]) for name in ports})
+        except (FileNotFoundError, NotADirectoryError):
+            return cls()
+        except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            return cls(doubts={ANY_SUPPLY: _UNREADABLE})
+
+    def write(self, path: Path) -> None:
+        if not self.doubts:
+            _remove(path)
+            return
+        content = {
+            "bench": self.bench,
+            "supplies": {name: doubt.alarm for name, doubt in self.doubts.items()},
+            "instruments": {name: doubt.instrument for name, doubt in self.doubts.items()},
+            "ports": {name: port for name, port in self.ports.items() if name in self.doubts},
+        }
+        write_atomically(path, json.dumps(content, indent=1), durable=True)
 
 
 class Marker:
-    """It holds, for each supply that may be on, what to tell a person if nobody minds it."""
+    """It holds a `Doubt` for each supply that may be on.
 
-    def __init__(self, bench: str) -> None:
+    Args:
+        bench: The bench file.
+        text: Its text as a runner read it. Without that, the file is read when it is needed.
+    """
+
+    def __init__(self, bench: str, text: str | None = None) -> None:
         self._bench = identity(str(Path(bench).resolve()))  # one marker, by whatever link
-        beside = shared_folder(bench).with_suffix(f".{NAME}")
-        self._paths = (own_folder(self._bench) / NAME, beside)
+        self._text = text
+        self._own = own_folder(self._bench) / NAME
+        self._beside = shared_folder(bench).with_suffix(f".{NAME}")
         self._older = shared_folder(bench) / "ALARM.txt"  # as releases with no marker wrote it
+        self._borrowed: set[Path] = set()
+        self._ports_read: dict[str, str] = {}
 
-    def read(self) -> dict[str, str]:
-        doubts: dict[str, str] = {}
-        for path in self._paths:
-            doubts |= _read(path)[1]
+    @functools.cached_property
+    def _ports(self) -> dict[str, str]:
+        return supply_ports(self._bench, self._text)
+
+    def read(self) -> dict[str, Doubt]:
+        """This bench's doubts, and other benches' about a supply that it shares with them."""
+        doubts: dict[str, Doubt] = {}
+        for path in self._others():
+            other = _Copy.read(path)
+            for theirs, ours in self._shared_with(other).items():
+                doubts[ours] = other.doubts[theirs]
+                self._borrowed.add(path)
+        for path in (self._own, self._beside):
+            copy = _Copy.read(path)
+            doubts |= copy.doubts
+            self._ports_read |= copy.ports
         with contextlib.suppress(OSError, ValueError):
-            doubts[ANY_SUPPLY] = self._older.read_text(encoding="utf-8").strip()
+            doubts[ANY_SUPPLY] = Doubt(self._older.read_text(encoding="utf-8").strip())
         return doubts
 
-    def read_for(self, supplies: Sequence[str]) -> dict[str, str]:
+    def _others(self) -> list[Path]:
+        """The markers of this account's other benches, and of any in the same folder."""
+        paths = [folder / NAME for folder in own_folders()]
+        with contextlib.suppress(OSError):
+            paths += self._beside.parent.glob(f"*.{NAME}")
+        return [path for path in paths if path not in (self._own, self._beside)]
+
+    def _shared_with(self, other: _Copy) -> dict[str, str]:
+        """For each supply of `other` that is one of ours too: our name for it."""
+        return {
+            theirs: ours
+            for theirs in other.doubts.keys() & other.ports.keys()
+            for ours, port in self._ports.items()
+            if same_port(port, other.ports[theirs])
+        }
+
+    def sharers(self) -> set[str]:
+        """The other bench files whose marker names a supply of this one."""
+        copies = (_Copy.read(path) for path in self._others())
+        return {copy.bench for copy in copies if self._shared_with(copy)}
+
+    def read_for(self, supplies: Sequence[str]) -> dict[str, Doubt]:
         """As `read`, with a doubt about any supply put down to each of these."""
         doubts = self.read()
         if supplies and ANY_SUPPLY in doubts:
@@ -52,24 +136,38 @@ class Marker:
 
     @property
     def whole(self) -> bool:
-        return all(path.exists() for path in self._paths)
+        return self._own.exists() and self._beside.exists()
 
-    def write(self, doubts: Mapping[str, str]) -> None:
-        """Sync `doubts` to disk, or with none remove the marker. Raises OSError if any copy fails."""
-        content = json.dumps({"bench": self._bench, "supplies": doubts}, indent=1)
+    def write(self, doubts: Mapping[str, Doubt]) -> None:
+        """Sync `doubts` to disk, or with none remove the marker. Raises OSError if any copy fails.
+
+        A doubt that `read` took from another bench's marker, and that is over, goes from there too.
+        """
+        copy = _Copy(self._bench, dict(doubts), self._ports_read | self._ports)
         errors = []
-        for path in self._paths:
+        for path in (self._own, self._beside):
             try:
                 if doubts:
-                    self._paths[0].parent.mkdir(parents=True, exist_ok=True)
-                    write_atomically(path, content, durable=True)
-                else:
-                    _remove(path)
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                copy.write(path)
             except OSError as error:
                 errors.append(error)
         if errors:
             raise errors[0]
         _remove(self._older)
+        for path in list(self._borrowed):
+            with contextlib.suppress(OSError):  # another account's stays, as a false alarm
+                self._strike_off(path, doubts)
+
+    def _strike_off(self, path: Path, standing: Mapping[str, Doubt]) -> None:
+        other = _Copy.read(path)
+        shared = self._shared_with(other)
+        over = [theirs for theirs, ours in shared.items() if ours not in standing]
+        if over:
+            other.doubts = {name: each for name, each in other.doubts.items() if name not in over}
+            other.write(path)
+        if len(over) == len(shared):
+            self._borrowed.discard(path)
 
 
 def _remove(path: Path) -> None:
@@ -77,22 +175,12 @@ def _remove(path: Path) -> None:
         patiently(lambda: path.unlink(missing_ok=True))
 
 
-def _read(path: Path) -> tuple[str, dict[str, str]]:
-    """The bench's name, and the doubts."""
-    try:
-        raw = json.loads(path.read_bytes())
-        return str(raw["bench"]), {name: str(text) for name, text in raw["supplies"].items()}
-    except (FileNotFoundError, NotADirectoryError):
-        return "", {}
-    except (OSError, ValueError, TypeError, KeyError, AttributeError):
-        return "", {ANY_SUPPLY: _UNREADABLE}
-
-
-def alarm_text(doubts: Mapping[str, str], bench: str) -> str:
-    if not doubts:
+def alarm_text(alarms: Iterable[str], bench: str) -> str:
+    """The alarms, each once, and what to do about them; empty if there are none."""
+    if not (distinct := dict.fromkeys(alarms)):
         return ""
     advice = f"{command('bench', 'off', bench=bench)} tries again, or takes your word for it."
-    return " ".join([*dict.fromkeys(doubts.values()), advice])
+    return " ".join([*distinct, advice])
 
 
 def read_alarm(bench: str) -> str:
@@ -103,10 +191,10 @@ def read_alarm(bench: str) -> str:
         doubts = promptly(Path(identity(bench)), lambda: Marker(bench).read(), 2.0)
     except OSError:
         doubts = {ANY_SUPPLY: _UNREADABLE}
-    return alarm_text(doubts, bench)
+    return alarm_text((doubt.alarm for doubt in doubts.values()), bench)
 
 
 def marked_benches() -> list[str]:
     """This account's bench files that have a marker, even those renamed or deleted since."""
-    names = (_read(folder / NAME)[0] for folder in own_folders())
+    names = (_Copy.read(folder / NAME).bench for folder in own_folders())
     return [name for name in names if name]

@@ -3,7 +3,12 @@
 import enum
 import json
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from datetime import datetime
+
+from dustbench.instruments.safety.table import Voltage as Voltage
+from dustbench.runtime.channel.addresses import SUPPLIES
 
 FRESH_FOR = 3.0
 """Seconds for which a runner's status counts as evidence."""
@@ -44,12 +49,48 @@ class State(enum.StrEnum):
     STOPPING = enum.auto()
 
 
-class Voltage(enum.StrEnum):
-    """What there is evidence for, of a bench's high voltage."""
+class Ending(enum.StrEnum):
+    """How a run or plan ended."""
 
-    OFF = enum.auto()
-    ON = enum.auto()
-    UNKNOWN = enum.auto()
+    FINISHED = enum.auto()
+    STOPPED = enum.auto()
+    TRIPPED = enum.auto()
+    FAILED = enum.auto()
+    INTERRUPTED = enum.auto()
+
+
+@dataclass(frozen=True)
+class Last:
+    """A bench's last run or plan. `ended` is an ISO time, and `path` its file or folder."""
+
+    outcome: Ending
+    reason: str
+    ended: str
+    path: str
+
+    @classmethod
+    def parse(cls, raw: Mapping[str, str]) -> "Last":
+        ended = datetime.fromisoformat(raw["ended"]).isoformat()
+        return cls(Ending(raw["outcome"]), str(raw["reason"]), ended, str(raw["path"]))
+
+    @property
+    def text(self) -> str:
+        passive = self.outcome in (Ending.STOPPED, Ending.INTERRUPTED)
+        how = f"was {self.outcome}" if passive else self.outcome
+        return f"The last run {how} at {local_time(self.ended)}. {self.reason}".strip()
+
+
+def not_monitored(supplies: Sequence[str]) -> str:
+    """Of supplies that cannot be read, and that nobody has confirmed off."""
+    titles = " and the ".join(SUPPLIES.get(name, name) for name in supplies)
+    if len(supplies) > 1:
+        return f"The {titles} are not monitored: look at their own meters."
+    return f"The {titles} is not monitored: look at its own meter."
+
+
+def local_time(stamp: str) -> str:
+    """An ISO time, to the minute, as this computer's clock would show it."""
+    return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M")
 
 
 @dataclass
@@ -57,7 +98,7 @@ class Question:
     """A prompt that waits. `unit` is None unless a number is wanted.
 
     An `urgent` one asks for something to be switched off by hand. A `passing` one needs no answer,
-    and goes away by itself.
+    and goes away by itself. While a `touch` one waits, no supply can be switched on.
     """
 
     id: int
@@ -68,6 +109,7 @@ class Question:
     consent: bool = False
     urgent: bool = False
     passing: bool = False
+    touch: bool = False
 
 
 @dataclass
@@ -85,8 +127,11 @@ class RunnerStatus:
     """`paused` is the operator's own pause. `succeeded` says whether `message` is good news.
 
     `updated` is the system's time at which it was made. A readout is a value, its unit, and its
-    age in seconds. `trip` is why the bench last tripped, and `answer` what the last plan found.
+    age in seconds. `trip` is why the bench has tripped, and `answer` what the last plan found.
     `served` counts the runs, plans and reloads that this runner has been asked for and has ended.
+    `ports` are its supplies' addresses. `unmonitored` names the supplies that cannot be read and
+    that nobody has confirmed off. `still_going` is what a pause has yet to stop. `last`, and a
+    `trip` that is over, are filled in from the bench's memory by `status_of`.
     """
 
     pid: int = 0
@@ -111,6 +156,10 @@ class RunnerStatus:
     trip: str = ""
     answer: str = ""
     served: int = 0
+    last: Last | None = None
+    ports: list[str] = field(default_factory=list)
+    unmonitored: list[str] = field(default_factory=list)
+    still_going: list[str] = field(default_factory=list)
     homed: bool = False
     viewfinder: Viewfinder | None = None
     takes_requests: bool = False

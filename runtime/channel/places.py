@@ -1,9 +1,10 @@
 """Where a bench's state is kept: in two places, so that losing or stalling one loses nothing."""
 
+import contextlib
 import hashlib
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
@@ -46,6 +47,14 @@ def own_folders() -> list[Path]:
 def shared_folder(bench: str) -> Path:
     """Beside a bench file, where other accounts find it."""
     return own_folder(bench) if bench == VIRTUAL else Path(bench).resolve().with_suffix(".state")
+
+
+def places_of(bench: str) -> Iterator[Path]:
+    """Both. This account's comes first, so that a stalled share need not be touched."""
+    yield own_folder(bench)
+    if bench != VIRTUAL:
+        with contextlib.suppress(OSError):
+            yield promptly(Path(identity(bench)), lambda: shared_folder(bench))
 
 
 def mounting_file(bench: str) -> Path:

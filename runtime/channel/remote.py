@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import json
 import os
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.files import write_atomically
+from dustbench.runtime.channel.addresses import manual_supplies, same_port, supply_ports
 from dustbench.runtime.channel.mailbox import (
     INBOX,
     OWNER,
@@ -21,25 +23,18 @@ from dustbench.runtime.channel.mailbox import (
     this_host,
 )
 from dustbench.runtime.channel.marker import marked_benches, read_alarm
+from dustbench.runtime.channel.memory import recall
 from dustbench.runtime.channel.messages import Message, RunnerStatus, State, Voltage
 from dustbench.runtime.channel.places import (
     VIRTUAL,
     identity,
     own_folder,
     own_folders,
+    places_of,
     promptly,
-    shared_folder,
 )
 
 _REMADE_WITHIN = 0.3
-
-
-def _places(bench: str) -> Iterator[Path]:
-    """This account's first, so that a stalled share need not be touched."""
-    yield own_folder(bench)
-    if bench != VIRTUAL:
-        with contextlib.suppress(OSError):
-            yield promptly(Path(identity(bench)), lambda: shared_folder(bench))
 
 
 def _runners(place: Path) -> list[RunnerName]:
@@ -62,7 +57,7 @@ class Remote:
     @classmethod
     def all_on(cls, bench: str) -> Iterator["Remote"]:
         """Dead ones too. One may come twice."""
-        return (cls(bench, name) for place in _places(bench) for name in _runners(place))
+        return (cls(bench, name) for place in places_of(bench) for name in _runners(place))
 
     @classmethod
     def find(cls, bench: str) -> "Remote | None":
@@ -70,7 +65,7 @@ class Remote:
         return next((runner for runner in cls.all_on(bench) if runner.alive), None)
 
     def _copies(self) -> Iterator[tuple[Path, Path]]:
-        return ((place, place / RUNNERS / str(self.name)) for place in _places(self.bench))
+        return ((place, place / RUNNERS / str(self.name)) for place in places_of(self.bench))
 
     @property
     def alive(self) -> bool:
@@ -142,10 +137,21 @@ def _post(folder: Path, stem: str, message: Message) -> Path:
 
 def status_of(bench: str, remote: Remote | None) -> RunnerStatus:
     """A bench's state as every command and window shows it: by its runner, or else its marker."""
+    status, past = _present_status(bench, remote), recall(bench)
+    return replace(status, last=past.last, trip=status.trip or past.unseen_trip)
+
+
+def _present_status(bench: str, remote: Remote | None) -> RunnerStatus:
     alive = remote is not None and remote.alive
     status = remote.status() if remote and alive else RunnerStatus(state=State.FREE)
     if status.fresh:
         return status
+    if not alive and bench != VIRTUAL:
+        for holder in holders_of(bench):
+            if (theirs := holder.status()).fresh and theirs.hv is Voltage.ON:
+                return replace(status, hv=Voltage.ON, alarm=theirs.alarm)
+        with contextlib.suppress(OSError):
+            status.unmonitored = promptly(Path(identity(bench)), lambda: manual_supplies(bench))
     alarm = read_alarm(bench)
     if alarm or status.hv is not Voltage.OFF:
         state = State.SILENT if alive else State.FREE
@@ -167,6 +173,22 @@ def benches_in_use() -> list[str]:
                 owner = (folder / RUNNERS / str(runner) / OWNER).read_bytes()
                 names.append(_as_typed(os.fsdecode(owner)))
     return [name for name in dict.fromkeys(names) if Remote.find(name)]
+
+
+def holders_of(bench: str) -> list[Remote]:
+    """The runners that hold a supply of `bench` through another file, as after a copy or rename."""
+    others = [name for name in benches_in_use() if identity(name) != identity(bench)]
+    if bench == VIRTUAL or not others:
+        return []
+    try:
+        ours = promptly(Path(identity(bench)), lambda: supply_ports(bench)).values()
+    except OSError:
+        return []
+    return [
+        runner
+        for runner in filter(None, map(Remote.find, others))
+        if any(same_port(*pair) for pair in itertools.product(ours, runner.status().ports))
+    ]
 
 
 def benches_in_doubt() -> list[str]:

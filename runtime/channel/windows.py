@@ -6,10 +6,11 @@ main thread. So these are called in other threads, and may wait until the bench 
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 if sys.platform == "win32":
     import ctypes
+    import os
     import threading
     from ctypes import wintypes
 
@@ -81,6 +82,28 @@ if sys.platform == "win32":
             return None
         return f"cp{_kernel.GetConsoleCP()}"
 
+    def console_processes() -> list[int]:
+        """Those that share the console to which standard error goes; none if it goes elsewhere."""
+        if not os.isatty(2):
+            return []
+        pids = (wintypes.DWORD * 64)()
+        count = _kernel.GetConsoleProcessList(pids, len(pids))
+        return list(pids[:count]) if count <= len(pids) else []
+
+    def write_to_console_of(pids: Sequence[int], text: str) -> None:
+        """On the console of the first that still has one. This process loses its own."""
+        _kernel.FreeConsole()
+        if any(_kernel.AttachConsole(pid) for pid in pids):
+            with contextlib.suppress(OSError), open("CONOUT$", "w", encoding="utf-8") as console:  # noqa: PTH123
+                console.write(text)
+            _kernel.FreeConsole()
+
+    def show_box(title: str, text: str) -> None:
+        """In front of all other windows, until it is closed."""
+        _user.MessageBoxW(
+            None, text, title, 0x10 | 0x1000 | 0x10000
+        )  # ERROR, SYSTEMMODAL, in front
+
 else:
 
     @contextlib.contextmanager
@@ -91,3 +114,12 @@ else:
 
     def console_encoding() -> str | None:
         return None
+
+    def console_processes() -> list[int]:
+        return []
+
+    def write_to_console_of(pids: Sequence[int], text: str) -> None:
+        """Elsewhere, standard error reaches the terminal."""
+
+    def show_box(title: str, text: str) -> None:
+        """Elsewhere, there may be no display."""

@@ -31,7 +31,9 @@ def main() -> None:
     with hearing_windows(lambda source: None, on_ending):
         os.write(1, READY)
         if how := watch(ProcessId(**brief["runner"]), pulse):
-            takeover = Takeover(bench, brief["bench"], pulse.last.live, brief["notify"])
+            takeover = Takeover(
+                bench, brief["bench"], pulse.last.doubts, brief["notify"], brief["console"]
+            )
             takeover.run(how, lambda: pulse.ending, lock)
         finished.set()
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -15,28 +15,43 @@ import psutil
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.storage.locks import try_lock
+from dustbench.instruments.safety.table import Doubt
+from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.places import identity, shared_folder
 from dustbench.runtime.channel.processes import ProcessId, spawn_detached
+from dustbench.runtime.channel.windows import console_processes
 
 READY = b"ready\n"
 START_WITHIN = 60.0
 LEASE = 3.0
 """Seconds for which one round of checks lets the voltage stay on."""
 LEASE_WHILE_OFF = 120.0
+_MOST_ALARM = 300  # characters, since a pipe takes only a short line whole
 
 
 @dataclass
 class Beat:
     """One line on the pipe.
 
-    The runner may go on for `lease` seconds more. `live` names the supplies that may be on. A
-    forked worker sends only its own `fork`, as pid and birth.
+    The runner may go on for `lease` seconds more. `live` has the alarm and the instrument of each
+    supply that may be on. A forked worker sends only its own `fork`, as pid and birth.
     """
 
     lease: float = LEASE_WHILE_OFF
-    live: list[str] = field(default_factory=list)
+    live: dict[str, list[str]] = field(default_factory=dict)
     dismissed: bool = False
     fork: list[int] | None = None
+
+    @classmethod
+    def of(
+        cls, doubts: Mapping[str, Doubt], *, lease: float = LEASE_WHILE_OFF, dismissed: bool = False
+    ) -> "Beat":
+        live = {name: [each.alarm[:_MOST_ALARM], each.instrument] for name, each in doubts.items()}
+        return cls(lease, live, dismissed)
+
+    @property
+    def doubts(self) -> dict[str, Doubt]:
+        return {name: Doubt(*each) for name, each in self.live.items()}
 
 
 def guardian_lock(bench: str) -> Path:
@@ -63,10 +78,17 @@ class GuardianLock:
 
 
 def former_guardian_gone(bench: str, patience: float) -> bool:
-    """A killed run's guardian may still be at the supplies, and would turn ours off."""
-    if (lock := try_lock(guardian_lock(bench), patience)) is not None:
+    """A killed run's guardian may still be at the supplies, and would turn ours off.
+
+    That of another bench file counts too, if it is at a supply of this one.
+    """
+    for name in (bench, *Marker(bench).sharers()):
+        if not guardian_lock(name).exists():
+            continue
+        if (lock := try_lock(guardian_lock(name), patience)) is None:
+            return False
         lock.release()
-    return lock is not None
+    return True
 
 
 class Guardian:
@@ -74,7 +96,13 @@ class Guardian:
 
     def __init__(self, bench: str, text: str, notify: Sequence[str]) -> None:
         runner = asdict(ProcessId.of(psutil.Process()))
-        self._brief = {"bench": identity(bench), "text": text, "runner": runner, "notify": notify}
+        self._brief = {
+            "bench": identity(bench),
+            "text": text,
+            "runner": runner,
+            "notify": notify,
+            "console": console_processes(),
+        }
         self._process: subprocess.Popen[bytes] | None = None
         _guardians.add(self)
 

@@ -1,12 +1,15 @@
-"""Watching a runner until it leaves, dies, or lets its lease run out."""
+"""Watching a runner until it leaves, dies, or lets its lease run out.
+
+The computer's sleep does not count, so that on waking the runner can trip, and record its dose.
+"""
 
 import contextlib
 import json
 import math
 import os
 import threading
-import time
 
+from dustbench.instruments.clock import awake
 from dustbench.runtime.channel.processes import ProcessId
 from dustbench.runtime.guardian.link import LEASE_WHILE_OFF, Beat
 
@@ -19,7 +22,7 @@ class Pulse:
 
     def __init__(self, pipe: int) -> None:
         self.last = Beat()
-        self.expires = time.monotonic() + LEASE_WHILE_OFF
+        self.expires = awake() + LEASE_WHILE_OFF
         self.forks: list[ProcessId] = []
         self.closed = threading.Event()
         self.told_to_end_at = math.inf
@@ -38,10 +41,10 @@ class Pulse:
         if beat.fork is not None:
             self.forks = [*(each for each in self.forks if each.alive), ProcessId(*beat.fork)]
         else:
-            self.last, self.expires = beat, time.monotonic() + beat.lease
+            self.last, self.expires = beat, awake() + beat.lease
 
     def tell_to_end(self) -> None:
-        self.told_to_end_at = min(self.told_to_end_at, time.monotonic())
+        self.told_to_end_at = min(self.told_to_end_at, awake())
 
     @property
     def ending(self) -> bool:
@@ -55,7 +58,7 @@ def watch(runner: ProcessId, pulse: Pulse) -> str:
     while not pulse.closed.wait(0.05) and runner.alive:
         if pulse.ending and not pulse.last.live:
             return ""
-        if time.monotonic() > min(pulse.expires, pulse.told_to_end_at + TO_STOP_ITSELF):
+        if awake() > min(pulse.expires, pulse.told_to_end_at + TO_STOP_ITSELF):
             runner.kill()  # it holds the ports
             how = "stopped answering and was ended"
             break

@@ -4,8 +4,7 @@ import contextlib
 
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import CommunicationError, InstrumentError
-from dustbench.instruments.roles.context import Hold
-from dustbench.instruments.roles.supply import Supply
+from dustbench.instruments.safety.holds import Hold
 
 FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0
 
@@ -41,5 +40,3 @@ def _try_all(bench: Bench, roles: tuple[str, ...]) -> None:
             raise
         except InstrumentError:
             pass  # it answers, and the run will say what is wrong with it
-        if isinstance(role, Supply):
-            role.prepare()  # it may have been without power, and lost its limits

@@ -23,7 +23,7 @@ from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.config import BenchConfig, load_config
 from dustbench.instruments.errors import CommunicationError, StopError
 from dustbench.instruments.operator import Prompt
-from dustbench.instruments.roles.context import Hold
+from dustbench.instruments.safety.holds import Hold
 from dustbench.instruments.virtual.rig import virtual_config
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.runtime.channel.mailbox import Mailbox
@@ -39,6 +39,7 @@ from dustbench.runtime.plans.ledger import Ledger
 from dustbench.runtime.plans.model import Job, Plan, expand
 from dustbench.runtime.plans.outage import await_instruments
 from dustbench.runtime.plans.result import PlanResult
+from dustbench.runtime.runner.arming import authorize
 from dustbench.runtime.runner.listeners import Console, Listener
 from dustbench.runtime.runner.opening import OpenStation, Setup, open_station
 
@@ -107,7 +108,10 @@ class PlanRun(Listener):
                 station.control.status.plan = self.plan.name
                 ledger = self._begin(resume=resume)
                 station.out = OutputFolder(ledger.folder, rescue_folder())
-                status, reason = self._carry_out(ledger)
+                with station.memory.noting(ledger.folder) as account:
+                    status, reason = self._carry_out(ledger)
+                    account.path = ledger.folder
+                    station.account_for(account, status, reason)
                 station.control.status.plan = ""
             return self._close(ledger, status, reason)
         finally:
@@ -150,9 +154,10 @@ class PlanRun(Listener):
         if any(needs.plain for needs in demands) and not self.rehearsal:
             station.consent = None if self.setup.yes else self._held.person
             station.agree_to_plain("A step of this plan")
-        if (peak := peak_voltage(demands)) != 0:
-            station.require_fit(role for needs in demands for role in needs.roles)
-            station.arm(peak)
+        roles = [role for needs in demands for role in needs.roles]
+        authorize(station, roles, peak_voltage(demands))
+        if station.sleep_warning:
+            self._warnings.append(station.sleep_warning)
         station.consent = None
 
     @staticmethod

@@ -1,13 +1,53 @@
-"""Arming from the dashboard, which is offered only while the door is shut."""
+"""The one way to on, for runs, plans, scripts and manual control, and the question that arms."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
+from dustbench.instruments.roles.actuators import Stage, Switch
 from dustbench.instruments.roles.meters import Door
+from dustbench.instruments.roles.supply import Supply
+
+if TYPE_CHECKING:
+    from dustbench.runtime.runner.station import Station
 
 CLOSE_THE_DOOR = "The door is open. Close it, and high voltage can be armed."
+
+
+def authorize(station: "Station", roles: Iterable[str], peak: float | None = 0.0) -> None:
+    """Let these roles be used, or raise. Nothing is armed in any other way.
+
+    Args:
+        station: The bench, in a runner's hands.
+        roles: Those that will be used. They must be open.
+        peak: The highest voltage that will be asked for, in V. None if that is not known, and 0
+            if no supply will be switched on.
+    """
+    bench, safety, wanted = station.bench, station.bench.safety, set(roles)
+    safety.check()
+    safety.resolve_doubts()
+    safety.require_no_doubt()
+    if station.control.guard is not None and wanted & set(bench.names_of(Supply, Switch, Stage)):
+        station.control.guard.start_guardian()
+    supplies = [name for name in bench.names_of(Supply) if name in wanted]
+    if not supplies or peak == 0:
+        return
+    for name in supplies:
+        bench.role(name, Supply).require_fit()
+    if not safety.armed:
+        station.confirm(_question(station, peak), "High voltage was not armed")
+        safety.arm()
+        station.memory.dismiss_trip()
+
+
+def _question(station: "Station", peak: float | None) -> str:
+    status = station.control.status
+    level = "" if peak is None else f" of up to {peak:g} V"
+    user = f"the plan {status.plan}" if status.plan else status.procedure or "manual control"
+    return f"High voltage{level} will be switched on, for {user}. {station.sleep_warning}".strip()
 
 
 class BehindTheDoor(Operator):

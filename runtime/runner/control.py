@@ -12,11 +12,14 @@ from dataclasses import replace
 from dustbench.analysis.core.progress import Progress
 from dustbench.data.model import EventKind
 from dustbench.instruments.bench.bench import Bench
+from dustbench.instruments.clock import awake
 from dustbench.instruments.errors import StopError, TripError
-from dustbench.instruments.roles.context import Hold
 from dustbench.instruments.roles.supply import Supply
+from dustbench.instruments.safety.holds import Hold
+from dustbench.instruments.safety.table import Phase
 from dustbench.procedures.core.session import Session
 from dustbench.runtime.channel.mailbox import POLL, STOPS, Mailbox
+from dustbench.runtime.channel.marker import alarm_text
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
 from dustbench.runtime.runner.guard import Guard
 from dustbench.runtime.runner.signals import Signals
@@ -30,9 +33,12 @@ BEFORE_EXIT = 4.5
 
 
 class Control:
-    """`guard` is None on the virtual bench."""
+    """`guard` is None on the virtual bench. `name` is the bench file, as it was given."""
 
-    def __init__(self, bench: Bench, mailbox: Mailbox | None, guard: Guard | None) -> None:
+    def __init__(
+        self, bench: Bench, mailbox: Mailbox | None, guard: Guard | None, name: str
+    ) -> None:
+        self._name, self._blind = name, bench.blind_supplies()
         self.bench, self.mailbox, self.guard = bench, mailbox, guard
         self.status = RunnerStatus(os.getpid(), bench=bench.config.name, simulated=bench.simulated)
         self.session: Session | None = None
@@ -43,7 +49,7 @@ class Control:
         self.requests: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.notes: deque[str] = deque()
         """Those that came while a plan had no run open. They go into its next."""
-        self.viewer_seen = time.monotonic()
+        self.viewer_seen = awake()
         self._signals = Signals(self._halt_for, self._end_for)
         self._stops_before_shutdown: int | None = None
         self._stopped_at: float | None = None
@@ -99,7 +105,7 @@ class Control:
         elif command is Command.RESUME:
             context.hold(Hold.OPERATOR, None)
         elif command is Command.HELLO:
-            self.viewer_seen = time.monotonic()
+            self.viewer_seen = awake()
         elif command is Command.NOTE and context.recorder is None and self.status.busy:
             self.notes.append(message.text)
         elif command is Command.NOTE:
@@ -154,9 +160,10 @@ class Control:
     def publish(self) -> None:
         status, session, context = self.status, self.session, self.bench.context
         status.armed, status.paused = self.bench.safety.armed, Hold.OPERATOR in context.holds
-        status.alarm = self._alarm()
-        if isinstance(cause := self.bench.safety.cause, TripError):
-            status.trip = str(cause)
+        status.alarm, status.unmonitored = self.alarm, self._unmonitored()
+        status.still_going = self.bench.safety.holds.still_going()
+        cause = self.bench.safety.cause
+        status.trip = str(cause) if isinstance(cause, TripError) else ""
         now = self.bench.clock.now()
         status.readouts = {
             name: (each.value, each.unit, round(now - each.time, 1))
@@ -176,24 +183,30 @@ class Control:
         if self.mailbox is not None:
             self.mailbox.publish(replace(status, instruments=shown))
 
-    def _alarm(self) -> str:
-        if self.guard is not None:
-            return self.guard.alarm
-        return " ".join(filter(None, (each.doubt for each in self.bench.safety.supplies)))
+    @property
+    def alarm(self) -> str:
+        """What to tell a person of the supplies that are not confirmed off; empty if all are."""
+        alarms = self.bench.safety.alarms().values()
+        if self.guard is None:
+            return " ".join(alarms)
+        return alarm_text(alarms, self._name)
+
+    def _unmonitored(self) -> list[str]:
+        safety = self.bench.safety
+        return [name for name in self._blind if safety.state(name).phase is Phase.UNREAD]
 
     def _voltage(self) -> Voltage:
-        """A supply that someone else left on is on all the same."""
-        supplies, status = list(self.bench.safety.supplies), self.status
-        if any(
-            each.found_on or (each.is_on and each.latest and not each.doubt) for each in supplies
-        ):
-            return Voltage.ON
-        waits = self.bench.context.holds or status.question or self.bench.safety.cause
-        if not waits and any(each.returning for each in supplies):  # it is on in a moment
+        """The table's word, but for two cases in which "off" would be too much to say."""
+        safety, status = self.bench.safety, self.status
+        if (voltage := safety.voltage) is not Voltage.OFF:
+            return voltage
+        waits = self.bench.context.holds or status.question or safety.cause
+        if Phase.HELD in safety.phases and not waits:  # it is on in a moment
             return Voltage.ON
         idle = self.bench.names_of(Supply) if status.takes_requests else []
-        mute = any(not status.instruments.get(name, (True,))[0] for name in idle)
-        return Voltage.UNKNOWN if mute or status.alarm or self.bench.safety.live else Voltage.OFF
+        if any(not status.instruments.get(name, (True,))[0] for name in idle):
+            return Voltage.UNKNOWN  # a window shows only what it can see
+        return Voltage.OFF
 
     def _state(self) -> State:
         if self.status.question:
@@ -203,4 +216,4 @@ class Control:
         if self.bench.safety.cause is not None:
             return State.STOPPING
         held = self.bench.context.holds or (self.session and self.progress.held)
-        return State.PAUSED if held else State.RUNNING
+        return State.PAUSED if held and not self.status.still_going else State.RUNNING

@@ -23,7 +23,7 @@ def live(procedure: Procedure, session: Session) -> None:
     safety = session.bench.safety
 
     def should_stop() -> bool:
-        if session.context.attention.is_set() and safety.cause is None:
+        if safety.holds.attention.is_set() and safety.cause is None:
             session.context.attend()
         return safety.cause is not None
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,15 @@ from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run
 from dustbench.instruments.errors import StopError, TripError
 from dustbench.instruments.operator import Prompt
-from dustbench.instruments.roles.actuators import Stage, Switch
-from dustbench.instruments.roles.base import Role
+from dustbench.instruments.roles.base import CLOSED, Role
 from dustbench.instruments.roles.supply import Supply
 from dustbench.procedures.core.base import BenchProcedure
+from dustbench.runtime.runner.arming import authorize
+from dustbench.runtime.runner.leaving import closed_at_exit
 from dustbench.runtime.runner.lifecycle import begin
 from dustbench.runtime.runner.listeners import Console
 from dustbench.runtime.runner.opening import Setup, open_station
 from dustbench.runtime.runner.station import Station
-
-_CLOSED = "The bench is closed. Use it within its `with open_bench(…)` block."
 
 
 class BenchSession(BenchProcedure):
@@ -131,7 +130,7 @@ class LiveBench:
 
     def _require_open(self) -> None:
         if not self._is_open:
-            raise InputError(_CLOSED)
+            raise InputError(CLOSED)
 
     def _open(self, name: str) -> None:
         station, recorder = self._station, self._procedure.session.recorder
@@ -154,12 +153,11 @@ class LiveBench:
             self._procedure.warn(
                 f"The {role.label} is SIMULATED: its readings are no evidence about real dust."
             )
-        if isinstance(role, Supply | Switch | Stage):
-            station.guard()
         if isinstance(role, Supply):
-            station.require_fit([name])
-            station.arm(role.settings.max_voltage)
-            recorder.event(EventKind.ARMED, "High voltage is armed.")
+            authorize(station, [name], role.settings.max_voltage)
+            station.note_armed(recorder)
+        else:
+            authorize(station, [name])
 
 
 @contextlib.contextmanager
@@ -189,6 +187,10 @@ def open_bench(
     """
     procedure = BenchSession(**parameters)
     setup = Setup(str(bench), Path(out), seed, faults=faults, yes=yes)
+    yield from closed_at_exit(_hold(procedure, setup))
+
+
+def _hold(procedure: BenchSession, setup: Setup) -> Generator[LiveBench, None, None]:
     with open_station(setup, _Input()) as held:
         station, handle = held.station, None
         with station.running(procedure) as underway:
@@ -196,9 +198,11 @@ def open_bench(
             begin(procedure, underway.session)
             station.bench.context.records_readings = True
             handle = LiveBench(station, procedure)
-            yield handle
+            # A generator that holds the block may be closed before its end. That is no fault.
+            with contextlib.suppress(GeneratorExit):
+                yield handle
         is_tripped = isinstance(station.bench.safety.cause, TripError)
-        station.bench.safety.halt(StopError(_CLOSED))  # a role that was kept can switch nothing on
+        station.bench.safety.latch(StopError(CLOSED))
         assert underway.saved is not None
         if handle is not None:
             handle._is_open, handle._path = False, underway.saved.path

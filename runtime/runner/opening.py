@@ -19,15 +19,15 @@ from dustbench.instruments.bench.mounting import LOAD, MOUNT, Mounting, panel_nu
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Operator
-from dustbench.instruments.roles.safety import SafetySettings
 from dustbench.instruments.virtual.rig import VirtualRig, virtual_config
 from dustbench.instruments.virtual.serve import remote_action
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures.core.loading import procedure_class
-from dustbench.runtime.channel.addresses import address_lock
+from dustbench.runtime.channel.addresses import address_lock, supply_ports
 from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.marker import read_alarm
+from dustbench.runtime.channel.memory import Memory
 from dustbench.runtime.channel.places import (
     VIRTUAL,
     mounting_file,
@@ -45,6 +45,10 @@ from dustbench.runtime.runner.operators import Person, Scripted
 from dustbench.runtime.runner.station import Station
 
 FORMER_GUARDIAN_PATIENCE = 15.0
+MAY_SLEEP = (
+    "This computer cannot be kept awake. Turn its sleep off, since a supply that has no watchdog "
+    "stays on while it sleeps."
+)
 
 
 @dataclass(frozen=True)
@@ -108,9 +112,10 @@ def open_station(
     with contextlib.ExitStack() as stack:
         real = setup.bench != VIRTUAL and not (bare and _no_default_file(setup))
         config = load_config(Path(setup.bench)) if real else None
+        sleep_warning = ""
         if config is not None:
             stack.enter_context(_exclusive(setup.bench, config, mailbox))
-            stack.enter_context(_awake())
+            sleep_warning = stack.enter_context(_awake())
         bench, world = _make_bench(setup, config, bare=bare)
         if config is not None:
             bench.context.mounting = Mounting.load(mounting_file(setup.bench), keep=True)
@@ -119,13 +124,16 @@ def open_station(
         if mailbox is None and setup.reachable:
             mailbox = stack.enter_context(contextlib.closing(Mailbox(setup.bench)))
         guard = Guard(bench, setup.bench, setup.notify) if config is not None else None
-        control = Control(bench, mailbox, guard)
+        control = Control(bench, mailbox, guard, setup.bench)
+        if config is not None:
+            control.status.ports = list(supply_ports(setup.bench, config.text).values())
         listeners = [console, *listeners, *([_SampleLoader(world, bench)] if world else [])]
         person = Person(control, console, listeners, patient=setup.patient)
         person.queries = setup.attended or console.interactive
         arming = BehindTheDoor(person, bench) if setup.attended and world is None else person
         bench.context.operator = _operator(setup, bench, world, person)
         store = store_of(setup.bench, setup.out, setup.seed or 0)
+        remembers = real or (setup.bench == VIRTUAL and setup.reachable)
         station = Station(
             bench,
             control,
@@ -134,13 +142,15 @@ def open_station(
             console,
             consent=None if setup.yes or (world and not setup.watched) else arming,
             listeners=listeners,
+            memory=Memory(setup.bench if remembers else None),
+            sleep_warning=sleep_warning,
             context={"seed": setup.seed or 0, "faults": list(setup.faults)} if world else {},
             make_calibration=_calibrator(setup, bench, store, console) if world else None,
         )
         if guard is not None:
             stack.callback(lambda: guard.close(safe=not station.problems))
-            if guard.alarm:
-                console.say(f"An earlier run left this warning: {guard.alarm}")
+            if control.alarm:
+                console.say(f"An earlier run left this warning: {control.alarm}")
         stack.callback(bench.close)
         stack.enter_context(control.listening())
         yield OpenStation(station, person, world)
@@ -155,7 +165,7 @@ def _make_bench(
 ) -> tuple[Bench, World | None]:
     if bare:
         name = config.name if config else VIRTUAL if setup.bench == VIRTUAL else ""
-        bench = Bench(BenchConfig(name, None, "", {}, {}, SafetySettings(), False, None))
+        bench = Bench(BenchConfig.bare(name))
         bench.pretend = setup.bench == VIRTUAL or bool(config and config.simulation)
         return bench, None
     if config is not None:
@@ -253,8 +263,9 @@ def _exclusive(bench: str, config: BenchConfig, own: Mailbox | None) -> Iterator
 
 
 @contextlib.contextmanager
-def _awake() -> Iterator[None]:
+def _awake() -> Iterator[str]:
+    """Gives a warning if the system will not be kept from sleeping."""
     from wakepy import keep
 
-    with keep.running(on_fail="pass"):
-        yield
+    with keep.running(on_fail="pass") as mode:
+        yield "" if mode.active else MAY_SLEEP

@@ -44,6 +44,7 @@ class Person(Operator):
                     prompt.action == "consent",
                     prompt.urgent,
                     prompt.action == "wait",
+                    prompt.touch,
                 )
                 control.status.question = question
                 self._console.ask(prompt, refusal)

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,13 +28,14 @@ from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import CommunicationError, StopError, TripError
 from dustbench.instruments.operator import NobodyError, Operator, Prompt
-from dustbench.instruments.roles.actuators import Stage, Switch
-from dustbench.instruments.roles.context import Context
-from dustbench.instruments.roles.safety import SafetyListener
-from dustbench.instruments.roles.supply import Supply
+from dustbench.instruments.safety.supervisor import SafetyListener
+from dustbench.instruments.safety.switchgear import LEAST_SLEEP
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, name_of
 from dustbench.procedures.core.session import Session
+from dustbench.runtime.channel.memory import Account, Memory
+from dustbench.runtime.channel.messages import Ending
+from dustbench.runtime.runner.arming import authorize
 from dustbench.runtime.runner.calibrations import calibration_command, lapsed, unfit
 from dustbench.runtime.runner.continuation import Continuation
 from dustbench.runtime.runner.control import Control
@@ -51,7 +52,6 @@ class _RecorderLink(SafetyListener):
     """Keeps the disk out of the way while the voltage is on, and records a halt."""
 
     recorder: Recorder
-    context: Context
 
     def before_on(self) -> None:
         self.recorder.hurry()
@@ -60,7 +60,6 @@ class _RecorderLink(SafetyListener):
         self.recorder.relax()
 
     def halted(self, cause: DustbenchError) -> None:
-        self.context.attention.set()
         kind = EventKind.STOP if isinstance(cause, StopError) else EventKind.TRIP
         self.recorder.post_event(kind, str(cause))
 
@@ -90,17 +89,15 @@ class Station:
     console: Console
     consent: Operator | None
     listeners: Sequence[Listener]
+    memory: Memory
+    sleep_warning: str = ""
+    """What to say before high voltage, if the computer cannot be kept awake."""
     context: dict[str, JsonValue] = field(default_factory=dict)
     make_calibration: Callable[[str], None] | None = None
     problems: list[str] = field(default_factory=list)
     """What could not be confirmed off at the end of the last run."""
     lost: bool = False
     """Whether the last run failed only because an instrument stopped answering."""
-
-    def guard(self) -> None:
-        """Have the guardian ready, before anything that switches or moves is used."""
-        if self.control.guard is not None:
-            self.control.guard.start_guardian()
 
     def confirm(self, text: str, what: str) -> None:
         if self.consent is None:
@@ -121,27 +118,12 @@ class Station:
             "That was declined",
         )
 
-    def require_fit(self, roles: Iterable[str]) -> None:
-        """Before arming is asked for: refuse a supply among `roles` that is set up doubtfully."""
-        for name in set(roles) & set(self.bench.names_of(Supply)):
-            self.bench.role(name, Supply).require_fit()
-
-    def arm(self, peak: float | None) -> None:
-        if not self.bench.safety.armed:
-            level = "" if peak is None else f" of up to {peak:g} V"
-            status = self.control.status
-            user = (
-                f"the plan {status.plan}" if status.plan else status.procedure or "manual control"
-            )
-            text = f"High voltage{level} will be switched on, for {user}."
-            self.confirm(text, "High voltage was not armed")
-            self.bench.safety.armed = True
-
     def prepare(self, procedure: Procedure) -> tuple[list[str], list[tuple[EventKind, str]]]:
         """All that comes before a run's file. Returns its roles, and events to record in it."""
         roles, bench = check_procedure(procedure, self.bench), self.bench
         require_space(self.out.present())
         if not isinstance(procedure, BenchProcedure):
+            authorize(self, roles)
             self.agree_to_plain(type(procedure).__name__)
             return roles, []
         if procedure.calibrates:
@@ -151,11 +133,7 @@ class Station:
         for role in bench.roles.values():
             role.calibration = None
         notes += [(EventKind.OVERRIDE, text) for text in self.calibrate(procedure, roles)]
-        if set(roles) & set(bench.names_of(Supply, Switch, Stage)):
-            self.guard()
-        if set(roles) & set(bench.names_of(Supply)) and procedure.peak_voltage() != 0:
-            self.require_fit(roles)
-            self.arm(procedure.peak_voltage())
+        authorize(self, roles, procedure.peak_voltage())
         bench.safety.check()
         return roles, notes
 
@@ -271,7 +249,7 @@ class Station:
                 recorder, earlier = reopen(going_on.earlier.path, self.bench.clock)
                 going_on = Continuation(earlier, in_place)
             status.simulated = self.bench.simulated
-            with contextlib.closing(recorder):
+            with contextlib.closing(recorder), self.memory.noting(recorder.path) as account:
                 first = going_on.earlier.header if going_on else header
                 panel.note(recorder.path, first, "running")
                 earlier_run = going_on.earlier if going_on else None
@@ -287,13 +265,34 @@ class Station:
                 with self._guarded(procedure, header, underway), self.control.interruptible():
                     yield underway
                 ending = self._ending(procedure, session, underway.errors)
+                if ending[0] != "finished":  # in case it cannot be saved
+                    self.account_for(account, *ending)
                 saved = underway.saved = conclude(recorder, *ending, live=True)
+                account.path = saved.path
+                self.account_for(account, saved.outcome.status, saved.outcome.reason)
             status.path = str(saved.path)
             panel.note(saved.path, first, saved.outcome.status)
         finally:
             status.procedure = ""
         if saved.outcome.status == "finished" and saved.analysis.calibration is not None:
             self.store.add(saved.analysis.calibration)
+
+    def account_for(self, account: Account, status: Status, reason: str) -> None:
+        """Fill in, for the bench's memory, how a run or plan ended."""
+        cause, account.reason = self.bench.safety.cause, reason
+        if status == "finished":
+            account.outcome = Ending.FINISHED
+        elif status == "aborted":
+            account.outcome = Ending.STOPPED
+        elif isinstance(cause, TripError):
+            account.outcome, account.trip = Ending.TRIPPED, str(cause)
+        else:
+            account.outcome = Ending.FAILED
+
+    def note_armed(self, recorder: Recorder) -> None:
+        recorder.event(EventKind.ARMED, "High voltage is armed.")
+        if self.sleep_warning:
+            recorder.event(EventKind.WARNING, self.sleep_warning)
 
     def _open_record(
         self,
@@ -309,7 +308,7 @@ class Station:
         while self.control.notes:
             recorder.event(EventKind.NOTE, self.control.notes.popleft())
         if self.bench.safety.armed:
-            recorder.event(EventKind.ARMED, "High voltage is armed.")
+            self.note_armed(recorder)
 
     @contextlib.contextmanager
     def _guarded(self, procedure: Procedure, header: Header, underway: Underway) -> Iterator[None]:
@@ -349,7 +348,7 @@ class Station:
     @contextlib.contextmanager
     def recording(self, recorder: Recorder, header: Header) -> Iterator[None]:
         """Send what the bench does to `recorder`, and what that records to the listeners."""
-        bench, link = self.bench, _RecorderLink(recorder, self.bench.context)
+        bench, link = self.bench, _RecorderLink(recorder)
 
         def on_event(event: Event) -> None:
             self.control.progress.update(event)
@@ -365,9 +364,13 @@ class Station:
         bench.safety.listeners.append(link)
         for listener in self.listeners:
             listener.begin(header, recorder.elapsed)
+        slept_before = bench.clock.slept()
         try:
             yield
         finally:
+            if (slept := bench.clock.slept() - slept_before) > LEAST_SLEEP:
+                text = f"The computer went to sleep for {slept:.0f} s of this run."
+                bench.context.remark(EventKind.WARNING, f"{text} Nothing was read or watched then.")
             bench.safety.listeners.remove(link)
             bench.context.recorder, recorder.on_trouble = None, lambda error: None
             recorder.relax()
@@ -388,11 +391,11 @@ class Station:
             *filter(None, [cause]),
             *(e for e in errors if not isinstance(e, KeyboardInterrupt)),
         ]
-        supplies_off = not any(each.is_on or each.doubt for each in self.bench.safety.supplies)
+        supplies_off = not self.bench.safety.bequest()
         lost = bool(causes) and all(isinstance(each, CommunicationError) for each in causes)
         self.lost = lost and supplies_off
         if self.problems and not self.lost:
-            self.bench.safety.cause = cause or TripError(self.problems[0])
+            self.bench.safety.latch(TripError(self.problems[0]))
         if session.complete:  # a stop at its last prompt takes nothing from it
             causes, errors = [each for each in causes if not isinstance(each, StopError)], []
         reasons = dict.fromkeys((*self.problems, *map(describe, causes)))

@@ -4,35 +4,25 @@ import contextlib
 import os
 import sys
 import traceback
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from dustbench.analysis.core.saving import save_figure_beside
 from dustbench.data.errors import DustbenchError, describe
-from dustbench.data.model import Event, EventKind
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class
 from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus
 from dustbench.runtime.channel.places import VIRTUAL
 from dustbench.runtime.plans.model import load_plan
-from dustbench.runtime.plans.running import PlanListener, PlanRun
+from dustbench.runtime.plans.running import PlanRun
 from dustbench.runtime.runner.opening import Setup, open_station
 from dustbench.runtime.service.idle import Idle
 
 
-@dataclass
-class _LastTrip(PlanListener):
-    reason: str = ""
-
-    def event(self, event: Event) -> None:
-        if event.kind is EventKind.TRIP:
-            self.reason = event.text
-
-
 def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
     """On a bench that is taken afresh, as the command would, so the results are the same."""
-    status, trip = RunnerStatus(), _LastTrip()
+    status = RunnerStatus()
     if setup.bench == VIRTUAL:
         speed, watched = float(request.options.get("speed", 0)), "scripted" not in request.options
         setup = replace(setup, speed=speed or None, watched=watched)
@@ -40,14 +30,14 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
         if request.command is Command.RUN:
             procedure = make_procedure(procedure_class(request.text), request.values)
             bare = not isinstance(procedure, BenchProcedure)
-            with open_station(setup, listeners=[trip], bare=bare, mailbox=mailbox) as held:
+            with open_station(setup, bare=bare, mailbox=mailbox) as held:
                 status = held.station.control.status
                 saved = held.station.run(procedure)
                 status.message = saved.outcome.reason
                 status.succeeded = saved.outcome.status == "finished"
             save_figure_beside(saved)
         elif request.command is Command.PLAN:
-            sitting = PlanRun(load_plan(request.text), setup, [trip])
+            sitting = PlanRun(load_plan(request.text), setup)
             result = sitting.run(resume="resume" in request.options, mailbox=mailbox)
             status.path = str(result.runs[-1].path.resolve()) if result.runs else ""
             status.message = f"Plan {result.status}, in {result.folder}. {result.reason}"
@@ -57,7 +47,6 @@ def carry_out(request: Message, setup: Setup, mailbox: Mailbox) -> RunnerStatus:
         status.message = describe(error)
         if not isinstance(error, DustbenchError):
             traceback.print_exc()
-    status.trip = trip.reason
     return status
 
 
@@ -68,7 +57,7 @@ def serve(setup: Setup, mailbox: Mailbox) -> None:
         with open_station(idling, mailbox=mailbox) as held:
             status = held.station.control.status
             status.path, status.message = last.path, last.message
-            status.trip, status.answer, status.served = last.trip, last.answer, served
+            status.answer, status.served = last.answer, served
             status.succeeded, status.takes_requests = last.succeeded, True
             request = Idle(held.station).serve()
             status.takes_requests = False

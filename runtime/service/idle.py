@@ -4,22 +4,24 @@ import contextlib
 import functools
 import queue
 import threading
-import time
 
 from dustbench.analysis.particles.viewfinder import appraise
 from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.files import write_atomically
 from dustbench.data.images import encode_png
 from dustbench.data.units import parse_quantity
-from dustbench.instruments.clock import Job
+from dustbench.instruments.clock import Job, awake
 from dustbench.instruments.errors import NotZeroedError, StopError, TripError
 from dustbench.instruments.roles.actuators import Camera, Stage
 from dustbench.instruments.roles.eds import Eds
 from dustbench.instruments.roles.hv import Hv
 from dustbench.instruments.roles.meters import Meter, ZeroingMeter
 from dustbench.instruments.roles.supply import Supply
+from dustbench.instruments.safety.table import SAFE
 from dustbench.runtime.channel.mailbox import FRAME
 from dustbench.runtime.channel.messages import Command, Message, State, Viewfinder
+from dustbench.runtime.runner.arming import authorize
+from dustbench.runtime.runner.control import Control
 from dustbench.runtime.runner.station import Station
 from dustbench.runtime.service.manual import ManualRecord
 
@@ -31,6 +33,19 @@ LOST = "Its instrument has stopped answering."
 _TICK = 0.05
 
 
+class Viewer:
+    """An interlock: manual high voltage needs a window that keeps saying that it is there."""
+
+    name, period = "dashboard", 0.1
+
+    def __init__(self, control: Control) -> None:
+        self._control = control
+
+    def objection(self, *, fresh: bool = False) -> str:
+        is_gone = awake() - self._control.viewer_seen > VIEWER_SILENCE
+        return "the dashboard went away" if is_gone else ""
+
+
 class Idle:
     def __init__(self, station: Station) -> None:
         self.station, self.bench, self.control = station, station.bench, station.control
@@ -40,6 +55,7 @@ class Idle:
         self._agreed_volts = 0.0
         self._stage_in_use = threading.Lock()
         self._manual = ManualRecord(station)
+        self.bench.safety.interlocks.append(Viewer(self.control))
 
     def serve(self) -> Message | None:
         """Returns the run or plan that is asked for next, or None when it is time to leave."""
@@ -47,12 +63,9 @@ class Idle:
         self.status.state = State.IDLE
         try:
             while not self.control.quitting:
-                alone = time.monotonic() - self.control.viewer_seen
-                if alone > LINGER:
-                    break
-                if alone > VIEWER_SILENCE and self.bench.safety.live:
-                    self.bench.safety.trip("the dashboard went away")
                 self._recover()
+                if awake() - self.control.viewer_seen > LINGER:
+                    break
                 self._note_losses()
                 if not self.bench.safety.live:
                     self._manual.end()
@@ -124,17 +137,15 @@ class Idle:
 
     def _make_safe(self) -> None:
         """It covers the supplies that did not answer earlier too, since off must mean all."""
-        bench, guard, reminders = self.bench, self.control.guard, []
-        for name in bench.names_of(Supply):
-            supply = bench.role(name, Supply)
-            supply.doubt = supply.doubt or (guard.doubts.get(name, "") if guard else "")
-            if supply.by_hand and not (supply.is_on or supply.doubt):
-                reminders.append(f"The {supply.title} is worked by hand: switch it off yourself.")
-            if not (supply.device.reads_back or supply.is_on or supply.doubt):
-                supply.take_as_off()  # we never switched it on, so nobody is asked
-        self.station.problems = bench.safety.make_safe()
-        doubts = [supply.doubt for supply in bench.safety.supplies]
-        others = [text for text in self.station.problems if text not in doubts]
+        bench, safety = self.bench, self.bench.safety
+        supplies = [bench.role(name, Supply) for name in bench.names_of(Supply)]
+        reminders = [
+            f"The {supply.title} is worked by hand: switch it off yourself."
+            for supply in supplies
+            if supply.by_hand and supply.phase in SAFE
+        ]
+        self.station.problems = safety.make_safe(trusted=bench.blind_supplies())
+        others = [text for text in self.station.problems if text not in safety.alarms().values()]
         self.status.message = " ".join(filter(None, [self.status.message, *others, *reminders]))
 
     def _recover(self) -> None:
@@ -144,13 +155,13 @@ class Idle:
             self.status.succeeded = False
             self.status.message = "" if isinstance(cause, StopError) else str(cause)
             if not isinstance(cause, StopError):  # an interlock, or a supply that failed
-                self.status.trip = str(cause)
+                self.station.memory.note_trip(str(cause))
             self._make_safe()
             self._manual.end()
             self.bench.safety.reset()
 
     def _attempt(self, request: Message) -> None:
-        self.status.message, self.status.succeeded, self.status.trip = "", False, ""
+        self.status.message, self.status.succeeded = "", False
         try:
             self._obey(request)
         except StopError:
@@ -163,9 +174,9 @@ class Idle:
         if request.command is Command.ZERO:
             bench.role(request.text, ZeroingMeter).zero()
         elif request.command is Command.CONFIRM_OFF:
-            if self.control.guard is not None:
-                self.control.guard.take_as_off()
-                self.station.problems = []
+            for supply in bench.safety.alarms():
+                bench.safety.vouch(supply)
+            self.station.problems = []
         elif request.command is Command.CAMERA:
             self._filming, self.status.viewfinder = bool(request.number), None
         elif request.command in (Command.HOME, Command.JOG):
@@ -176,7 +187,7 @@ class Idle:
 
     def _move(self, request: Message) -> None:
         self.bench.open(["stage"])
-        self.station.guard()
+        authorize(self.station, ["stage"])
         stage = self.bench.role("stage", Stage)
         if request.command is Command.HOME:
             stage.home()
@@ -192,18 +203,18 @@ class Idle:
         supply.check(volts, hertz) if isinstance(supply, Eds) else supply.check_voltage(volts)
         if supply.by_hand:
             raise InputError("This supply is worked by hand, at its own panel.")
-        if self.status.alarm:
-            raise InputError("Nothing is switched on while a supply is not confirmed to be off.")
         if volts > self._agreed_volts and self.bench.safety.armed:
-            self._make_safe()  # nothing would notice a window that went away during the question
+            self._make_safe()  # a question is not left waiting with the voltage on
             self._manual.end()
-            self.bench.safety.armed = False
+            self.bench.safety.disarm()
+        was_armed = self.bench.safety.armed
         self.bench.open([supply.name])
-        self.station.guard()
-        supply.require_fit()
-        if not self.bench.safety.armed:
-            self.station.arm(volts)
+        authorize(self.station, [supply.name], volts)
+        if not was_armed:
             self._agreed_volts = volts
+        if volts == 0:
+            supply.turn_off()
+            return
         self._manual.begin(supply.name)
         try:
             if isinstance(supply, Hv):

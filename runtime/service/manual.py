@@ -18,7 +18,7 @@ class ManualRecord:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._recorder: Recorder | None = None
-        self._stack = contextlib.ExitStack()
+        self._stack, self._noting = contextlib.ExitStack(), contextlib.ExitStack()
 
     def begin(self, supply: str) -> None:
         """Unless it has begun. Raises, before anything is energized, if it cannot be written."""
@@ -34,6 +34,7 @@ class ManualRecord:
             software=versions(),
         )
         self._recorder = Recorder.create(station.out.present(), header, bench.clock)
+        self._account = self._noting.enter_context(station.memory.noting(self._recorder.path))
         self._stack.enter_context(station.recording(self._recorder, header))
 
     def end(self) -> None:
@@ -46,4 +47,6 @@ class ManualRecord:
         if cause is not None and not isinstance(cause, StopError):
             reasons.append(str(cause))
         status: Status = "failed" if reasons else "finished"
-        conclude(recorder, status, " ".join(reasons), live=True)
+        with self._noting:
+            self._station.account_for(self._account, status, " ".join(reasons))
+            conclude(recorder, status, " ".join(reasons), live=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from benches import wait_until
 
+from dustbench.instruments.safety.table import Doubt
 from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
@@ -96,7 +97,7 @@ def test_with_no_bench_named_stop_finds_the_one_at_work(cli, runner_on):
 
 
 def test_pause_never_succeeds_with_the_voltage_on(cli, runner_on, monkeypatch):
-    monkeypatch.setattr("dustbench.cli.control._PATIENCE", 0.3)
+    monkeypatch.setattr("dustbench.runtime.client.stopping.TO_SETTLE", 0.3)
     runner = runner_on(hv=Voltage.ON, state=State.WAITING)
     reply = cli("pause")
     assert (reply.code, "still ON" in reply.err) == (1, True)
@@ -118,7 +119,7 @@ def test_a_status_that_is_old_or_unreadable_is_no_evidence(cli, runner_on):
     runner.say(age=10)
     time.sleep(0.2)
     assert shown() == (0, "off", False)  # by the marker, which comes before any voltage
-    Marker("bench.toml").write({"hv": "It may be on."})
+    Marker("bench.toml").write({"hv": Doubt("It may be on.")})
     assert shown() == (1, "unknown", True)
     Marker("bench.toml").write({})
     for path in (*user_state().rglob("status.json"), *Path().rglob("status.json")):
@@ -130,7 +131,7 @@ def test_a_status_that_is_old_or_unreadable_is_no_evidence(cli, runner_on):
 def test_a_marker_with_no_runner_is_unknown_to_every_command(cli, lost):
     cli("bench", "init")
     assert cli("status", "--json").json["hv"] == "off"
-    Marker("bench.toml").write({"eds": "It may be on."})
+    Marker("bench.toml").write({"eds": Doubt("It may be on.")})
     if lost == "state folders":
         shutil.rmtree(user_state())
     elif lost == "its content":
@@ -192,7 +193,7 @@ def test_the_inbox_is_private_whatever_the_umask(runner_on):
 @pytest.mark.parametrize("change", ["its role is removed", "it is deleted"])
 def test_bench_off_clears_no_alarm_for_a_supply_that_it_did_not_ask(cli, change):
     Path("b.toml").write_text('[roles.probe]\ndriver = "manual"\n')
-    Marker("b.toml").write({"hv": "It may be on."})
+    Marker("b.toml").write({"hv": Doubt("It may be on.")})
     if change == "it is deleted":
         Path("b.toml").unlink()
     reply = cli("bench", "off", "--bench", "b.toml")
@@ -221,6 +222,6 @@ def test_an_unreadable_state_folder_is_in_the_way_of_no_stop(cli, runner_on, mon
 def test_a_bench_has_one_marker_by_whatever_link(cli):
     Path("real.toml").touch()
     Path("link.toml").symlink_to("real.toml")
-    Marker("link.toml").write({"hv": "It may be on."})
+    Marker("link.toml").write({"hv": Doubt("It may be on.")})
     Marker("real.toml").write({})
     assert not Marker("link.toml").read()

@@ -9,6 +9,7 @@ from ways_out import hold
 
 from dustbench.data import open_run
 from dustbench.gui.frame import Readout
+from dustbench.instruments.safety.table import Doubt
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.messages import Command, Message
 
@@ -243,7 +244,7 @@ def test_stop_it_and_close_stays_until_a_manual_supply_is_off(
 
 def test_hv_off_clears_no_alarm_without_a_persons_word(open_window, until, click, cli):
     cli("bench", "init")
-    Marker("bench.toml").write({"eds": "HIGH VOLTAGE MAY STILL BE ON."})
+    Marker("bench.toml").write({"eds": Doubt("HIGH VOLTAGE MAY STILL BE ON.")})
     window = open_window("bench.toml")
     until(lambda: window.link.idle)
     click(window.top.off_button)
@@ -265,7 +266,7 @@ def test_a_window_tells_of_another_bench_that_is_on_and_asks_before_leaving_an_a
     open_window, until, cli
 ):
     cli("bench", "init")
-    Marker("bench.toml").write({"eds": "HIGH VOLTAGE MAY STILL BE ON."})
+    Marker("bench.toml").write({"eds": Doubt("HIGH VOLTAGE MAY STILL BE ON.")})
     window = open_window("virtual")
     until(lambda: "UNKNOWN on another bench, bench.toml" in window.overview.message.text())
     window = open_window("bench.toml")

@@ -131,7 +131,7 @@ def bench_of(tmp_path):
                 text := text.replace('"PORT"', f'"{port}"')
             )
             bench = stack.enter_context(contextlib.closing(Bench(parse_config(text, path))))
-            bench.safety.armed = True
+            bench.safety.arm()
             return bench
 
         yield make

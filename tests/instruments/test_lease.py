@@ -11,8 +11,8 @@ from dustbench.analysis.core.plots import energized_spans
 from dustbench.instruments import Eds, Hv, Meter, TripError
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.operator import Operator, WithdrawnError
-from dustbench.instruments.roles import lease
-from dustbench.instruments.roles.context import Hold
+from dustbench.instruments.safety import lease
+from dustbench.instruments.safety.holds import Hold
 from dustbench.instruments.virtual.rig import VirtualRig
 from dustbench.procedures import BenchProcedure, Needs
 
@@ -20,7 +20,7 @@ from dustbench.procedures import BenchProcedure, Needs
 def armed(clock, config=None):
     rig = VirtualRig(clock, config=config)
     rig.bench.open(["hv"])
-    rig.bench.safety.armed = True
+    rig.bench.safety.arm()
     return rig, rig.bench.role("hv", Hv)
 
 
@@ -112,12 +112,14 @@ def test_a_prompt_unanswered_for_a_minute_cuts_the_voltage():
 
 
 def test_a_stuck_watcher_ends_the_lease_and_starves_the_supplys_watchdog(monkeypatch):
-    monkeypatch.setattr("dustbench.instruments.roles.safety.STUCK_AFTER", lease.STUCK_AFTER / 2)
+    monkeypatch.setattr(
+        "dustbench.instruments.safety.supervisor.STUCK_AFTER", lease.STUCK_AFTER / 2
+    )
     rig, hv = armed(RealClock(), twin({"hv": "glassman"}))
     safety, free = rig.bench.safety, threading.Event()
     hv.turn_on(300)
     assert safety.lapse() == ""
-    monkeypatch.setattr(hv, "_judge", lambda spell: free.wait(30))
+    monkeypatch.setattr(hv._gear, "judge", lambda read: free.wait(30))
     try:
         assert "HV supply could not be checked" in wait_until(safety.lapse, 5)
         assert safety.evidence_age() > 1

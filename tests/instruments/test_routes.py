@@ -75,7 +75,7 @@ def test_a_daq_switches_and_its_door_trips(daq, inverted):
     bench.open(["duster", "eds"])
     bench.role("duster", Switch).set(True)
     assert rig.world.state.on == {"duster"}
-    bench.safety.armed = True
+    bench.safety.arm()
     with pytest.raises(TripError, match="door"), bench.role("eds", Eds).energized(1000, 5):
         rig.world.act("fault:door-open")
         bench.context.wait(1)
@@ -112,7 +112,7 @@ def test_a_generator_gives_the_wave_that_the_controller_does(wave):
     for model in ("controller", "generator"):
         rig = VirtualRig(VirtualClock(), config=twin({"eds": model}))
         rig.bench.open(["eds"])
-        rig.bench.safety.armed = True
+        rig.bench.safety.arm()
         with rig.bench.role("eds", Eds).energized(1200, 5, wave=wave):
             made = rig.world.state.wave
         steps = list(dict.fromkeys(made.steps))

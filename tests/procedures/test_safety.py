@@ -29,7 +29,7 @@ def test_nothing_energizes_unarmed_or_beyond_the_limits(rig):
     hv, eds = rig.bench.role("hv", Hv), rig.bench.role("eds", Eds)
     with pytest.raises(DustbenchError, match="not armed"), hv.energized(1000):
         pass
-    rig.bench.safety.armed = True
+    rig.bench.safety.arm()
     for volts in (12_001, -1, float("nan")):
         with pytest.raises(InputError), hv.energized(volts):
             pass
@@ -40,7 +40,7 @@ def test_nothing_energizes_unarmed_or_beyond_the_limits(rig):
 
 
 def test_a_trip_never_re_energizes(rig):
-    rig.bench.safety.armed = True
+    rig.bench.safety.arm()
     hv = rig.bench.role("hv", Hv)
     with pytest.raises(TripError, match="door"), hv.energized(1000):
         rig.world.inject(Fault("door-open"))

@@ -3,13 +3,12 @@
 import contextlib
 import math
 import re
-import time
 from collections.abc import Callable
 from typing import TypeVar, TypeVarTuple
 
 from pymeasure.adapters import Adapter
 
-from dustbench.instruments.clock import Clock, Job
+from dustbench.instruments.clock import Clock, Job, awake
 from dustbench.instruments.drivers.core.dialogue import Dialogue
 from dustbench.instruments.errors import CommunicationError, InstrumentError, OverrangeError
 
@@ -190,7 +189,7 @@ class Driver(Dialogue):
 
     def idle_for(self) -> float:
         """Seconds since its link last did anything, failures included."""
-        return time.monotonic() - self.adapter.active_at
+        return awake() - self.adapter.active_at
 
     def stop_keep_alive(self) -> None:
         if self._keep_alive is not None:

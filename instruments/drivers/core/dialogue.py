@@ -50,7 +50,7 @@ class Dialogue(Filler, Instrument):
         self.lock = threading.RLock()
         self.identity = ""
         self.on_reconnect: Callable[[float], None] = lambda seconds: None
-        self.on_wait = lambda: None
+        self.on_wait = self.on_reply = lambda: None
         self._buffer = b""
         self._in_step = configured
         self._cut_in = False
@@ -86,6 +86,7 @@ class Dialogue(Filler, Instrument):
                 if outermost and not urgent and (not self._in_step or self._disturbed()):
                     self._get_in_step()
                 yield
+                self.on_reply()
             except BaseException as error:
                 if isinstance(error, DustbenchError) and not isinstance(error, CommunicationError):
                     raise

@@ -30,6 +30,12 @@ class Filler:
     identity: str
     on_wait: Callable[[], None]
     """Called during a long wait. It raises if the bench has been stopped."""
+    on_reply: Callable[[], None]
+    """Called whenever it has answered."""
+
+    def tells_serial_number(self) -> bool:
+        """Whether its identity tells it from another of the same model."""
+        return True
 
     def fill_switch(self, role: str, channel: int, wiring: Section) -> Device:
         """As `fill`, for a switch that a bench file adds."""
@@ -60,7 +66,7 @@ class Packaged(Filler):
         self.clock = clock or RealClock()
         self.lock = threading.RLock()
         self.name, self.identity = self.model, ""
-        self.on_wait = lambda: None
+        self.on_wait = self.on_reply = lambda: None
 
     def load(self, module: str, extra: str) -> ModuleType:
         try:
@@ -77,6 +83,7 @@ class Packaged(Filler):
         with self.lock:
             try:
                 yield
+                self.on_reply()
             except Exception as error:
                 if isinstance(error, DustbenchError) and not isinstance(error, CommunicationError):
                     raise

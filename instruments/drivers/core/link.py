@@ -14,6 +14,7 @@ from pydantic import Field
 from pymeasure.adapters import Adapter, PrologixAdapter, SerialAdapter, VISAAdapter
 
 from dustbench.data.userfiles import Seconds, Section
+from dustbench.instruments.clock import awake
 from dustbench.instruments.drivers.core.forks import keep_from_forks
 from dustbench.instruments.drivers.core.prologix import Bus, GpibAdapter, adapter_address
 from dustbench.instruments.drivers.core.visa import VisaPort
@@ -74,7 +75,7 @@ class Link(Adapter):
         self.is_network = name.upper().startswith(("TCPIP", "SOCKET://"))
         self.fell_silent = False
         """Whether the last read ended with nothing."""
-        self.active_at = time.monotonic()
+        self.active_at = awake()
         """When a write or a read last came to an end, in success or in failure."""
         self._inner: Adapter | None = None
         self._serial: serial.SerialBase | None = None
@@ -98,7 +99,7 @@ class Link(Adapter):
                 library, patience = self.port.visa_library or default, 1000 * self.port.timeout
                 inner = VISAAdapter(self.source, library, open_timeout=round(patience))
         except Exception as error:  # pyvisa-py raises bare Exception for an unreachable host
-            self.active_at = time.monotonic()
+            self.active_at = awake()
             raise CommunicationError(f"it cannot be opened ({_first_line(error)})") from None
         connection = vars(inner).get("connection")
         keep_from_forks(connection)
@@ -177,7 +178,7 @@ class Link(Adapter):
                     inner.write_bytes(content)
             except _FAILURES as error:
                 raise self._lost(error) from None
-        self.active_at = time.monotonic()
+        self.active_at = awake()
         if self.on_traffic:
             self.on_traffic("sent", content)
 
@@ -198,7 +199,7 @@ class Link(Adapter):
                 content = inner.read_bytes(-1) if inner else b""
         except _FAILURES as error:
             raise self._lost(error) from None
-        self.active_at, self.fell_silent = time.monotonic(), not content
+        self.active_at, self.fell_silent = awake(), not content
         if content and self.on_traffic:
             self.on_traffic("received", content)
         return content
@@ -227,7 +228,7 @@ class Link(Adapter):
 
     def _lost(self, error: Exception) -> CommunicationError:
         self.close()
-        self.active_at = time.monotonic()
+        self.active_at = awake()
         if isinstance(error, CommunicationError):  # from a Prologix adapter's own link
             return error
         return CommunicationError(f"the connection was lost ({_first_line(error)})")

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from dustbench.instruments.clock import Clock, Job
 
 STUCK_AFTER = 2.5
-"""Seconds without a finished check after which a watcher counts as stuck, and the bench trips."""
+"""Seconds without a reply or a finished check after which a watcher counts as stuck, and the bench trips."""
 
 
 @dataclass
 class Watcher:
-    """`checked` is the clock's time at which its last check ended."""
+    """`checked` is the clock's time at which it last had a reply, or ended a check."""
 
     subject: str
     checked: float
@@ -26,6 +26,7 @@ class Lease:
         self._clock = clock
         self._watchers: list[Watcher] = []
         self._released: list[Job] = []
+        self._checking: dict[int, Watcher] = {}  # by thread
         self._lock = threading.Lock()
 
     def watch(self, subject: str, period: float, check: Callable[[], None]) -> Watcher:
@@ -33,13 +34,22 @@ class Lease:
         watcher = Watcher(subject, self._clock.now())
 
         def renew() -> None:
-            check()
-            watcher.checked = self._clock.now()
+            self._checking[threading.get_ident()] = watcher
+            try:
+                check()
+                self.heard()
+            finally:
+                del self._checking[threading.get_ident()]
 
         with self._lock:
             watcher.job = self._clock.every(period, renew, f"watch {subject}")
             self._watchers.append(watcher)
         return watcher
+
+    def heard(self) -> None:
+        """An instrument has answered. A check of many slow replies is thus not taken for stuck."""
+        if (watcher := self._checking.get(threading.get_ident())) is not None:
+            watcher.checked = self._clock.now()
 
     def release(self, watcher: Watcher) -> None:
         with self._lock:

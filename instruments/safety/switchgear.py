@@ -1,0 +1,515 @@
+"""Every exchange with a supply, each turned into an input of the table."""
+
+import contextlib
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from dustbench.data.errors import DustbenchError, describe
+from dustbench.data.model import EventKind
+from dustbench.instruments.devices import Drive, Output
+from dustbench.instruments.errors import CommunicationError, InstrumentError, StopError, TripError
+from dustbench.instruments.operator import Prompt
+from dustbench.instruments.safety import table
+from dustbench.instruments.safety.dose import Dose
+from dustbench.instruments.safety.lease import Watcher
+from dustbench.instruments.safety.table import Input, Phase, SupplyState
+
+if TYPE_CHECKING:
+    from dustbench.instruments.roles.supply import Supply
+
+WATCH_PERIOD = 0.5
+SLOW_READING = 0.2
+"""Seconds. A reading that takes longer is kept out of the way of a step's end."""
+LEAST_SLEEP = 1.0
+"""Seconds of the computer's sleep that count."""
+POLL = 0.1
+
+
+@dataclass
+class Energizing:
+    """From just before this process switches a supply on, until it is confirmed off.
+
+    Each has its own watcher, so that a late check of one cannot act on the next.
+
+    Attributes:
+        since: The clock's time at which it went on.
+        slept_before: What `Clock.slept` gave then.
+        announced: Whether the run records that it went on.
+        drive: What the supply was last asked for.
+        expected: The volts that it must now read.
+        ending_since: The clock's time at which it was first told to go off.
+    """
+
+    since: float
+    slept_before: float
+    watcher: Watcher | None = None
+    announced: bool = False
+    drive: Drive | None = None
+    expected: float | None = None
+    dose: Dose | None = None
+    ending_since: float | None = None
+
+
+def cut_in(lock: "threading.RLock", off: Callable[[], None]) -> None:
+    """Send `off` now, and again after a command that is under way, which might undo it."""
+    if not lock.acquire(blocking=False):
+        with contextlib.suppress(DustbenchError):
+            off()
+        lock.acquire()
+    try:
+        off()
+    finally:
+        lock.release()
+
+
+class Switchgear:
+    """Switches one supply, reads it and watches it.
+
+    Args:
+        role: The supply.
+        objection: Why a reading must trip the bench, given the volts that are expected.
+        record: Adds a reading to the run.
+
+    Attributes:
+        latest: What the supply last said of itself; None if it did not answer.
+        owed: The seconds that were left of its last dose; None if that had no end.
+    """
+
+    def __init__(
+        self,
+        role: "Supply",
+        objection: Callable[[Output, float | None], str],
+        record: Callable[[Output], None],
+    ) -> None:
+        self.name, self.instrument = role.name, role.instrument
+        self.reads_back, self.idle_for = role.device.reads_back, role.device.idle_for
+        self.usual_alarm = table.alarm_for(role.title)
+        self.latest: Output | None = Output(False, ())
+        self.owed: float | None = None
+        self._role, self._context = role, role.context
+        self._objection, self._record = objection, record
+        self._safety, self._clock = role.context.safety, role.context.clock
+        self._energizing: Energizing | None = None
+        self._reading_time = 0.0
+        self._missed = False
+        self._commanding = threading.RLock()
+        self._safety.supplies.append(self)
+
+    @property
+    def phase(self) -> Phase:
+        return self._safety.state(self.name).phase
+
+    @property
+    def prepared(self) -> bool:
+        return self._role.prepared
+
+    @property
+    def is_on(self) -> bool:
+        """Whether this process energized it, and it has not been confirmed off since."""
+        return self._energizing is not None
+
+    @property
+    def uncut(self) -> bool:
+        """Whether it is on, and is not known to have taken an off command."""
+        return self.is_on and self.phase is not Phase.DISCHARGING
+
+    @property
+    def drive(self) -> Drive | None:
+        energizing = self._energizing
+        return energizing.drive if energizing else None
+
+    @property
+    def dose(self) -> Dose | None:
+        energizing = self._energizing
+        return energizing.dose if energizing else None
+
+    @property
+    def is_slow(self) -> bool:
+        return self._reading_time > SLOW_READING
+
+    def _nameplate(self) -> str:
+        """What tells its instrument from any other: the identity, or else the port with it."""
+        if (filler := self._role.filler) is None:
+            return ""
+        if filler.tells_serial_number():
+            return filler.identity
+        return f"{filler.identity} at {self.instrument}"
+
+    def _move(self, what: Input, instrument: str = "", alarm: str = "") -> None:
+        """Tell the supervisor, and end the energizing if the supply is now off."""
+        state, alarm = self._safety.state(self.name), alarm or self.usual_alarm
+        if state.after(what, instrument, alarm) is state:  # a routine reading takes no lock
+            return
+        with self._safety.lock:
+            self._safety.move(self.name, what, instrument, alarm)
+            if self.phase in table.CONFIRMED_OFF:
+                self._end_energizing()
+
+    # Reading.
+
+    def read(self) -> Output:
+        """Read it back. If that fails while it is meant to be on, the bench trips."""
+        role, began = self._role, self._clock.now()
+        before = self._safety.state(self.name)
+        try:
+            output = role.device.output()
+            self._require_same_instrument(before)
+            evidence = self._evidence_in(output)
+        except Exception as error:
+            self._lose_touch(error)
+            raise
+        self.latest, self._reading_time = output, self._clock.now() - began
+        if evidence is not None:
+            self._take(evidence, before)
+        if output.volts:
+            self._context.show(self.name, max(output.volts), "V")
+            if self.is_on:
+                self._record(output)
+        return output
+
+    def _take(self, evidence: Input, before: SupplyState) -> None:
+        """A reading that began before the last change of state is no evidence."""
+        instrument = self._nameplate()
+        if before.after(evidence, instrument) is before:
+            return
+        with self._safety.lock:
+            if self._safety.state(self.name) is not before:
+                return
+            if evidence is Input.READS_ON and (dose := self.dose) is not None:
+                dose.cut_at = None
+            self._move(evidence, instrument)
+
+    def _require_same_instrument(self, state: SupplyState) -> None:
+        filler = self._role.filler
+        if filler is not None and state.is_another(found := self._nameplate()):
+            filler.close()
+            filler.identity = ""  # else it would refuse the right one, when that comes back
+            raise CommunicationError(
+                f"The instrument that answers is {found!r}, and the one that may be on is "
+                f"{state.instrument!r}."
+            )
+
+    def _evidence_in(self, output: Output) -> Input | None:
+        if output.on:
+            return Input.READS_ON
+        if self.is_safe(output):
+            if not self._role.device.refusal():  # else its units are in doubt
+                return Input.READS_SAFE
+        elif output.volts:
+            return Input.READS_CHARGED
+        # It has no readback to go by. That ends the claim that it is on, and makes no other.
+        return Input.NO_ANSWER if self.phase is Phase.FOUND_ON else None
+
+    def is_safe(self, output: Output) -> bool:
+        volts = max(output.volts, default=math.inf)
+        low = output.unmeasured or volts <= self._safety.settings.safe_voltage
+        return low and not output.on
+
+    def _lose_touch(self, error: Exception) -> None:
+        with self._safety.lock:
+            was_on, overdue = self.phase is Phase.ON, self.overdue()
+            self.latest = None
+            self._move(Input.NO_ANSWER)
+        if was_on:
+            unreadable = f"the {self._role.title} cannot be read. {describe(error)}"
+            self._safety.trip(overdue or unreadable)
+            self._safety.check()
+
+    def says_on(self) -> bool:
+        """Of one with no readback, which may yet know whether its output is enabled."""
+        with contextlib.suppress(DustbenchError):
+            return not self._role.by_hand and self.read().on
+        return False
+
+    def stays_unread(self) -> bool:
+        """Whether nothing is known of it, even after one more try."""
+        if self.phase is Phase.UNREAD and not self._role.by_hand:
+            with contextlib.suppress(DustbenchError):
+                self.read()
+        return self.phase is Phase.UNREAD
+
+    def await_reading(self) -> Output | None:
+        """The watcher's next reading, or its last if the step ends first."""
+        dose, seen, began = self.dose, self.latest, self._clock.now()
+        patience = 2 * self._reading_time + WATCH_PERIOD
+        if dose is not None and (left := dose.left(began)) is not None:
+            patience = min(patience, left)
+        while self.latest is seen and self._safety.cause is None:
+            if (remaining := began + patience - self._clock.now()) <= 1e-9:
+                break
+            self._clock.sleep(min(remaining, POLL / 2))
+        if dose is not None:
+            dose.waited_to_read += self._clock.now() - began
+        return self.latest
+
+    # Switching on.
+
+    def switch_on(self, drive: Drive, text: str) -> None:
+        """The only way to an on command. It sends none if the supply is cut meanwhile.
+
+        Args:
+            drive: What to ask for.
+            text: The event that says so.
+        """
+        role, safety = self._role, self._safety
+        before = self._make_ready()
+        with safety.lock:
+            safety.start(self.name, self._nameplate())
+            energizing = self._energizing = Energizing(self._clock.now(), self._clock.slept())
+            energizing.watcher = safety.lease.watch(
+                role.title, WATCH_PERIOD, lambda: self._watch(energizing)
+            )
+        try:
+            safety.permit()
+            self._announce(energizing, text, before)
+        except BaseException:
+            self._move(Input.REFUSED)
+            raise
+        if role.enable is not None:
+            role.enable.command(True)
+        with self._commanding:
+            safety.check()
+            if self.phase is Phase.STARTING:
+                role.device.turn_on(drive)
+                energizing.drive = drive
+                energizing.since, energizing.slept_before = self._clock.now(), self._clock.slept()
+                self._move(Input.ON_TAKEN)
+
+    def _make_ready(self) -> Output | None:
+        """Have it confirmed off, and give it its limits, which a loss of power would have reset."""
+        role = self._role
+        if self.is_on:
+            raise DustbenchError(f"The {role.title} is on already.")
+        role.require_fit()
+        self._safety.require_armed()
+        if role.filler is not None:
+            role.filler.connect()
+        before = self.read() if self.reads_back else None
+        if self.phase not in table.CONFIRMED_OFF:
+            self.turn_off()
+        role.device.limit(role.ratings)
+        return before
+
+    def _announce(self, energizing: Energizing, text: str, before: Output | None) -> None:
+        with self._safety.lock:
+            if self.phase is not Phase.STARTING:
+                return
+            if before is not None and before.volts:
+                self._record(before)
+            self._context.event(EventKind.HV, text, role=self.name, on=True)
+            energizing.announced = True
+
+    def adjust(self, drive: Drive) -> None:
+        """Change the set point, unless the supply has been cut."""
+        with self._commanding:
+            self._safety.check()
+            if (energizing := self._energizing) is not None and self.phase is Phase.ON:
+                energizing.drive = drive
+                self._role.device.adjust(drive)
+
+    # Timing a step.
+
+    def plan(self, seconds: float | None) -> None:
+        """End any dose. The next is to last so many seconds, or with None to have no end."""
+        if reason := self.overdue():
+            self._safety.trip(reason)
+        self._safety.check()
+        self._end_dose()
+        self.owed = seconds
+
+    def begin_dose(self, volts: float, since: float, *, verify: bool) -> None:
+        """It has been at `volts` since that time of the clock's. With `verify`, it must stay."""
+        with self._safety.lock:
+            if (energizing := self._energizing) is not None and self.phase is Phase.ON:
+                energizing.expected = volts if verify else None
+                energizing.dose = Dose(volts, self.owed, since, self._clock.now())
+
+    def _end_dose(self, *, unconfirmed: bool = False) -> None:
+        """Record the time that was really spent at the voltage."""
+        with self._safety.lock:
+            energizing, now = self._energizing, self._clock.now()
+            if energizing is None:
+                return
+            dose, energizing.dose, energizing.expected = energizing.dose, None, None
+            if dose is None:
+                return
+            left, seconds = dose.left(now), round(dose.seconds(now), 3)
+            self.owed = None if left is None else max(left, 0.0)
+        length = f"{seconds:.1f} s or more" if unconfirmed else f"{seconds:.1f} s"
+        text = f"The {self._role.title} was at {dose.volts:g} V for {length}"
+        details = {"volts": dose.volts, "seconds": seconds, "planned": dose.planned}
+        self._context.remark(EventKind.DOSE, f"{text}.", role=self.name, **details)
+        if dose.stretched(now):
+            self._context.remark(EventKind.WARNING, f"{text}, instead of {dose.planned:.1f} s.")
+
+    # Watching.
+
+    def overdue(self) -> str:
+        """Why it has been on for too long; empty if it has not. This asks no instrument."""
+        energizing, now = self._energizing, self._clock.now()
+        if energizing is None or self.phase is not Phase.ON:
+            return ""
+        if (slept := self._clock.slept() - energizing.slept_before) > LEAST_SLEEP:
+            return f"the computer went to sleep for {slept:.0f} s while it was on"
+        if now - energizing.since > (longest := self._safety.settings.max_on_time):
+            return f"it was on for longer than max_on_time, {longest:g} s"
+        if (dose := energizing.dose) is not None and dose.overrun(now):
+            return f"a step of {dose.planned:.1f} s at {dose.volts:g} V did not end in time"
+        return ""
+
+    def _watch(self, energizing: Energizing) -> None:
+        if self._energizing is not energizing:
+            return
+        if self._safety.cause is None and self.phase in table.WANTED_ON:
+            self.judge(read=not self._reading_would_delay_the_end())
+            return
+        with contextlib.suppress(Exception):  # it is tried again at the next check
+            self._see_off(energizing)
+
+    def _reading_would_delay_the_end(self) -> bool:
+        dose = self.dose
+        left = dose.left(self._clock.now()) if dose and self.is_slow else None
+        return left is not None and -WATCH_PERIOD < left < self._reading_time
+
+    def judge(self, *, read: bool) -> None:
+        """Trip if it is overdue or, with `read`, if a fresh reading is not as it should be."""
+        energizing = self._energizing
+        if energizing is None or self.phase is not Phase.ON:
+            return
+        drive, expected, reason = energizing.drive, energizing.expected, self.overdue()
+        if read and self.reads_back and not reason:
+            try:
+                objection = self._objection(self.read(), expected)
+            except Exception:  # `read` has tripped the bench
+                return
+            unchanged = energizing.drive is drive and energizing.expected == expected
+            reason = self.overdue() or (objection if unchanged else "")
+        if reason and self._energizing is energizing and self.phase is Phase.ON:
+            self._safety.trip(reason)
+
+    def _see_off(self, energizing: Energizing) -> None:
+        """Keep sending off, and confirm it, in case the procedure's thread cannot."""
+        since = energizing.ending_since
+        is_being_seen_to = since is not None and self._clock.now() - since < WATCH_PERIOD
+        if self._role.by_hand or is_being_seen_to:
+            return
+        if self.uncut:
+            self.cut(only=energizing)
+        if self.reads_back and self._energizing is energizing and self.read().on:
+            self.cut(only=energizing)
+
+    # Switching off.
+
+    def cut(self, only: Energizing | None = None) -> None:
+        """Send off at once, from any thread. With `only`, unless that energizing has ended."""
+        with self._safety.lock:
+            energizing = self._energizing
+            if only is not None and only is not energizing:
+                return
+            if energizing is not None and energizing.ending_since is None:
+                energizing.ending_since = self._clock.now()
+            self._move(Input.CUT)
+        if self._role.by_hand:  # whose prompt may hold the lock, and who is asked in `confirm_off`
+            return
+        try:
+            cut_in(self._commanding, self._role.device.turn_off)
+        except Exception:
+            self._move(Input.NO_ANSWER)
+            raise
+        with self._safety.lock:
+            if self._energizing is not energizing:
+                return
+            if (dose := self.dose) is not None and dose.cut_at is None:
+                dose.cut_at = self._clock.now()
+            self._move(Input.OFF_TAKEN)
+
+    def turn_off(self) -> None:
+        """Cut it, and wait until it is confirmed off."""
+        with contextlib.suppress(DustbenchError):  # the readback decides
+            self.cut()
+        self.confirm_off()
+
+    def confirm_off(self) -> None:
+        """Raise unless it is read back as safe, or a person says so of one that has no readback."""
+        role = self._role
+        if role.enable is not None:
+            with contextlib.suppress(DustbenchError):
+                role.enable.confirm_off()
+        try:
+            if self.phase in table.WANTED_ON:
+                self.cut()
+            if self.reads_back and not role.device.refusal():
+                self._await_discharge()
+            elif self.phase not in table.CONFIRMED_OFF:
+                self._ask_person()
+        except StopError:
+            raise  # before anything was switched on
+        except DustbenchError as error:
+            if self.phase in table.CONFIRMED_OFF and isinstance(error, CommunicationError):
+                self._miss(error)
+                return
+            alarm = f"{self.usual_alarm} {error}"
+            self._end_dose(unconfirmed=True)
+            self._move(Input.GIVEN_UP, alarm=alarm)
+            raise TripError(alarm) from None
+        self._missed = False
+
+    def _await_discharge(self) -> None:
+        settings = self._safety.settings
+        end = self._clock.now() + settings.discharge_time
+        while True:
+            output = self.read()
+            if self.is_safe(output) and self.phase in table.CONFIRMED_OFF:
+                return
+            if self._clock.now() > end:
+                volts = max(output.volts, default=math.inf)
+                state = f"reads {volts:.0f} V" if volts > settings.safe_voltage else "reports on"
+                raise InstrumentError(f"After {settings.discharge_time:g} s it still {state}.")
+            if output.on or self.phase is Phase.CUTTING:
+                self.cut()
+            self._clock.sleep(POLL)
+
+    def _ask_person(self) -> None:
+        role, cause = self._role, self._safety.cause
+        text = f"Switch the {role.title} OFF, and confirm that its meter reads zero."
+        text = f"{text} {role.device.refusal()}".strip()
+        if isinstance(cause, TripError) and self.is_on:
+            text += f" The bench has tripped: {str(cause).partition(': ')[2] or cause}"
+        may_be_on = self.phase not in table.SAFE
+        self._context.ask(Prompt(text, f"supply:{self.name}", touch=False, urgent=may_be_on))
+        if self.says_on():
+            raise InstrumentError("It still reports that its output is on.")
+        self.vouch()
+
+    def vouch(self) -> None:
+        """A person says that it is off."""
+        self._move(Input.VOUCHED)
+
+    def wait_for_step(self) -> None:
+        """It is off, and will come on again when its step is taken up."""
+        self._move(Input.HOLD)
+
+    def give_up_step(self) -> None:
+        self._move(Input.RELEASE)
+
+    def _miss(self, error: CommunicationError) -> None:
+        """It was off when it last answered, and we have not switched it on since."""
+        if not self._missed:
+            self._missed = True
+            text = f"The {self._role.title} no longer answers. It was off when it last did. {error}"
+            self._context.remark(EventKind.WARNING, text)
+
+    def _end_energizing(self) -> None:
+        if (energizing := self._energizing) is None:
+            return
+        self._end_dose()
+        if energizing.announced:
+            text = f"The {self._role.title} is off."
+            self._context.remark(EventKind.HV, text, role=self.name, on=False)
+        if energizing.watcher is not None:
+            self._safety.lease.release(energizing.watcher)
+        self._energizing = None
+        self._safety.stand_down()

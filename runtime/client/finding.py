@@ -1,0 +1,42 @@
+"""Which runner a command is meant for. Nothing slow is imported here, since `stop` waits for it."""
+
+from pathlib import Path
+
+from dustbench.data.commands import DEFAULT_BENCH
+from dustbench.data.errors import DustbenchError
+from dustbench.runtime.channel.messages import Voltage
+from dustbench.runtime.channel.places import VIRTUAL
+from dustbench.runtime.channel.remote import Remote, benches_in_use, holders_of
+
+
+def runners_of(bench: str) -> list[Remote]:
+    """Its own runner, or else those that hold a supply of it under another file's name."""
+    if (remote := Remote.find(bench)) is not None:
+        return [remote]
+    return holders_of(bench)
+
+
+def runners_to_stop(bench: str | None, *, every: bool) -> list[Remote]:
+    """With no bench named: this folder's if it is at work, or else the one that is."""
+    named = runners_of(bench or DEFAULT_BENCH)
+    if not every and (bench is not None or any(map(_is_at_work, named))):
+        return named
+    runners = list(filter(None, map(Remote.find, benches_in_use())))
+    if every:
+        return list({each.name: each for each in (*named, *runners)}.values())
+    real = [each for each in runners if Path(each.bench).name != VIRTUAL]
+    virtual = [each for each in runners if each.bench == VIRTUAL]
+    idle = named or real + virtual
+    chosen = list(filter(_is_at_work, real)) or list(filter(_is_at_work, virtual)) or idle
+    if len(chosen) > 1:
+        raise DustbenchError(
+            f"Nothing was stopped, since several benches are in use: "
+            f"{', '.join(each.bench for each in chosen)}. `dustbench stop --all` stops them all, "
+            "and --bench FILE stops one."
+        )
+    return chosen
+
+
+def _is_at_work(remote: Remote) -> bool:
+    status = remote.status()
+    return status.busy or status.hv is not Voltage.OFF
