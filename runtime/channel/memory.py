@@ -14,6 +14,8 @@ from pathlib import Path
 
 from dustbench.data.errors import describe
 from dustbench.data.files import write_atomically
+from dustbench.instruments.safety.table import alarm_for
+from dustbench.runtime.channel.addresses import SUPPLIES
 from dustbench.runtime.channel.mailbox import RunnerName, this_host
 from dustbench.runtime.channel.messages import Ending, Last, local_time
 from dustbench.runtime.channel.places import VIRTUAL, places_of, promptly
@@ -136,7 +138,8 @@ class Memory:
             raise
         finally:
             self._is_noting = False
-            last = Last(account.outcome, account.reason, _stamp(), str(account.path.absolute()))
+            reason = _in_hindsight(account.reason)
+            last = Last(account.outcome, reason, _stamp(), str(account.path.absolute()))
             ended = replace(_stored(self._bench), last=last, underway=None)
             self._store(_with_trip(ended, account.trip))
 
@@ -174,4 +177,11 @@ class Memory:
 def _with_trip(recollection: Recollection, reason: str) -> Recollection:
     if not reason:
         return recollection
-    return replace(recollection, trip=reason, tripped=_stamp())
+    return replace(recollection, trip=_in_hindsight(reason), tripped=_stamp())
+
+
+def _in_hindsight(reason: str) -> str:
+    """The memory outlasts an alarm, and so must not raise one. That is the marker's to do."""
+    for title in SUPPLIES.values():
+        reason = reason.replace(alarm_for(title), f"The {title} was not confirmed off then.")
+    return reason

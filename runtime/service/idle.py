@@ -31,6 +31,7 @@ VIEWER_SILENCE = 1.5
 LINGER = 10.0
 LOST = "Its instrument has stopped answering."
 _TICK = 0.05
+_TO_CUT = 15.0  # seconds for the off commands, if their instruments are silent
 
 
 class Viewer:
@@ -150,7 +151,8 @@ class Idle:
 
     def _recover(self) -> None:
         """After a stop or a trip: confirm that all is off, and disarm."""
-        if (cause := self.bench.safety.cause) is not None and self.bench.safety.halted.is_set():
+        if (cause := self.bench.safety.cause) is not None:
+            self.bench.safety.halted.wait(_TO_CUT)
             self.bench.safety.settle()
             self.status.succeeded = False
             self.status.message = "" if isinstance(cause, StopError) else str(cause)
