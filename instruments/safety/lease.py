@@ -59,13 +59,17 @@ class Lease:
                 watcher.job.cancel(wait=False)
                 self._released.append(watcher.job)
 
+    def age_of(self, watcher: Watcher) -> float:
+        """Seconds since it was last heard of. Where jobs take turns, none can be stuck."""
+        return self._clock.now() - watcher.checked if self._clock.concurrent else 0.0
+
     def stalest(self) -> tuple[str, float]:
         """The subject that has gone longest without a check, and the seconds since."""
         watchers = list(self._watchers)
-        if not (watchers and self._clock.concurrent):
+        if not watchers:
             return "", 0.0
         oldest = min(watchers, key=lambda watcher: watcher.checked)
-        return oldest.subject, self._clock.now() - oldest.checked
+        return oldest.subject, self.age_of(oldest)
 
     def close(self) -> None:
         """Wait for the last checks, so that none opens a port again that was let go of."""

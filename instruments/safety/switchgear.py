@@ -14,7 +14,7 @@ from dustbench.instruments.errors import CommunicationError, InstrumentError, St
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.safety import table
 from dustbench.instruments.safety.dose import Dose
-from dustbench.instruments.safety.lease import Watcher
+from dustbench.instruments.safety.lease import STUCK_AFTER, Watcher
 from dustbench.instruments.safety.table import Input, Phase, SupplyState
 
 if TYPE_CHECKING:
@@ -95,6 +95,7 @@ class Switchgear:
         self._energizing: Energizing | None = None
         self._reading_time = 0.0
         self._missed = False
+        self._on_may_follow = False
         self._commanding = threading.RLock()
         self._safety.supplies.append(self)
 
@@ -153,7 +154,7 @@ class Switchgear:
     def read(self) -> Output:
         """Read it back. If that fails while it is meant to be on, the bench trips."""
         role, began = self._role, self._clock.now()
-        before = self._safety.state(self.name)
+        before, on_may_follow = self._safety.state(self.name), self._on_may_follow
         try:
             output = role.device.output()
             self._require_same_instrument(before)
@@ -162,7 +163,7 @@ class Switchgear:
             self._lose_touch(error)
             raise
         self.latest, self._reading_time = output, self._clock.now() - began
-        if evidence is not None:
+        if evidence is not None and not on_may_follow:
             self._take(evidence, before)
         if output.volts:
             self._context.show(self.name, max(output.volts), "V")
@@ -254,8 +255,15 @@ class Switchgear:
             drive: What to ask for.
             text: The event that says so.
         """
-        role, safety = self._role, self._safety
         before = self._make_ready()
+        self._on_may_follow = True
+        try:
+            self._switch_on(drive, text, before)
+        finally:
+            self._on_may_follow = False
+
+    def _switch_on(self, drive: Drive, text: str, before: Output | None) -> None:
+        role, safety = self._role, self._safety
         with safety.lock:
             safety.start(self.name, self._nameplate())
             energizing = self._energizing = Energizing(self._clock.now(), self._clock.slept())
@@ -412,6 +420,8 @@ class Switchgear:
             if energizing is not None and energizing.ending_since is None:
                 energizing.ending_since = self._clock.now()
             self._move(Input.CUT)
+            if self._has_gone_unheard():  # which its link's time-outs might take long to tell
+                self._move(Input.NO_ANSWER)
         if self._role.by_hand:  # whose prompt may hold the lock, and who is asked in `confirm_off`
             return
         try:
@@ -425,6 +435,10 @@ class Switchgear:
             if (dose := self.dose) is not None and dose.cut_at is None:
                 dose.cut_at = self._clock.now()
             self._move(Input.OFF_TAKEN)
+
+    def _has_gone_unheard(self) -> bool:
+        watcher = self._energizing.watcher if self._energizing else None
+        return watcher is not None and self._safety.lease.age_of(watcher) > STUCK_AFTER
 
     def turn_off(self) -> None:
         """Cut it, and wait until it is confirmed off."""

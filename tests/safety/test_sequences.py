@@ -1,0 +1,21 @@
+"""Random nights on the real classes. benchmarks/safety_sequences.py runs 10,000."""
+
+from sequences import run_sequences
+
+SITUATIONS = (
+    "touches",
+    "trips",
+    "doses with sleep",
+    "kills while on",
+    "pauses while on",
+    "leases run out",
+    "armings tried in doubt",
+    "doubts kept beside another instrument",
+)
+
+
+def test_200_sequences_keep_the_rules():
+    seen = run_sequences(200)
+    print(seen)
+    assert seen["sequences"] >= 200
+    assert [each for each in SITUATIONS if seen[each] < 5] == []
