@@ -123,6 +123,12 @@ def test_the_reference_gives_what_the_help_gives(cli):
     assert "`safe_voltage` (50 V)" in pages["roles"]()
 
 
+def test_the_table_of_states_is_the_codes():
+    drawing = script("draw_states")
+    assert drawing["TARGET"].read_text(encoding="utf-8") == drawing["page"]()
+    assert "| DISCHARGING |" in drawing["page"]()
+
+
 def test_the_diagram_is_the_one_that_its_script_draws():
     drawing = script("draw_diagram")
     assert drawing["TARGET"].read_text(encoding="utf-8") == drawing["diagram"]()

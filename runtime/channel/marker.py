@@ -81,7 +81,7 @@ class Marker:
         self._bench = identity(str(Path(bench).resolve()))  # one marker, by whatever link
         self._text = text
         self._own = own_folder(self._bench) / NAME
-        self._beside = shared_folder(bench).with_suffix(f".{NAME}")
+        self._beside = _beside(bench)
         self._older = shared_folder(bench) / "ALARM.txt"  # as releases with no marker wrote it
         self._borrowed: set[Path] = set()
         self._ports_read: dict[str, str] = {}
@@ -97,7 +97,7 @@ class Marker:
             other = _Copy.read(path)
             for theirs, ours in self._shared_with(other).items():
                 doubts[ours] = other.doubts[theirs]
-                self._borrowed.add(path)
+                self._borrowed |= {path, _beside(other.bench)}
         for path in (self._own, self._beside):
             copy = _Copy.read(path)
             doubts |= copy.doubts
@@ -168,6 +168,10 @@ class Marker:
             other.write(path)
         if len(over) == len(shared):
             self._borrowed.discard(path)
+
+
+def _beside(bench: str) -> Path:
+    return shared_folder(bench).with_suffix(f".{NAME}")
 
 
 def _remove(path: Path) -> None:

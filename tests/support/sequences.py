@@ -244,6 +244,8 @@ class Nights(RuleBasedStateMachine):
             if not was_armed:
                 assert not self.live, "Rule 2: armed beside a live supply"
                 self.trip_is_unseen = False
+            if self.cables[role].leads_to == "another":  # which would then be the bench's own
+                return
             supply.turn_off()
             supply.turn_on(600) if role == "hv" else supply.turn_on(600, 10)
             self.dosed_since[role] = self.clock.now(), self.clock.slept()
@@ -358,6 +360,15 @@ class Nights(RuleBasedStateMachine):
         self.switch_on(role)
         self.move_cable(role, to, then_wait=True)
 
+    @precondition(lambda self: not self.guardian)
+    @rule(to=st.sampled_from(["ours", "nowhere", "another"]), wipe=st.booleans())
+    def crash_and_begin_another_run(self, to, wipe):
+        self.switch_on("hv")
+        if self.station is not None:
+            self.kill(guardian_too=True)
+            self.move_cable("hv", to, then_wait=False)
+            self.ask_for_hands(off_first=False) if wipe else self.switch_on("eds")
+
     @rule(fault=st.sampled_from(["door-open", "stuck-on"]))
     def break_or_mend(self, fault):
         if self.world.state.has(fault):
@@ -389,6 +400,7 @@ def run_sequences(count, seed=0):
         stateful_step_count=20,
         deadline=None,
         database=None,
+        phases=[hypothesis.Phase.generate],  # shrinking takes minutes, and 20 steps can be read
         derandomize=False,
         suppress_health_check=list(hypothesis.HealthCheck),
     )

@@ -1,8 +1,9 @@
-"""Act on another process's console, as its user would: console.py PID EVENT | type TEXT."""
+"""Act on another process's console, as its user would: console.py PID EVENT | type TEXT | read FILE."""
 
 import ctypes
 import sys
 from ctypes import wintypes
+from pathlib import Path
 
 kernel = ctypes.WinDLL("kernel32")
 for function in (
@@ -46,8 +47,19 @@ def type_text(pid, text):
         )
 
 
+def read_screen(pid):
+    kernel.FreeConsole()
+    assert kernel.AttachConsole(pid)
+    screen = ctypes.c_void_p(kernel.CreateFileW("CONOUT$", 0xC0000000, 3, None, 3, 0, None))
+    text, count = ctypes.create_unicode_buffer(20_000), wintypes.DWORD()
+    assert kernel.ReadConsoleOutputCharacterW(screen, text, len(text), 0, ctypes.byref(count))
+    return text[: count.value]
+
+
 if __name__ == "__main__":
     if sys.argv[2] == "type":
         type_text(int(sys.argv[1]), sys.argv[3].encode().decode("unicode_escape"))
+    elif sys.argv[2] == "read":
+        Path(sys.argv[3]).write_text(read_screen(int(sys.argv[1])), encoding="utf-8")
     else:
         send_event(int(sys.argv[1]), int(sys.argv[2]))

@@ -112,6 +112,34 @@ def test_the_guardian_outlives_a_login(lab):
     assert goes_off(lab, 3).status == "interrupted"
 
 
+def test_the_guardians_alarm_is_seen(lab):
+    """On the runner's console while a shell keeps that open, and in a box until it is over."""
+    from dustbench.runtime.guardian.alarm import TITLE
+
+    shell = "import subprocess, sys, time; subprocess.run(sys.argv[1:]); time.sleep(600)"
+    command = [sys.executable, "-c", shell, *LAUNCHER]
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"))
+    console = lab.start(
+        *("run", "hold.py:HoldHv", "--yes"),
+        command=command,
+        creationflags=subprocess.CREATE_NEW_CONSOLE,
+        **streams,
+    )
+    runner, user = runner_of(lab), ctypes.WinDLL("user32")
+    lab.emulator("hv").silent = True
+    runner.kill()
+    wait_until(lambda: user.FindWindowW(None, TITLE))
+
+    def screen():
+        on_console(console.pid, "read", lab.folder / "screen.txt")
+        return (lab.folder / "screen.txt").read_text(encoding="utf-8")
+
+    wait_until(lambda: "HIGH VOLTAGE MAY STILL BE ON" in screen())
+    lab.emulator("hv").silent = False
+    assert goes_off(lab, 20).status == "interrupted"
+    wait_until(lambda: not user.FindWindowW(None, TITLE))
+
+
 def test_stop_gets_past_a_held_inbox_file(lab):
     start(lab)
     runner_of(lab)
