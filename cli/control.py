@@ -158,6 +158,8 @@ def _tell(
         raise DustbenchError(
             f"The run will pause, but has yet to stop the {' and the '.join(now.still_going)}."
         )
+    if order is Command.RESUME and obeyed and remote.alive and now.paused:
+        raise DustbenchError(f"The run did not go on. {now.step}")
     if not obeyed and now.hv is not Voltage.UNKNOWN:
         off = command("bench", "off", bench=bench)
         raise DustbenchError(f"The runner does not respond. {off} ends it.")
@@ -198,7 +200,7 @@ def resume(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) 
     end = time.monotonic() + 1.5  # something else, such as the humidity, may hold it still
 
     def going(now: RunnerStatus) -> bool:
-        return not now.paused and (now.state is not State.PAUSED or time.monotonic() > end)
+        return (not now.paused and now.state is not State.PAUSED) or time.monotonic() > end
 
     _tell(bench, Command.RESUME, going, as_json=as_json)
 

@@ -133,6 +133,10 @@ class Supply(Device, ABC):
         """Seconds since an exchange with it last succeeded or failed. It grows if we are stuck."""
         return 0.0
 
+    def off_sent_at(self) -> float | None:
+        """The clock's time at which the last `turn_off` got its command out, if that is known."""
+        return None
+
     def refusal(self) -> str:
         """Why it must not be energized as it is set up; empty if it may be."""
         return ""

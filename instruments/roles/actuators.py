@@ -156,7 +156,12 @@ class Stage(Role):
         """Find the home corner."""
         self.context.attend()
         self._confirm_origin()
-        self.device.home()
+        holds = self.context.safety.holds  # homing cannot be held, and a pause must say so
+        holds.begin(_MOVE, Activity(_MOVE, lambda: None, lambda: None, None))
+        try:
+            self.device.home()
+        finally:
+            holds.end(_MOVE)
         self._homed = True
 
     def park(self) -> None:

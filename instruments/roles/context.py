@@ -127,16 +127,35 @@ class Context:
         if not self.interrupted:
             return
         holds = dict(self.holds)
+        asked = Hold.OPERATOR in holds
         with self._standing_still():
-            text = " ".join(holds.values()) or "Paused."
-            self.event(EventKind.PAUSE, text, asked=Hold.OPERATOR in holds)
-            while self.holds:
-                if Hold.OPERATOR in self.holds:  # a person's pause lasts real time on any clock
-                    self.safety.halted.wait(0.05)
-                    self.wait(0.05)
-                else:
-                    self.wait(_HOLD_POLL)
+            self._sit_out(holds)
+            while (
+                asked
+                and self.safety.holds.anything_waits
+                and (objection := self.safety.objection())
+            ):
+                self.hold(
+                    Hold.OPERATOR, f"Still paused, since {objection}. See to that, and resume."
+                )
+                self._sit_out(dict(self.holds))
             self.event(EventKind.RESUME, "The run goes on.")
+
+    def _sit_out(self, holds: Mapping[Hold, str]) -> None:
+        """The supplies are read meanwhile, since a pause is when people open the door."""
+        text = " ".join(holds.values()) or "Paused."
+        self.event(EventKind.PAUSE, text, asked=Hold.OPERATOR in holds)
+        next_look = self.clock.now() + _HOLD_POLL
+        while self.holds:
+            if Hold.OPERATOR in self.holds:  # a person's pause lasts real time on any clock
+                self.safety.halted.wait(0.05)
+                self.wait(0.05)
+            else:
+                self.wait(_HOLD_POLL)
+            if self.holds and self.clock.now() >= next_look:
+                for supply in self.safety.supplies:
+                    supply.look()
+                next_look = self.clock.now() + _HOLD_POLL
 
     @contextlib.contextmanager
     def _standing_still(self) -> Iterator[None]:

@@ -149,7 +149,8 @@ class Eds(Supply):
 
     def capture(self, count: int, interval: float) -> Floats:
         """`count` samples of each phase in V, `interval` seconds apart."""
-        assert isinstance(self.device, devices.CapturingSupply)
+        if not isinstance(self.device, devices.CapturingSupply):
+            raise InputError("Only the controller can capture its phases, on a bench that is open.")
         return self.device.capture(count, interval)
 
     @property

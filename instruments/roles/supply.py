@@ -185,8 +185,7 @@ class Supply(Role):
         since = context.clock.now()
         end = since + patience
         while verify and self.device.reads_back:
-            context.wait(POLL)
-            began, output = context.clock.now(), gear.read()
+            began, output = self._next_reading()
             if context.interrupted:
                 context.attend()  # which turns it on again, and settles it
                 return
@@ -200,6 +199,16 @@ class Supply(Role):
             if not shortfall:
                 break
         gear.begin_dose(volts, since, verify=verify)
+
+    def _next_reading(self) -> tuple[float, Output]:
+        """With the clock's time before it. A slow supply is not asked by two threads at once."""
+        context, gear = self.context, self._gear
+        began, earlier = context.clock.now(), gear.latest
+        if gear.is_slow and (output := gear.await_reading()) and output is not earlier:
+            context.safety.check()
+            return began, output
+        context.wait(POLL)
+        return context.clock.now(), gear.read()
 
     @contextlib.contextmanager
     def _until_off(self) -> Iterator[None]:

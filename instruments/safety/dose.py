@@ -16,7 +16,8 @@ class Dose:
         planned: Its length in seconds; None if it has no end.
         since: When the supply was first at `volts`.
         confirmed: When the reading that showed that came back.
-        waited_to_read: The seconds for which its procedure has waited for later readings.
+        spent_reading: The seconds for which its procedure has waited for the supply's readings, and
+            that no wait has made up for.
         cut_at: When the supply took the off command, unless it has read as on since.
     """
 
@@ -24,7 +25,7 @@ class Dose:
     planned: float | None
     since: float
     confirmed: float
-    waited_to_read: float = 0.0
+    spent_reading: float
     cut_at: float | None = None
 
     def seconds(self, now: float) -> float:
@@ -50,9 +51,10 @@ class Dose:
         return self.seconds(now) > self.planned * (1 + _SLACK_SHARE) + _SLACK
 
     def fit(self, wait: float, now: float) -> float:
-        """A wait of so many seconds, less any that the supply's readings push past this end."""
+        """A wait of so many seconds, less any that the supply's readings have pushed past this end."""
         left = self.left(now)
-        if left is None or not 1e-6 < left < wait:
+        if left is None or wait <= left:
             return wait
-        spent_reading = self.confirmed - self.since + self.waited_to_read
-        return max(left, wait - spent_reading)
+        saved = min(wait - max(left, 0.0), self.spent_reading)
+        self.spent_reading -= saved
+        return wait - saved

@@ -41,6 +41,7 @@ class Activity:
         cut: Stops it from any thread, asking nobody. None for what is worked by hand.
         is_voltage: A voltage is cut before all else.
         keeps_the_air: Only a person's pause stops it, since the humidity is waited for.
+        at_rest: Whether stopping it has come to an end without an error.
     """
 
     title: str
@@ -50,6 +51,7 @@ class Activity:
     is_voltage: bool = False
     keeps_the_air: bool = False
     standing: Standing = Standing.GOING
+    at_rest: bool = False
 
 
 class Holds:
@@ -97,8 +99,12 @@ class Holds:
 
     def still_going(self) -> list[str]:
         """The titles of all that a hold has yet to stop."""
-        going = [each for each in self._all() if each.standing is Standing.GOING]
-        return [each.title for each in going if self._applies_to(each)]
+        return [each.title for each in self._all() if self._applies_to(each) and not each.at_rest]
+
+    @property
+    def anything_waits(self) -> bool:
+        """Whether something is to be set going again after the hold."""
+        return any(each.standing is not Standing.GOING for each in self._all())
 
     def _all(self) -> list[Activity]:
         return list(self._activities.values())
@@ -120,9 +126,10 @@ class Holds:
         is_new = name not in self._activities
         activity = self.begin(name, activity)
         if activity.cut is None or not self._applies_to(activity):
-            activity.standing = Standing.GOING
+            activity.standing, activity.at_rest = Standing.GOING, False
             return True
         if is_new:
+            activity.at_rest = True
             self._note_cut(activity)
         return False
 
@@ -150,6 +157,7 @@ class Holds:
                 _cut(activity)
         for activity in activities:
             activity.stop()
+            activity.at_rest = True
 
     def take_up_all(self, attend: Callable[[], None]) -> None:
         """In the order in which they began. `attend` sits out a hold that comes meanwhile."""
@@ -161,7 +169,7 @@ class Holds:
             attend()
             has_ended = not any(each is activity for each in self._all())
             if activity.standing is Standing.HELD and not has_ended:
-                activity.standing = Standing.GOING
+                activity.standing, activity.at_rest = Standing.GOING, False
                 activity.take_up()
 
     def _last_first(self) -> list[Activity]:
@@ -195,3 +203,4 @@ def _cut(activity: Activity) -> None:
     if activity.cut is not None:
         with contextlib.suppress(Exception):
             activity.cut()
+            activity.at_rest = True

@@ -1,7 +1,8 @@
 """The permission to keep high voltage on, which only fresh checks renew."""
 
+import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from dustbench.instruments.clock import Clock, Job
@@ -27,6 +28,7 @@ class Lease:
         self._watchers: list[Watcher] = []
         self._released: list[Job] = []
         self._checking: dict[int, Watcher] = {}  # by thread
+        self._starter: int | None = None
         self._lock = threading.Lock()
 
     def watch(self, subject: str, period: float, check: Callable[[], None]) -> Watcher:
@@ -48,8 +50,25 @@ class Lease:
 
     def heard(self) -> None:
         """An instrument has answered. A check of many slow replies is thus not taken for stuck."""
-        if (watcher := self._checking.get(threading.get_ident())) is not None:
+        thread = threading.get_ident()
+        if (watcher := self._checking.get(thread)) is not None:
             watcher.checked = self._clock.now()
+        elif thread == self._starter:
+            for watcher in list(self._watchers):
+                watcher.checked = self._clock.now()
+
+    @contextlib.contextmanager
+    def not_yet_running(self) -> Iterator[None]:
+        """While this thread sets up the first supply, its replies renew every watcher.
+
+        No voltage is on until the last of those commands, and a watcher that shares the instrument
+        has to wait for all of them.
+        """
+        self._starter = threading.get_ident()
+        try:
+            yield
+        finally:
+            self._starter = None
 
     def release(self, watcher: Watcher) -> None:
         with self._lock:

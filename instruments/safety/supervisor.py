@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _NOT_ON = "High voltage was not turned on: "
 _UNREAD = SupplyState()
+_FIRST_LOOK = 1.0  # seconds
 _log = logging.getLogger(__name__)
 
 
@@ -52,6 +53,9 @@ class Actuator(Protocol):
 class Interlock(Protocol):
     name: str
     period: float
+
+    @property
+    def by_hand(self) -> bool: ...
 
     def objection(self, *, fresh: bool = False) -> str:
         """Why high voltage must not be on; empty if it may. `fresh` forgets what is past."""
@@ -212,6 +216,14 @@ class Supervisor:
                     for each in self.interlocks
                 ]
 
+    def objection(self) -> str:
+        """What an interlock has against going on now. One that cannot say is left to `permit`."""
+        for interlock in self.interlocks:
+            with contextlib.suppress(Exception):
+                if not interlock.by_hand and (objection := interlock.objection(fresh=True)):
+                    return objection
+        return ""
+
     def _watch(self, interlock: Interlock) -> None:
         if self.cause is not None:
             return
@@ -325,27 +337,33 @@ class Supervisor:
             for listener in list(self.listeners):
                 listener.all_off()
 
-    def cut(self) -> dict[str, str]:
-        """Send every off command, each instrument apart from the others. Returns what failed."""
+    def cut(self, *, look: bool = False) -> dict[str, str]:
+        """Send every off command, each instrument apart from the others. Returns what failed.
+
+        With `look`, each supply is also read, so that another's hanging does not keep it in doubt.
+        """
         groups: dict[str, list[Actuator]] = {}
         everything: list[Actuator] = [*self.supplies, *self.others]
         for actuator in everything:
             groups.setdefault(actuator.instrument, []).append(actuator)
-        failures: dict[str, str] = {}
+        failures = {each.name: "It has not come back from its off command." for each in everything}
 
         def cut_all(actuators: list[Actuator]) -> None:
             silent = False
             for actuator in actuators:
-                if silent and not actuator.is_on:  # each try would cost a time-out
-                    continue
                 try:
-                    actuator.cut()
+                    if actuator.is_on or not silent:  # each try would cost a time-out
+                        actuator.cut()
+                    del failures[actuator.name]
                 except Exception as error:
                     failures[actuator.name] = describe(error)
                     silent |= isinstance(error, CommunicationError)
+            for supply in self.supplies if look and not silent else ():
+                if supply in actuators and supply.phase not in table.SAFE:
+                    supply.look(_FIRST_LOOK)
 
         self.clock.together([functools.partial(cut_all, group) for group in groups.values()])
-        return failures
+        return dict(failures)
 
     def resolve_doubts(self) -> None:
         """Try once more to get each supply that is in doubt confirmed off."""
@@ -362,7 +380,7 @@ class Supervisor:
                 cannot be, that is no alarm, and nobody is asked.
         """
         self.holds.end_all()
-        failures, problems = self.cut(), []
+        failures, problems = self.cut(look=self.clock.concurrent), []
         for supply in list(self.supplies):
             try:
                 if supply.name in trusted and supply.stays_unread():
@@ -374,13 +392,13 @@ class Supervisor:
                 problems.append(describe(error))
             self.move(supply.name, Input.RELEASE)
         for actuator in list(self.others):
+            trouble = "" if actuator.prepared else failures.get(actuator.name, "")
             try:
                 actuator.confirm_off()
             except Exception as error:
-                problems.append(describe(error))
-            else:
-                if actuator.name in failures and not actuator.prepared:
-                    problems.append(f"The {actuator.name} may be on. {failures[actuator.name]}")
+                trouble = describe(error)
+            if trouble:
+                problems.append(f"The {actuator.name} may be on. {trouble}")
         self.stand_down()
         return problems
 

@@ -232,18 +232,25 @@ class Switchgear:
                 self.read()
         return self.phase is Phase.UNREAD
 
+    def look(self, patience: float = 0.0) -> None:
+        """Read it if that can be done, and again for `patience` seconds until it is safe."""
+        end = self._clock.now() + patience
+        with contextlib.suppress(DustbenchError):
+            while self.reads_back and not self.is_safe(self.read()) and self._clock.now() < end:
+                self._clock.sleep(POLL)
+
     def await_reading(self) -> Output | None:
         """The watcher's next reading, or its last if the step ends first."""
         dose, seen, began = self.dose, self.latest, self._clock.now()
         patience = 2 * self._reading_time + WATCH_PERIOD
         if dose is not None and (left := dose.left(began)) is not None:
             patience = min(patience, left)
-        while self.latest is seen and self._safety.cause is None:
+        while self.latest is seen and self.phase is Phase.ON:
             if (remaining := began + patience - self._clock.now()) <= 1e-9:
                 break
             self._clock.sleep(min(remaining, POLL / 2))
         if dose is not None:
-            dose.waited_to_read += self._clock.now() - began
+            dose.spent_reading += self._clock.now() - began
         return self.latest
 
     # Switching on.
@@ -278,7 +285,11 @@ class Switchgear:
             raise
         if role.enable is not None:
             role.enable.command(True)
-        with self._commanding:
+        is_first = Phase.ON not in safety.phases
+        with (
+            self._commanding,
+            safety.lease.not_yet_running() if is_first else contextlib.nullcontext(),
+        ):
             safety.check()
             if self.phase is Phase.STARTING:
                 role.device.turn_on(drive)
@@ -333,7 +344,8 @@ class Switchgear:
         with self._safety.lock:
             if (energizing := self._energizing) is not None and self.phase is Phase.ON:
                 energizing.expected = volts if verify else None
-                energizing.dose = Dose(volts, self.owed, since, self._clock.now())
+                now = self._clock.now()
+                energizing.dose = Dose(volts, self.owed, since, now, now - since)
 
     def _end_dose(self, *, unconfirmed: bool = False) -> None:
         """Record the time that was really spent at the voltage."""
@@ -433,7 +445,8 @@ class Switchgear:
             if self._energizing is not energizing:
                 return
             if (dose := self.dose) is not None and dose.cut_at is None:
-                dose.cut_at = self._clock.now()
+                sent_at = self._role.device.off_sent_at()
+                dose.cut_at = self._clock.now() if sent_at is None else max(sent_at, dose.since)
             self._move(Input.OFF_TAKEN)
 
     def _has_gone_unheard(self) -> bool:
@@ -448,14 +461,14 @@ class Switchgear:
 
     def confirm_off(self) -> None:
         """Raise unless it is read back as safe, or a person says so of one that has no readback."""
-        role = self._role
+        role, reads_back = self._role, self._role.device.reads_back
         if role.enable is not None:
             with contextlib.suppress(DustbenchError):
                 role.enable.confirm_off()
         try:
             if self.phase in table.WANTED_ON:
                 self.cut()
-            if self.reads_back and not role.device.refusal():
+            if reads_back and not role.device.refusal():
                 self._await_discharge()
             elif self.phase not in table.CONFIRMED_OFF:
                 self._ask_person()

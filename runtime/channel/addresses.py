@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from dustbench.data.errors import InputError
@@ -28,10 +28,14 @@ def address_in_use(address: str) -> bool:
     return is_held(address_lock(address))
 
 
-def same_port(one: str, other: str) -> bool:
-    """Whether two ports, as `supply_ports` gives them, lead to one instrument."""
-    first, second = one.partition(_GPIB), other.partition(_GPIB)
-    return _plain(first[0]) == _plain(second[0]) and first[2] == second[2]
+def share_a_port(some: Iterable[str], others: Iterable[str]) -> bool:
+    """Whether any of these ports, as `supply_ports` gives them, leads where any of those does."""
+    return not set(map(_destination, some)).isdisjoint(map(_destination, others))
+
+
+def _destination(port: str) -> tuple[str, str]:
+    address, _, number = port.partition(_GPIB)
+    return _plain(address), number
 
 
 def supply_tables(bench: str, text: str | None = None) -> dict[str, Mapping[str, object]]:

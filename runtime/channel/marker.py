@@ -17,7 +17,7 @@ from pathlib import Path
 from dustbench.data.commands import command
 from dustbench.data.files import patiently, write_atomically
 from dustbench.instruments.safety.table import Doubt
-from dustbench.runtime.channel.addresses import same_port, supply_ports
+from dustbench.runtime.channel.addresses import share_a_port, supply_ports
 from dustbench.runtime.channel.places import (
     VIRTUAL,
     identity,
@@ -39,7 +39,7 @@ class _Copy:
 
     bench: str = ""
     doubts: dict[str, Doubt] = field(default_factory=dict)
-    ports: dict[str, str] = field(default_factory=dict)
+    ports: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path) -> "_Copy":
@@ -50,7 +50,9 @@ class _Copy:
                 name: Doubt(str(alarm), str(instruments.get(name, "")))
                 for name, alarm in raw["supplies"].items()
             }
-            return cls(str(raw["bench"]), doubts, {name: str(ports[name]) for name in ports})
+            return cls(
+                str(raw["bench"]), doubts, {name: list(map(str, ports[name])) for name in ports}
+            )
         except (FileNotFoundError, NotADirectoryError):
             return cls()
         except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -83,28 +85,37 @@ class Marker:
         self._own = own_folder(self._bench) / NAME
         self._beside = _beside(bench)
         self._older = shared_folder(bench) / "ALARM.txt"  # as releases with no marker wrote it
-        self._borrowed: set[Path] = set()
-        self._ports_read: dict[str, str] = {}
+        # Another bench and its name for a supply: our name for it, and its instrument.
+        self._borrowed: dict[tuple[str, str], tuple[str, str]] = {}
+        self._former_ports: dict[str, list[str]] = {}
 
     @functools.cached_property
-    def _ports(self) -> dict[str, str]:
+    def _present_ports(self) -> dict[str, str]:
         return supply_ports(self._bench, self._text)
 
     def read(self) -> dict[str, Doubt]:
         """This bench's doubts, and other benches' about a supply that it shares with them."""
         doubts: dict[str, Doubt] = {}
-        for path in self._others():
-            other = _Copy.read(path)
-            for theirs, ours in self._shared_with(other).items():
-                doubts[ours] = other.doubts[theirs]
-                self._borrowed |= {path, _beside(other.bench)}
         for path in (self._own, self._beside):
             copy = _Copy.read(path)
             doubts |= copy.doubts
-            self._ports_read |= copy.ports
+            self._former_ports |= copy.ports
+        for path in self._others():
+            other = _Copy.read(path)
+            for theirs, ours in self._shared_with(other).items():
+                doubt = doubts.setdefault(ours, other.doubts[theirs])
+                if doubt.instrument == other.doubts[theirs].instrument:
+                    self._borrowed[other.bench, theirs] = ours, doubt.instrument
         with contextlib.suppress(OSError, ValueError):
             doubts[ANY_SUPPLY] = Doubt(self._older.read_text(encoding="utf-8").strip())
         return doubts
+
+    def _ports(self) -> dict[str, list[str]]:
+        """Each supply's port, and those that it had since it came into doubt."""
+        ports = dict(self._former_ports)
+        for name, port in self._present_ports.items():
+            ports[name] = list(dict.fromkeys([*ports.get(name, []), port]))
+        return ports
 
     def _others(self) -> list[Path]:
         """The markers of this account's other benches, and of any in the same folder."""
@@ -118,8 +129,8 @@ class Marker:
         return {
             theirs: ours
             for theirs in other.doubts.keys() & other.ports.keys()
-            for ours, port in self._ports.items()
-            if same_port(port, other.ports[theirs])
+            for ours, ports in self._ports().items()
+            if share_a_port(ports, other.ports[theirs])
         }
 
     def sharers(self) -> set[str]:
@@ -143,7 +154,7 @@ class Marker:
 
         A doubt that `read` took from another bench's marker, and that is over, goes from there too.
         """
-        copy = _Copy(self._bench, dict(doubts), self._ports_read | self._ports)
+        copy = _Copy(self._bench, dict(doubts), self._ports())
         errors = []
         for path in (self._own, self._beside):
             try:
@@ -155,19 +166,20 @@ class Marker:
         if errors:
             raise errors[0]
         _remove(self._older)
-        for path in list(self._borrowed):
-            with contextlib.suppress(OSError):  # another account's stays, as a false alarm
-                self._strike_off(path, doubts)
+        self._former_ports = {name: copy.ports[name] for name in doubts if name in copy.ports}
+        for (bench, theirs), (ours, instrument) in list(self._borrowed.items()):
+            if ours not in doubts:
+                _strike_off(bench, theirs, instrument)
+                del self._borrowed[bench, theirs]
 
-    def _strike_off(self, path: Path, standing: Mapping[str, Doubt]) -> None:
-        other = _Copy.read(path)
-        shared = self._shared_with(other)
-        over = [theirs for theirs, ours in shared.items() if ours not in standing]
-        if over:
-            other.doubts = {name: each for name, each in other.doubts.items() if name not in over}
-            other.write(path)
-        if len(over) == len(shared):
-            self._borrowed.discard(path)
+
+def _strike_off(bench: str, supply: str, instrument: str) -> None:
+    """From another bench's marker. If that is another account's, it stays, as a false alarm."""
+    for path in (own_folder(bench) / NAME, _beside(bench)):
+        copy = _Copy.read(path)
+        if supply in copy.doubts and copy.doubts.pop(supply).instrument == instrument:
+            with contextlib.suppress(OSError):
+                copy.write(path)
 
 
 def _beside(bench: str) -> Path:

@@ -7,7 +7,7 @@ is noted as it begins, so one whose runner dies is known to have been interrupte
 import contextlib
 import functools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,14 +15,22 @@ from pathlib import Path
 from dustbench.data.errors import describe
 from dustbench.data.files import write_atomically
 from dustbench.instruments.safety.table import alarm_for
-from dustbench.runtime.channel.addresses import SUPPLIES
+from dustbench.runtime.channel.addresses import SUPPLIES, share_a_port, supply_ports
 from dustbench.runtime.channel.mailbox import RunnerName, this_host
 from dustbench.runtime.channel.messages import Ending, Last, local_time
-from dustbench.runtime.channel.places import VIRTUAL, places_of, promptly
+from dustbench.runtime.channel.places import (
+    LAST_BENCH,
+    VIRTUAL,
+    identity,
+    places_of,
+    promptly,
+    shared_folder,
+)
 
 NAME = "last.json"
 FORMAT = 1
 _TO_WRITE = 2.0  # seconds for which a stalled place is waited for
+_SPOILT = (OSError, ValueError, TypeError, LookupError, OverflowError, RecursionError)
 _CUT_OFF = "Its runner was killed, or the computer stopped."
 
 
@@ -40,7 +48,7 @@ class _Underway:
 
     def interrupted(self, reason: str) -> Last:
         """It is taken to have ended when it last wrote anything."""
-        path, ended = Path(self.path), datetime.fromisoformat(self.began)
+        path, ended = Path(self.path), datetime.fromisoformat(self.began).astimezone(UTC)
         with contextlib.suppress(OSError):
             written = promptly(path.parent, functools.partial(_last_written, path))
             ended = max(ended, datetime.fromtimestamp(written, UTC))
@@ -72,9 +80,9 @@ class Recollection:
         last, underway = raw["last"] and Last.parse(raw["last"]), raw["underway"]
         if underway is not None:
             underway = _Underway(*(str(underway[key]) for key in ("runner", "path", "began")))
-            datetime.fromisoformat(underway.began)
+            local_time(underway.began)
         if raw["trip"]:
-            datetime.fromisoformat(raw["tripped"])
+            local_time(raw["tripped"])
         return cls(int(raw["revision"]), last or None, str(raw["trip"]), raw["tripped"], underway)
 
     @property
@@ -84,12 +92,34 @@ class Recollection:
 
 
 def _stored(bench: str) -> Recollection:
+    newest = _newest_in(places_of(bench))
+    if newest.revision or bench == VIRTUAL:
+        return newest
+    try:
+        return _newest_in(promptly(Path(identity(bench)), lambda: _before_renaming(bench)))
+    except OSError:
+        return newest
+
+
+def _newest_in(places: Iterable[Path]) -> Recollection:
     newest = Recollection()
-    for place in places_of(bench):
-        with contextlib.suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
+    for place in places:
+        with contextlib.suppress(*_SPOILT):
             found = Recollection.parse(promptly(place, (place / NAME).read_bytes))
             newest = max(newest, found, key=lambda each: each.revision)
     return newest
+
+
+def _before_renaming(bench: str) -> list[Path]:
+    """The state folders beside it whose bench file has gone, and had a supply of this one."""
+    return [
+        folder
+        for folder in shared_folder(bench).parent.glob("*.state")
+        if not folder.with_suffix(".toml").exists()
+        and share_a_port(
+            supply_ports(bench).values(), supply_ports(str(folder / LAST_BENCH)).values()
+        )
+    ]
 
 
 def recall(bench: str) -> Recollection:

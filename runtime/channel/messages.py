@@ -70,8 +70,8 @@ class Last:
 
     @classmethod
     def parse(cls, raw: Mapping[str, str]) -> "Last":
-        ended = datetime.fromisoformat(raw["ended"]).isoformat()
-        return cls(Ending(raw["outcome"]), str(raw["reason"]), ended, str(raw["path"]))
+        local_time(raw["ended"])  # which raises unless it can be shown
+        return cls(Ending(raw["outcome"]), str(raw["reason"]), raw["ended"], str(raw["path"]))
 
     @property
     def text(self) -> str:

@@ -10,6 +10,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 VIRTUAL = "virtual"
+LAST_BENCH = "last-bench.toml"
+"""In the shared folder: the bench file as the last runner read it."""
 _SLICE = 0.02
 _stalled: dict[Path, threading.Thread] = {}
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import json
 import os
 import time
@@ -12,7 +11,7 @@ from pathlib import Path
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.files import write_atomically
-from dustbench.runtime.channel.addresses import manual_supplies, same_port, supply_ports
+from dustbench.runtime.channel.addresses import manual_supplies, share_a_port, supply_ports
 from dustbench.runtime.channel.mailbox import (
     INBOX,
     OWNER,
@@ -187,7 +186,7 @@ def holders_of(bench: str) -> list[Remote]:
     return [
         runner
         for runner in filter(None, map(Remote.find, others))
-        if any(same_port(*pair) for pair in itertools.product(ours, runner.status().ports))
+        if share_a_port(ours, runner.status().ports)
     ]
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.runtime.channel.marker import Marker
-from dustbench.runtime.channel.places import shared_folder
+from dustbench.runtime.channel.places import LAST_BENCH, shared_folder
 from dustbench.runtime.client.stopping import dismiss_runners
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def _last_good_config(bench: str) -> "BenchConfig":
         return load_config(Path(bench))
     except InputError:
         with contextlib.suppress(InputError):
-            return load_config(shared_folder(bench) / "last-bench.toml")
+            return load_config(shared_folder(bench) / LAST_BENCH)
         if not Marker(bench).read():
             raise
     return BenchConfig.bare(bench)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.safety.switchgear import Switchgear
 from dustbench.instruments.safety.table import Doubt
-from dustbench.runtime.channel.marker import Marker, alarm_text
+from dustbench.runtime.channel.marker import ANY_SUPPLY, Marker, alarm_text
 from dustbench.runtime.channel.memory import Memory
 from dustbench.runtime.channel.notices import Notices
 from dustbench.runtime.guardian import alarm
@@ -85,7 +85,9 @@ class Takeover:
         while not done:
             done = self._done.wait(_PAUSE)
             with contextlib.suppress(OSError):
-                for supply in (written or set()) - marker.read().keys():
+                if ANY_SUPPLY in (marked := marker.read()):  # unreadable, which is nobody's word
+                    written = None
+                for supply in (written or set()) - marked.keys():
                     self._safety.vouch(supply)
                 doubts = self._safety.bequest()
                 whole = marker.whole or not doubts

@@ -21,17 +21,25 @@ def closed_at_exit(block: Generator[T, None, None]) -> Generator[T, None, None]:
     try:
         yield from block
     finally:
-        del _open[block]
+        _open.pop(block, None)
 
 
 def _close_those_left() -> None:
     """One whose thread is still at work is that thread's to close, or else the guardian's."""
     for block, thread in reversed(list(_open.items())):
         if thread is threading.main_thread() or not thread.is_alive():
+            del _open[block]
             try:
-                block.close()
+                _close(block)
             except DustbenchError as error:
                 print(f"Error: {error}", file=sys.stderr)
+
+
+def _close(block: Generator[Any, None, None]) -> None:
+    script_failed = hasattr(sys, "last_value") and not hasattr(sys, "ps1")
+    if script_failed:
+        block.throw(DustbenchError("The script failed while the bench was open."))
+    block.close()
 
 
 # From Python 3.12 on, `atexit` is too late to start a thread, and turning off needs some.

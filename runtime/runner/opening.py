@@ -29,6 +29,7 @@ from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.marker import read_alarm
 from dustbench.runtime.channel.memory import Memory
 from dustbench.runtime.channel.places import (
+    LAST_BENCH,
     VIRTUAL,
     mounting_file,
     rescue_folder,
@@ -149,8 +150,6 @@ def open_station(
         )
         if guard is not None:
             stack.callback(lambda: guard.close(safe=not station.problems))
-            if control.alarm:
-                console.say(f"An earlier run left this warning: {control.alarm}")
         stack.callback(bench.close)
         stack.enter_context(control.listening())
         yield OpenStation(station, person, world)
@@ -258,7 +257,7 @@ def _exclusive(bench: str, config: BenchConfig, own: Mailbox | None) -> Iterator
             raise DustbenchError(
                 f"The last run's guardian is still trying to turn the bench off. {read_alarm(bench)}"
             )
-        write_atomically(folder / "last-bench.toml", config.text)
+        write_atomically(folder / LAST_BENCH, config.text)
         yield
 
 

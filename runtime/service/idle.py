@@ -37,7 +37,7 @@ _TO_CUT = 15.0  # seconds for the off commands, if their instruments are silent
 class Viewer:
     """An interlock: manual high voltage needs a window that keeps saying that it is there."""
 
-    name, period = "dashboard", 0.1
+    name, period, by_hand = "dashboard", 0.1, False
 
     def __init__(self, control: Control) -> None:
         self._control = control

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from benches import ROOT
 
+from dustbench.instruments.safety.table import Doubt
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.memory import Memory, recall
 from dustbench.runtime.channel.messages import Ending
@@ -93,12 +94,45 @@ def test_every_short_history_shows_a_trip_until_it_is_seen(tmp_path):
             assert bool(recall("virtual").trip) == shown, history
 
 
-@pytest.mark.parametrize("content", ["", "[]", '{"last": 3}', "[" * 100_000])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "",
+        "[]",
+        '{"last": 3}',
+        "[" * 100_000,
+        '{"revision": 1e999, "last": null, "trip": "", "tripped": "", "underway": null}',
+    ],
+    ids=range(5),
+)
 def test_one_spoilt_copy_loses_nothing(cli, content):
     Path("bench.toml").touch()
     Memory("bench.toml").note_trip("The door.")
     (shared_folder("bench.toml") / "last.json").write_text(content)
     assert "The door." in cli("status", "--json").json["trip"]
+
+
+def test_a_renamed_bench_file_keeps_its_trip_and_a_strange_one_does_not_get_it(cli):
+    text = '[roles.hv]\ndriver = "ps300"\naddress = "COM3"\n'
+    Path("old.toml").write_text(text)
+    Memory("old.toml").note_trip("The door.")
+    (shared_folder("old.toml") / "last-bench.toml").write_text(text)
+    Path("old.toml").rename("new.toml")
+    Path("strange.toml").write_text(text.replace("COM3", "COM4"))
+    assert "The door." in cli("status", "--bench", "new.toml", "--json").json["trip"]
+    assert cli("status", "--bench", "strange.toml", "--json").json["trip"] is None
+    assert cli("status", "--bench", "new.toml", "--json", "--seen").json["trip"] is None
+
+
+def test_a_doubt_stays_with_the_port_that_was_on_though_the_file_is_edited(cli):
+    text = '[roles.hv]\ndriver = "ps300"\naddress = "COM3"\n'
+    for name in ("bench.toml", "copy.toml"):
+        Path(name).write_text(text)
+    Marker("bench.toml").write({"hv": Doubt("It may be on.", "A PS300")})
+    Path("bench.toml").write_text(text.replace("COM3", "COM4"))
+    marker = Marker("bench.toml")
+    marker.write(marker.read())
+    assert cli("status", "--bench", "copy.toml", "--json").json["hv"] == "unknown"
 
 
 def test_a_format_1_memory(cli):

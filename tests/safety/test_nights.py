@@ -14,15 +14,18 @@ from benches import Lab, wait_until
 from ways_out import hold
 
 from dustbench.data import DustbenchError, open_run
+from dustbench.instruments import Eds
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import parse_config
 from dustbench.instruments.errors import CommunicationError
 from dustbench.instruments.safety.table import Doubt
 from dustbench.instruments.virtual.emulators.supplies import PS300Emulator
 from dustbench.instruments.virtual.world.world import World
+from dustbench.procedures import BenchProcedure, Needs
 from dustbench.runtime import Plan, Step, open_bench, run_plan, run_procedure
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.messages import Command, Message
+from dustbench.runtime.channel.places import user_state
 from dustbench.runtime.channel.remote import Remote
 from dustbench.runtime.guardian.link import former_guardian_gone
 
@@ -89,6 +92,45 @@ def test_the_guardian_waits_for_the_instrument_that_was_on(tmp_path, cli):
         assert not lab.world.energized
         assert status(cli)["hv"] == "off"
         assert status(cli)["last"]["outcome"] == "tripped"
+
+
+@pytest.mark.slow
+def test_the_guardian_does_not_take_a_spoilt_marker_for_a_persons_word(tmp_path, cli):
+    with Lab(tmp_path) as lab:
+        process = hold(lab, "ps300")
+        lab.emulator("hv").silent = True
+        process.kill()
+        wait_until(lambda: "MAY STILL BE ON" in lab.log())
+        for path in (*user_state().rglob("HV-ON.json"), tmp_path / "bench.HV-ON.json"):
+            path.write_text("")
+        wait_until(lambda: Marker(str(lab.file)).read().keys() != {""})
+        time.sleep(1)
+        assert Marker(str(lab.file)).read()["hv"].instrument == OURS
+
+
+class Waves(BenchProcedure):
+    eds = Needs(Eds)
+
+    def execute(self):
+        with self.eds.energized(1000, 5, seconds=4):
+            self.wait(4)
+
+
+@pytest.mark.slow
+def test_a_slow_controller_that_also_has_the_door_does_not_trip(tmp_path):
+    with Lab(tmp_path) as lab:
+        emulator = lab.emulator("eds")
+        exchange = emulator.exchange
+
+        def late(content=b""):
+            if reply := exchange(content):
+                time.sleep(0.3)
+            return reply
+
+        emulator.exchange = late
+        run = run_procedure(Waves(), bench=lab.file, out=lab.out, yes=True)
+    assert run.status == "finished", run.outcome.reason
+    assert run.events_of("dose")[0].number("seconds") < 5
 
 
 def by_a_run(lab):

@@ -117,6 +117,43 @@ def test_a_paused_pass_of_the_rotating_electrode_is_all_made_at_voltage(tmp_path
     assert rows.position.max() > 78
 
 
+def test_a_supply_that_is_switched_on_by_hand_in_a_pause_is_seen():
+    rig = armed("hv")
+    said = sample(rig, lambda world: rig.bench.safety.voltage)
+    pause(rig.bench, 2, 9)
+    by_hand = rig.bench.clock.every(4, lambda: (rig.world.act("supply:hv", 3000), by_hand.cancel()))
+    with rig.bench.role("hv", Hv).energized(300):
+        rig.bench.context.work_for(4)
+    assert between(said, 3, 3.9) == {"off"}
+    assert between(said, 5, 8.9) == {"on"}
+
+
+def test_a_resume_with_the_door_open_stays_paused():
+    rig = armed("hv", "duster")
+    context, world = rig.bench.context, rig.world
+    script = {
+        1: lambda: context.hold(Hold.OPERATOR, "Paused."),
+        2: lambda: world.inject(Fault("door-open")),
+        3: lambda: context.hold(Hold.OPERATOR, None),
+        4: lambda: (told.extend(context.holds.values()), world.act("mend:door-open")),
+        5: lambda: context.hold(Hold.OPERATOR, None),
+    }
+    told = []
+    rig.bench.clock.every(0.2, lambda: script.get(round(world.clock.now() / 0.2), list)())
+    rig.bench.role("duster", Switch).run_for(3)
+    assert told == ["Still paused, since the door is open. See to that, and resume."]
+
+
+def test_a_switch_that_fails_to_stop_is_named_and_is_not_paused():
+    rig = armed("shaker")
+    rig.bench.role("shaker", Switch).set(True)
+    rig.emulators["shaker"].silent = True
+    rig.bench.context.hold(Hold.OPERATOR, "Paused.")
+    rig.bench.clock.sleep(1)
+    assert rig.bench.safety.holds.still_going() == ["shaker"]
+    assert rig.bench.safety.make_safe()[0].startswith("The shaker may be on.")
+
+
 class Two(BenchProcedure):
     hv, eds = Needs(Hv), Needs(Eds)
 
@@ -306,7 +343,12 @@ def test_a_reading_from_before_the_on_command_confirms_nothing():
 
 def test_a_role_that_is_kept_past_its_block_cannot_reach_its_instrument(tmp_path):
     with open_bench("virtual", out=tmp_path) as bench:
-        kept = [bench.humidity.read, bench.hv.read, lambda duster=bench.duster: duster.set(False)]
+        kept = [
+            bench.humidity.read,
+            bench.hv.read,
+            bench.hv.confirm_off,
+            lambda duster=bench.duster: duster.set(False),
+        ]
     for use in kept:
         with pytest.raises(InputError, match="The bench is closed"):
             use()

@@ -45,6 +45,7 @@ class Driver(Dialogue):
         **options: object,
     ) -> None:
         self._keep_alive: Job | None = None
+        self._off_sent_at: float | None = None
         self.may_keep_alive: Callable[[], bool] = lambda: True
         super().__init__(adapter, name, clock=clock, configured=configured, **options)
         self.prepare()
@@ -134,8 +135,9 @@ class Driver(Dialogue):
 
         `first` is called once no other thread can be turning anything on.
         """
+        sent_at = None
         if not self.lock.acquire(timeout=_OFF_PATIENCE):
-            self.cut_in(command)
+            sent_at = self.clock.now() if self.cut_in(command) else None
             self.lock.acquire()
         try:
             first()
@@ -145,6 +147,7 @@ class Driver(Dialogue):
                         with self.adapter.sending:
                             self._in_step &= not (self._drop_unasked() or self._cut_in)
                             self._cut_in = False
+                            sent_at = self.clock.now() if sent_at is None else sent_at
                             self.write(command)
                         if not self._in_step:
                             break
@@ -152,11 +155,20 @@ class Driver(Dialogue):
                         return
                 except CommunicationError:
                     self.adapter.close()
+                    sent_at = None
                 except InstrumentError:
+                    sent_at = None
                     break
+            if self.lost:  # so what went before may never have arrived
+                sent_at = None
             self.command(command)
         finally:
+            self._off_sent_at = sent_at
             self.lock.release()
+
+    def off_sent_at(self) -> float | None:
+        """When the last off command first went out on a link that held. To confirm it takes longer."""
+        return self._off_sent_at
 
     def expect(self, wanted: str, command: str) -> None:
         """Read the acknowledgement of `command`."""

@@ -211,13 +211,18 @@ class Dialogue(Filler, Instrument):
                 self._cut_in = False
             self.identify()
 
-    def cut_in(self, command: str) -> None:
-        """Send `command` while another thread holds the lock. The next write drops its reply."""
+    def cut_in(self, command: str) -> bool:
+        """Send `command` while another thread holds the lock, and return whether that could be done.
+
+        The next write drops its reply.
+        """
         link = self.adapter
         with link.sending, contextlib.suppress(CommunicationError):
             if link.is_open and not link.is_bus:  # a bus cannot write during a read
                 self._cut_in = True
                 link.send(self.frame(command))
+                return True
+        return False
 
     def write_bytes(self, content: bytes, **_: object) -> None:
         self.adapter.send(content)
