@@ -91,13 +91,18 @@ def _print(bench: str, now: RunnerStatus, notes: list[str]) -> None:
 def _print_the_past(bench: str, now: RunnerStatus) -> None:
     from dustbench.cli.output import say
 
-    if now.last is not None and not _is_active(now):
-        went_well = now.last.outcome in (Ending.FINISHED, Ending.STOPPED)
-        say(f"{now.last.text} See {now.last.path}", "" if went_well else "yellow")
-    if now.trip:
-        seen = command("status", "--seen", bench=bench)
-        advice = "" if _is_active(now) else f" This is shown until you arm again, or run {seen}."
-        say(f"The bench has TRIPPED. {now.trip}{advice}", "bold red")
+    last = None if _is_active(now) else now.last
+    if last is not None:
+        went_well = last.outcome in (Ending.FINISHED, Ending.STOPPED)
+        say(f"{last.text} See {last.path}", "" if went_well else "yellow")
+    if not now.trip:
+        return
+    is_told = last is not None and last.outcome is Ending.TRIPPED
+    say(f"The bench has TRIPPED. {'' if is_told else now.trip}".strip(), "bold red")
+    if not _is_active(now):
+        say(
+            f"That is shown until you arm again, or run {command('status', '--seen', bench=bench)}."
+        )
 
 
 def _report(*benches: "tuple[str, Remote | None]", as_json: bool) -> None:

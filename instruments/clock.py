@@ -14,22 +14,28 @@ from datetime import UTC, datetime, timedelta
 Work = Callable[[], object]
 _SLICE = 0.05  # Windows delivers Ctrl+C only between waits
 
-# `_elapsed` counts the computer's sleep, and `awake` stands still in it.
+# `_elapsed` counts the computer's sleep, and `awake` stands still in it. `_awake_or_asleep` runs at
+# the very rate of `awake`, so that the two never drift apart.
 if sys.platform == "win32":
     import ctypes
 
-    _elapsed = time.perf_counter  # time.monotonic ticks only every 16 ms
+    _kernel = ctypes.WinDLL("kernel32")
+    _kernel.GetTickCount64.restype = ctypes.c_ulonglong
+    _elapsed = time.perf_counter  # the other two tick only every 16 ms
 
     def awake() -> float:
         ticks = ctypes.c_ulonglong()
-        ctypes.windll.kernel32.QueryUnbiasedInterruptTime(ctypes.byref(ticks))
+        _kernel.QueryUnbiasedInterruptTime(ctypes.byref(ticks))
         return ticks.value / 1e7
 
+    def _awake_or_asleep() -> float:
+        return float(_kernel.GetTickCount64()) / 1e3
+
 elif sys.platform == "linux":
-    _elapsed = functools.partial(time.clock_gettime, time.CLOCK_BOOTTIME)
+    _elapsed = _awake_or_asleep = functools.partial(time.clock_gettime, time.CLOCK_BOOTTIME)
     awake = time.monotonic
 else:
-    _elapsed = awake = time.monotonic
+    _elapsed = _awake_or_asleep = awake = time.monotonic
 
 
 class Job:
@@ -90,7 +96,7 @@ class RealClock(Clock):
 
     def slept(self) -> float:
         while True:  # until no other thread has come between the two counts
-            before, waking, after = _elapsed(), awake(), _elapsed()
+            before, waking, after = _awake_or_asleep(), awake(), _awake_or_asleep()
             if after - before < _SLICE:
                 return before - waking
 

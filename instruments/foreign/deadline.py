@@ -44,7 +44,7 @@ class Deadline:
     def run(self, work: Callable[[], T]) -> T:
         if self._last is not None:
             self._await(self._last)
-        if not self.applies():
+        if not (self._seconds and self.applies()):
             return work()
         call = self._submit(work)
         self._await(call)

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, JsonValue
@@ -13,7 +13,7 @@ from pymeasure.instruments import Instrument
 from serial.tools import list_ports
 
 from dustbench.data.errors import InputError
-from dustbench.data.userfiles import Seconds, Section
+from dustbench.data.userfiles import Section, in_unit
 from dustbench.instruments.clock import Clock, awake
 from dustbench.instruments.drivers.core.base import OVERFLOW
 from dustbench.instruments.drivers.core.filler import Packaged
@@ -31,10 +31,11 @@ _CLOSE_WITHIN = 5.0
 class ForeignOptions(Section):
     """`arguments` go to the class's constructor; `setup` sets properties once it is open.
 
-    `call_timeout` is the seconds after which a call that has not returned is given up.
+    `call_timeout` is the seconds after which a call that has not returned is given up. With 0
+    there is no limit, and calls are made in the thread that wants them.
     """
 
-    call_timeout: Seconds = 30.0
+    call_timeout: Annotated[float, in_unit("s"), Field(ge=0)] = 30.0
     arguments: dict[str, JsonValue] = {}
     setup: dict[str, JsonValue] = {}
     gpib: int | None = Field(default=None, ge=0, le=30)

@@ -1,15 +1,21 @@
-"""One stay at one voltage: how long it was meant to last, and how long it did."""
+"""The time at voltage: how long it was meant to last, and how long it did."""
 
 from dataclasses import dataclass
 
+from dustbench.instruments.clock import Clock
+from dustbench.instruments.devices import Drive
+from dustbench.instruments.safety.lease import Watcher
+
 OVERRUN = 2.5
 """Seconds past its planned end at which a dose trips the bench."""
+LEAST_SLEEP = 1.0
+"""Seconds of the computer's sleep that count."""
 _SLACK, _SLACK_SHARE = 0.5, 0.02
 
 
 @dataclass
 class Dose:
-    """Times are the clock's, which counts the computer's sleep.
+    """One stay at one voltage. Times are the clock's, which counts the computer's sleep.
 
     Attributes:
         volts: Its voltage, in V.
@@ -58,3 +64,39 @@ class Dose:
         saved = min(wait - max(left, 0.0), self.spent_reading)
         self.spent_reading -= saved
         return wait - saved
+
+
+@dataclass
+class Energizing:
+    """From just before this process switches a supply on, until it is confirmed off.
+
+    Each has its own watcher, so that a late check of one cannot act on the next.
+
+    Attributes:
+        since: The clock's time at which it went on.
+        slept_before: What `Clock.slept` gave then.
+        announced: Whether the run records that it went on.
+        drive: What the supply was last asked for.
+        expected: The volts that it must now read.
+        ending_since: The clock's time at which it was first told to go off.
+    """
+
+    since: float
+    slept_before: float
+    watcher: Watcher | None = None
+    announced: bool = False
+    drive: Drive | None = None
+    expected: float | None = None
+    dose: Dose | None = None
+    ending_since: float | None = None
+
+    def overdue(self, clock: Clock, max_on_time: float) -> str:
+        """Why it has been on for too long; empty if it has not. `max_on_time` is in seconds."""
+        now = clock.now()
+        if (slept := clock.slept() - self.slept_before) > LEAST_SLEEP:
+            return f"the computer went to sleep for {slept:.0f} s while it was on"
+        if now - self.since > max_on_time:
+            return f"it was on for longer than max_on_time, {max_on_time:g} s"
+        if (dose := self.dose) is not None and dose.overrun(now):
+            return f"a step of {dose.planned:.1f} s at {dose.volts:g} V did not end in time"
+        return ""

@@ -4,7 +4,6 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from dustbench.data.errors import DustbenchError, describe
@@ -13,8 +12,8 @@ from dustbench.instruments.devices import Drive, Output
 from dustbench.instruments.errors import CommunicationError, InstrumentError, StopError, TripError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.safety import table
-from dustbench.instruments.safety.dose import Dose
-from dustbench.instruments.safety.lease import STUCK_AFTER, Watcher
+from dustbench.instruments.safety.dose import Dose, Energizing
+from dustbench.instruments.safety.lease import STUCK_AFTER
 from dustbench.instruments.safety.table import Input, Phase, SupplyState
 
 if TYPE_CHECKING:
@@ -23,34 +22,7 @@ if TYPE_CHECKING:
 WATCH_PERIOD = 0.5
 SLOW_READING = 0.2
 """Seconds. A reading that takes longer is kept out of the way of a step's end."""
-LEAST_SLEEP = 1.0
-"""Seconds of the computer's sleep that count."""
 POLL = 0.1
-
-
-@dataclass
-class Energizing:
-    """From just before this process switches a supply on, until it is confirmed off.
-
-    Each has its own watcher, so that a late check of one cannot act on the next.
-
-    Attributes:
-        since: The clock's time at which it went on.
-        slept_before: What `Clock.slept` gave then.
-        announced: Whether the run records that it went on.
-        drive: What the supply was last asked for.
-        expected: The volts that it must now read.
-        ending_since: The clock's time at which it was first told to go off.
-    """
-
-    since: float
-    slept_before: float
-    watcher: Watcher | None = None
-    announced: bool = False
-    drive: Drive | None = None
-    expected: float | None = None
-    dose: Dose | None = None
-    ending_since: float | None = None
 
 
 def cut_in(lock: "threading.RLock", off: Callable[[], None]) -> None:
@@ -220,16 +192,15 @@ class Switchgear:
             self._safety.check()
 
     def says_on(self) -> bool:
-        """Of one with no readback, which may yet know whether its output is enabled."""
+        """False too if it cannot say. One with no readback may yet know whether it is enabled."""
         with contextlib.suppress(DustbenchError):
             return not self._role.by_hand and self.read().on
         return False
 
     def stays_unread(self) -> bool:
         """Whether nothing is known of it, even after one more try."""
-        if self.phase is Phase.UNREAD and not self._role.by_hand:
-            with contextlib.suppress(DustbenchError):
-                self.read()
+        if self.phase is Phase.UNREAD:
+            self.says_on()
         return self.phase is Phase.UNREAD
 
     def look(self, patience: float = 0.0) -> None:
@@ -369,16 +340,9 @@ class Switchgear:
 
     def overdue(self) -> str:
         """Why it has been on for too long; empty if it has not. This asks no instrument."""
-        energizing, now = self._energizing, self._clock.now()
-        if energizing is None or self.phase is not Phase.ON:
+        if (energizing := self._energizing) is None or self.phase is not Phase.ON:
             return ""
-        if (slept := self._clock.slept() - energizing.slept_before) > LEAST_SLEEP:
-            return f"the computer went to sleep for {slept:.0f} s while it was on"
-        if now - energizing.since > (longest := self._safety.settings.max_on_time):
-            return f"it was on for longer than max_on_time, {longest:g} s"
-        if (dose := energizing.dose) is not None and dose.overrun(now):
-            return f"a step of {dose.planned:.1f} s at {dose.volts:g} V did not end in time"
-        return ""
+        return energizing.overdue(self._clock, self._safety.settings.max_on_time)
 
     def _watch(self, energizing: Energizing) -> None:
         if self._energizing is not energizing:
@@ -403,8 +367,8 @@ class Switchgear:
         if read and self.reads_back and not reason:
             try:
                 objection = self._objection(self.read(), expected)
-            except Exception:  # `read` has tripped the bench
-                return
+            except Exception as error:  # if it was `read` that raised, the bench has tripped
+                objection = f"the {self._role.title} cannot be checked. {describe(error)}"
             unchanged = energizing.drive is drive and energizing.expected == expected
             reason = self.overdue() or (objection if unchanged else "")
         if reason and self._energizing is energizing and self.phase is Phase.ON:

@@ -28,8 +28,8 @@ from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.errors import CommunicationError, StopError, TripError
 from dustbench.instruments.operator import NobodyError, Operator, Prompt
+from dustbench.instruments.safety.dose import LEAST_SLEEP
 from dustbench.instruments.safety.supervisor import SafetyListener
-from dustbench.instruments.safety.switchgear import LEAST_SLEEP
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure, name_of
 from dustbench.procedures.core.session import Session
