@@ -133,6 +133,10 @@ class Supply(Device, ABC):
         """Seconds since an exchange with it last succeeded or failed. It grows if we are stuck."""
         return 0.0
 
+    def commanded_at(self) -> float | None:
+        """The clock's time at which this thread's last command went out, if that is known."""
+        return None
+
     def off_sent_at(self) -> float | None:
         """The clock's time at which the last `turn_off` got its command out, if that is known."""
         return None

@@ -251,7 +251,7 @@ class Bench:
         """
         wanted, warnings = list(names), []
         supply_names = self.names_of(Supply)
-        wanted += self.companions(wanted)
+        wanted += self.companions(wanted) + self._doors_that_drop(wanted)
         for name in [name for name in supply_names if name not in wanted]:
             supply = self.role(name, Supply)
             try:
@@ -272,6 +272,16 @@ class Bench:
                 self.forget(name)
                 raise type(error)(f"The {name.replace('_', ' ')} is not ready. {error}") from None
         return warnings + self.cautions(wanted)
+
+    def _doors_that_drop(self, names: Sequence[str]) -> list[str]:
+        """A door on the instrument of a switch among `names`. A pause must not end while it is open."""
+        roles = self.config.roles
+        instruments = {
+            roles[name].instrument for name in self.names_of(actuators.Switch) if name in names
+        }
+        return [
+            name for name in self.names_of(meters.Door) if roles[name].instrument in instruments
+        ]
 
     def cautions(self, names: Iterable[str]) -> list[str]:
         """What a user should know of how these roles are set up. They must have answered."""

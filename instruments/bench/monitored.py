@@ -33,6 +33,9 @@ class Monitored(devices.Supply):
     def idle_for(self) -> float:
         return self._supply.idle_for()
 
+    def commanded_at(self) -> float | None:
+        return self._supply.commanded_at()
+
     def off_sent_at(self) -> float | None:
         return self._supply.off_sent_at()
 

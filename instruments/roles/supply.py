@@ -182,8 +182,8 @@ class Supply(Role):
     def _settle(self, volts: float, patience: float, *, verify: bool = True) -> None:
         """Wait until the output is at `volts`, and begin its dose. From then on it must stay."""
         context, gear = self.context, self._gear
-        since = context.clock.now()
-        end = since + patience
+        since, end = context.clock.now(), context.clock.now() + patience
+        commanded = self.device.commanded_at() or since
         while verify and self.device.reads_back:
             began, output = self._next_reading()
             if context.interrupted:
@@ -194,10 +194,11 @@ class Supply(Role):
             if objection or (shortfall and context.clock.now() > end):
                 context.safety.trip(self.overdue() or objection or shortfall)
                 context.safety.check()
-            if shortfall or not gear.is_slow:  # else it has been there since before this reading
-                since = began
+            # A slow reading cannot tell when it got there, and it may have done so at once.
+            since = commanded if gear.is_slow else began
             if not shortfall:
                 break
+            commanded = began
         gear.begin_dose(volts, since, verify=verify)
 
     def _next_reading(self) -> tuple[float, Output]:

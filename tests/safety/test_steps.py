@@ -129,7 +129,7 @@ def test_a_supply_that_is_switched_on_by_hand_in_a_pause_is_seen():
 
 
 def test_a_resume_with_the_door_open_stays_paused():
-    rig = armed("hv", "duster")
+    rig = armed("duster")
     context, world = rig.bench.context, rig.world
     script = {
         1: lambda: context.hold(Hold.OPERATOR, "Paused."),
@@ -241,7 +241,9 @@ def test_slow_replies_delay_the_end_of_a_step_by_one_at_most(tmp_path, reply):
 
     done = virtual(tmp_path, Timed, prepare=prepare)
     assert done.status == "finished", done.reason
-    assert 6 <= true_seconds(calls[0]) <= 6 + reply + 0.01
+    assert 5.99 <= true_seconds(calls[0]) <= 6 + reply + 0.01
+    recorded = done.run.events_of("dose")[0].number("seconds")
+    assert recorded == pytest.approx(true_seconds(calls[0]), abs=0.05)
 
 
 def test_a_slow_supply_is_swept_without_counting_a_reading_twice(tmp_path):

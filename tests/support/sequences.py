@@ -207,9 +207,12 @@ class Nights(RuleBasedStateMachine):
         if not doubts:
             self.guardian = None
 
-    @initialize(role=SUPPLY)
-    def first_run(self, role):
-        self.switch_on(role)
+    @initialize(role=SUPPLY, crash=st.sampled_from([False, False, True]))
+    def first_run(self, role, crash):
+        if crash:
+            self.crash_and_begin_another_run("nowhere", wipe=role == "hv")
+        else:
+            self.switch_on(role)
 
     @precondition(lambda self: self.station or self.guardian)
     @rule(guardian_too=st.booleans())

@@ -59,6 +59,7 @@ class Dialogue(Filler, Instrument):
         # A flag that is set without `Driver.__setattr__`, for speed.
         self._within: set[bool] = set()
         self._last_write = 0.0
+        self._this_thread = threading.local()
         link = Link(adapter, self.config, self.reply_end)
         place = f" at {adapter}" if isinstance(adapter, str) else ""
         super().__init__(link, name or self.model + place, includeSCPI=False)
@@ -205,11 +206,15 @@ class Dialogue(Filler, Instrument):
         while True:
             with self.adapter.sending:
                 if not self._cut_in:
-                    self._last_write = self.clock.now()
+                    self._last_write = self._this_thread.wrote_at = self.clock.now()
                     self.adapter.send(self.frame(command))
                     return
                 self._cut_in = False
             self.identify()
+
+    def commanded_at(self) -> float | None:
+        """The clock's time at which this thread last wrote to it."""
+        return getattr(self._this_thread, "wrote_at", None)
 
     def cut_in(self, command: str) -> bool:
         """Send `command` while another thread holds the lock, and return whether that could be done.
