@@ -201,6 +201,17 @@ def test_a_supply_that_is_lost_as_it_is_switched_on_by_hand_shows_as_a_trip(
         link.detach()
 
 
+def test_the_mornings_window_shows_last_nights_trip_until_it_is_seen(
+    open_window, until, click, cli
+):
+    cli("run", "hv-sweep", "--bench", "virtual", "--fault", "door-open@3")
+    window = open_window()
+    until(lambda: window.top.indicator.text() == "HV TRIPPED")
+    assert "the door is open" in window.top.detail.text()
+    click(window.top.seen_button)
+    until(lambda: window.top.indicator.text() == "HV OFF")
+
+
 def test_a_supply_that_was_left_on_shows_and_goes_off(open_window, until, click, tmp_path):
     with Lab(tmp_path) as lab:
         lab.world.act("supply:hv", 3000)
@@ -255,6 +266,8 @@ def test_hv_off_clears_no_alarm_without_a_persons_word(open_window, until, click
     )
     click(window.overview.card.buttons[0])
     until(lambda: window.top.indicator.text() == "HV OFF" and not Marker("bench.toml").read())
+    window.link.attach("bench.toml")  # a new runner, to whom nobody has said anything
+    until(lambda: window.top.indicator.text() == "HV NOT MONITORED")
 
 
 def test_a_readout_shows_its_age_once_it_is_stale():

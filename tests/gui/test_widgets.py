@@ -9,14 +9,27 @@ from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
-from dustbench.gui.band import BandState, band_state
+from dustbench.gui.band import BandState, band_state, while_off
 from dustbench.gui.views.sketch import Sketch
-from dustbench.runtime.channel.messages import RunnerStatus, State, Voltage
+from dustbench.runtime.channel.messages import Question, RunnerStatus, State, Voltage
 
 
 def test_armed_and_tripped_never_hide_a_voltage():
     states = [band_state(voltage, armed=True, tripped=True) for voltage in Voltage]
     assert states == [BandState.TRIPPED, BandState.ON, BandState.UNKNOWN]
+
+
+@pytest.mark.parametrize(
+    ("facts", "said"),
+    [
+        ({"question": Question(1, "Wipe the panel.", touch=True)}, "held off until you press Done"),
+        ({"question": Question(1, "Read the dial.", unit="V")}, "may come on at any moment"),
+        ({"paused": True}, "held off until you press Resume"),
+        ({"unmonitored": ["hv"]}, "The HV supply is not monitored"),
+    ],
+)
+def test_the_band_says_when_an_armed_voltage_is_held_off(facts, said):
+    assert said in while_off(RunnerStatus(state=State.RUNNING, armed=True, **facts))
 
 
 def test_the_band_never_gives_a_voltage_that_looks_safe_while_one_is_on(window):

@@ -1,4 +1,8 @@
+import subprocess
+import sys
 import threading
+
+import pytest
 
 from dustbench.instruments.clock import RealClock, VirtualClock
 
@@ -34,3 +38,23 @@ def test_real_tasks_do_not_wait_for_each_other():
     barrier, met = threading.Barrier(3), []
     RealClock().together([lambda: met.append(barrier.wait(5))] * 3)
     assert sorted(met) == [0, 1, 2]
+
+
+ASLEEP = """
+import time
+time.monotonic = time.perf_counter = lambda: 0.0  # as Linux has them while it sleeps
+from dustbench.instruments.clock import RealClock
+clock = RealClock()
+start, slept = clock.now(), clock.slept()
+time.sleep(0.5)
+print(clock.now() - start, clock.slept() - slept)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it mocks Linux's clocks")
+def test_the_real_clock_counts_the_computers_sleep():
+    passed, slept = map(
+        float, subprocess.check_output([sys.executable, "-P", "-c", ASLEEP]).split()
+    )
+    assert passed >= 0.5
+    assert slept >= 0.5

@@ -132,6 +132,23 @@ def test_a_stuck_watcher_ends_the_lease_and_starves_the_supplys_watchdog(monkeyp
         rig.bench.close()
 
 
+def test_a_supply_that_has_gone_unheard_is_unknown_before_its_link_times_out(monkeypatch):
+    rig, hv = armed(RealClock())
+    safety, free = rig.bench.safety, threading.Event()
+    hv.turn_on(300)
+    emulator = rig.emulators["hv"]
+    exchange = emulator.exchange
+    monkeypatch.setattr(emulator, "exchange", lambda *sent: free.wait(30) and exchange(*sent))
+    try:
+        safety.halt_soon(TripError(wait_until(safety.lapse, 10)))
+        wait_until(lambda: safety.voltage == "unknown", 5)
+    finally:
+        free.set()
+        safety.settle()
+        assert safety.make_safe() == []
+        rig.bench.close()
+
+
 class Both(BenchProcedure):
     hv = Needs(Hv)
     eds = Needs(Eds)

@@ -343,6 +343,25 @@ def test_a_reading_from_before_the_on_command_confirms_nothing():
     assert not rig.world.energized
 
 
+def test_a_reading_that_was_overtaken_by_the_on_command_is_no_evidence():
+    """It began while the supply was off, and comes back once that is being cut again."""
+    rig = armed("hv")
+    hv = rig.bench.role("hv", Hv)
+    output = hv.device.output
+
+    def overtaken():
+        del vars(hv.device)["output"]
+        stale = output()
+        hv.turn_on(3000)
+        hv.cut()
+        return stale
+
+    vars(hv.device)["output"] = overtaken
+    hv.read()
+    assert rig.world.supply.volts > 2000
+    assert hv.phase is Phase.DISCHARGING
+
+
 def test_a_role_that_is_kept_past_its_block_cannot_reach_its_instrument(tmp_path):
     with open_bench("virtual", out=tmp_path) as bench:
         kept = [
