@@ -156,7 +156,7 @@ class PlanRun(Listener):
             station.agree_to_plain("A step of this plan")
         roles = [role for needs in demands for role in needs.roles]
         authorize(station, roles, peak_voltage(demands))
-        if station.sleep_warning:
+        if station.sleep_warning and not station.bench.safety.armed:  # else each run says it
             self._warnings.append(station.sleep_warning)
         station.consent = None
 

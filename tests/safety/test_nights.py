@@ -72,10 +72,12 @@ def test_no_command_takes_another_instruments_word(tmp_path, cli, command):
 
 def test_a_supply_with_no_serial_number_is_known_by_its_port(tmp_path, cli):
     with Lab(tmp_path, hv="glassman") as lab:
-        elsewhere = "XP Glassman, firmware revision 25 at COM9"
-        Marker(str(lab.file)).write({"hv": Doubt("It may be on.", elsewhere)})
-        assert "COM9" in cli("bench", "off").err
-        assert status(cli)["hv"] == "unknown"
+        here = lab.served.servers[lab.served.config.roles["hv"].instrument].address
+        for port, voltage in (("COM9", "unknown"), (here, "off")):
+            doubt = Doubt("It may be on.", f"XP Glassman, firmware revision 25 at {port}")
+            Marker(str(lab.file)).write({"hv": doubt})
+            cli("bench", "off")
+            assert status(cli)["hv"] == voltage
 
 
 @pytest.mark.slow

@@ -345,7 +345,8 @@ def test_a_reading_from_before_the_on_command_confirms_nothing():
 
 def test_a_reading_that_was_overtaken_by_the_on_command_is_no_evidence():
     """It began while the supply was off, and comes back once that is being cut again."""
-    rig = armed("hv")
+    rig = VirtualRig(VirtualClock())
+    rig.bench.safety.arm()
     hv = rig.bench.role("hv", Hv)
     output = hv.device.output
 
