@@ -54,6 +54,8 @@ class Switch(Role):
         )
         if holds.begin_unless_held(self.name, activity):
             self.command(True)
+            if holds.is_stopped(self.name):  # by a pause that overtook this command
+                self.cut()
 
     def command(self, on: bool) -> None:
         """Switch it, whatever holds the run. This is for a supply's own enable line."""
