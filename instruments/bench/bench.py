@@ -253,7 +253,7 @@ class Bench:
         supply_names = self.names_of(Supply)
         wanted += self.companions(wanted) + self._doors_that_drop(wanted)
         for name in [name for name in supply_names if name not in wanted]:
-            supply = self.role(name, Supply)
+            was_joined, supply = name in self.roles, self.role(name, Supply)
             try:
                 if supply.device.reads_back or supply.prepared:
                     self._open(name)
@@ -262,7 +262,8 @@ class Bench:
                 warnings.append(
                     f"The {supply.title} is not used, and could not be checked. {error}"
                 )
-            self.forget(name)
+            if not was_joined:
+                self.forget(name)
         for name in sorted(wanted, key=lambda name: name not in supply_names):
             try:
                 self._open(name)

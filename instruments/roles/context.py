@@ -127,27 +127,28 @@ class Context:
         if not self.interrupted:
             return
         holds = dict(self.holds)
-        asked = Hold.OPERATOR in holds
         with self._standing_still():
-            self._sit_out(holds)
-            while (
-                asked
-                and self.safety.holds.anything_waits
-                and (objection := self.safety.objection())
-            ):
-                self.hold(
-                    Hold.OPERATOR, f"Still paused, since {objection}. See to that, and resume."
-                )
-                self._sit_out(dict(self.holds))
+            while self._sit_out(holds) and (objection := self._objection_to_going_on()):
+                holds = {
+                    Hold.OPERATOR: f"Still paused, since {objection}. See to that, and resume."
+                }
+                self.hold(Hold.OPERATOR, holds[Hold.OPERATOR])
             self.event(EventKind.RESUME, "The run goes on.")
 
-    def _sit_out(self, holds: Mapping[Hold, str]) -> None:
-        """The supplies are read meanwhile, since a pause is when people open the door."""
-        text = " ".join(holds.values()) or "Paused."
-        self.event(EventKind.PAUSE, text, asked=Hold.OPERATOR in holds)
+    def _objection_to_going_on(self) -> str:
+        return self.safety.objection() if self.safety.holds.anything_waits else ""
+
+    def _sit_out(self, holds: Mapping[Hold, str]) -> bool:
+        """Returns whether a person had a part in it, and so may have opened the door.
+
+        For the same reason, the supplies are read meanwhile.
+        """
+        asked = Hold.OPERATOR in holds
+        self.event(EventKind.PAUSE, " ".join(holds.values()) or "Paused.", asked=asked)
         next_look = self.clock.now() + _HOLD_POLL
         while self.holds:
             if Hold.OPERATOR in self.holds:  # a person's pause lasts real time on any clock
+                asked = True
                 self.safety.halted.wait(0.05)
                 self.wait(0.05)
             else:
@@ -156,6 +157,7 @@ class Context:
                 for supply in self.safety.supplies:
                     supply.look()
                 next_look = self.clock.now() + _HOLD_POLL
+        return asked
 
     @contextlib.contextmanager
     def _standing_still(self) -> Iterator[None]:
@@ -163,6 +165,8 @@ class Context:
         self.safety.holds.stop_all()
         yield
         self.safety.holds.take_up_all(self.attend)
+        for supply in self.safety.supplies:
+            supply.allow_for_others()
         self.time_held = before + self.clock.now() - start
 
     @property

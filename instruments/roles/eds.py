@@ -98,7 +98,8 @@ class Eds(Supply):
     def _switch_on(
         self, voltage: float, drive: Drive, seconds: float | None, *, verify: bool
     ) -> None:
-        self._start(drive, f"The EDS is on at {voltage:g} V and {drive.frequency:g} Hz.")
+        if not self._start(drive, f"The EDS is on at {voltage:g} V and {drive.frequency:g} Hz."):
+            return
         self._wave, self._waveform = drive.wave, drive.waveform
         self._again = functools.partial(self._switch_on, voltage, drive, verify=verify)
         self._gear.plan(seconds)

@@ -53,8 +53,8 @@ class Hv(Supply):
     def _switch_on(self, voltage: float, seconds: float | None) -> None:
         first = voltage if self.by_hand else min(voltage, self.settings.ramp_rate * RAMP_STEP)
         drive = Drive(first, self.settings.max_current)
-        self._start(drive, f"The HV supply is on, going to {voltage:g} V.")
-        self._ramp_to(voltage, seconds)
+        if self._start(drive, f"The HV supply is on, going to {voltage:g} V."):
+            self._ramp_to(voltage, seconds)
 
     @contextlib.contextmanager
     def energized(self, voltage: float, *, seconds: float | None = None) -> Iterator[None]:

@@ -100,7 +100,7 @@ class Supply(Role):
     def inspect(self) -> str:
         gear = self._gear
         if not self.device.reads_back:
-            if gear.says_on():
+            if self.driving or gear.says_on():
                 return "ON, with no readback"
             return "no readback: the operator must confirm that it is off"
         output = gear.latest if self.is_on else gear.read()  # while on, its watcher reads it
@@ -162,12 +162,19 @@ class Supply(Role):
     def _allowance(self, volts: float) -> float:
         return max(volts * self.settings.tolerance / 100, 0.003 * self.settings.max_voltage)
 
-    def _start(self, drive: Drive, text: str) -> None:
-        """Switch it on, as something that a hold stops and `_again` takes up."""
-        self._gear.switch_on(drive, text)
+    def _start(self, drive: Drive, text: str) -> bool:
+        """Switch it on, as something that a hold stops and `_again` takes up.
+
+        Returns False if a hold came first, and the step has been taken up after that already.
+        """
+        while not self._gear.switch_on(drive, text):
+            self.context.attend()
+            if self.driving:
+                return False
         cut = None if self.by_hand else self.cut
         activity = Activity(self.title, self._hold, self._take_up, cut, is_voltage=True)
         self.context.safety.holds.begin(self.name, activity)
+        return True
 
     def _hold(self) -> None:
         if self.is_on and self.phase is not Phase.DISCHARGING:
@@ -236,6 +243,7 @@ class Supply(Role):
         self.turn_off()
         yield
         if comes_back:
+            self.context.attend()
             self._take_up()
 
     def turn_off(self) -> None:

@@ -25,6 +25,7 @@ class Dose:
         spent_reading: The seconds for which its procedure has waited for the supply's readings, and
             that no wait has made up for.
         cut_at: When the supply took the off command, unless it has read as on since.
+        grace: The seconds by which it may overrun, beyond `OVERRUN`.
     """
 
     volts: float
@@ -33,6 +34,7 @@ class Dose:
     confirmed: float
     spent_reading: float
     cut_at: float | None = None
+    grace: float = 0.0
 
     def seconds(self, now: float) -> float:
         """How long it has lasted."""
@@ -48,7 +50,7 @@ class Dose:
     def overrun(self, now: float) -> bool:
         """Whether its procedure has had time to end it, and has not."""
         left = self.left(now)
-        return left is not None and left < -OVERRUN and now > self.confirmed + OVERRUN
+        return left is not None and left < -OVERRUN - self.grace and now > self.confirmed + OVERRUN
 
     def stretched(self, now: float) -> bool:
         """Whether it has lasted longer than planned, by enough to matter."""

@@ -121,7 +121,9 @@ class Supervisor:
         """What the next process must inherit, if this one ends now."""
         usual = {each.name: each.usual_alarm for each in list(self.supplies)}
         return {
-            supply: Doubt(state.alarm or usual[supply], state.instrument)
+            supply: Doubt(
+                state.alarm or usual.get(supply, table.alarm_for(supply)), state.instrument
+            )
             for supply, state in self._states.items()
             if state.phase not in table.SAFE
         }
@@ -308,7 +310,9 @@ class Supervisor:
 
     def _carry_out(self, cause: DustbenchError, *, first: bool) -> None:
         self.cut()
-        self.halted.set()
+        with self._claiming:
+            if self.cause is not None:  # else a person has started afresh meanwhile
+                self.halted.set()
         self.holds.attention.set()
         if not first:
             return
@@ -323,8 +327,10 @@ class Supervisor:
 
     def reset(self) -> None:
         """For a person's deliberate fresh start. It disarms."""
-        self.armed, self.cause = False, None
-        self.halted.clear()
+        self.settle()
+        with self._claiming:
+            self.armed, self.cause = False, None
+            self.halted.clear()
 
     def stand_down(self) -> None:
         """Stop watching the interlocks, if every supply is confirmed off."""

@@ -197,6 +197,10 @@ class Switchgear:
             return not self._role.by_hand and self.read().on
         return False
 
+    def _ask_if_on_again(self) -> bool:
+        """Of one with no readback that was confirmed off, and that somebody may have switched on."""
+        return self.phase in table.CONFIRMED_OFF and self.says_on()
+
     def stays_unread(self) -> bool:
         """Whether nothing is known of it, even after one more try."""
         if self.phase is Phase.UNREAD:
@@ -205,9 +209,12 @@ class Switchgear:
 
     def look(self, patience: float = 0.0) -> None:
         """Read it if that can be done, and again for `patience` seconds until it is safe."""
+        if not self.reads_back:
+            self._ask_if_on_again()
+            return
         end = self._clock.now() + patience
         with contextlib.suppress(DustbenchError):
-            while self.reads_back and not self.is_safe(self.read()) and self._clock.now() < end:
+            while not self.is_safe(self.read()) and self._clock.now() < end:
                 self._clock.sleep(POLL)
 
     def await_reading(self) -> Output | None:
@@ -226,22 +233,15 @@ class Switchgear:
 
     # Switching on.
 
-    def switch_on(self, drive: Drive, text: str) -> None:
-        """The only way to an on command. It sends none if the supply is cut meanwhile.
+    def switch_on(self, drive: Drive, text: str) -> bool:
+        """The only way to an on command. Returns False if a hold or a cut came before that.
 
         Args:
             drive: What to ask for.
             text: The event that says so.
         """
-        before = self._make_ready()
-        self._on_may_follow = True
-        try:
-            self._switch_on(drive, text, before)
-        finally:
-            self._on_may_follow = False
-
-    def _switch_on(self, drive: Drive, text: str, before: Output | None) -> None:
         role, safety = self._role, self._safety
+        before = self._make_ready()
         with safety.lock:
             safety.start(self.name, self._nameplate())
             energizing = self._energizing = Energizing(self._clock.now(), self._clock.slept())
@@ -249,24 +249,32 @@ class Switchgear:
                 role.title, WATCH_PERIOD, lambda: self._watch(energizing)
             )
         try:
-            safety.permit()
+            safety.permit()  # at a door that is worked by hand, this can outlast a whole pause
             self._announce(energizing, text, before)
-        except BaseException:
-            self._move(Input.REFUSED)
-            raise
+        finally:
+            if not energizing.announced and self._energizing is energizing:
+                self._move(Input.REFUSED)
+        return energizing.announced and self._send_on(energizing, drive)
+
+    def _send_on(self, energizing: Energizing, drive: Drive) -> bool:
+        role, safety = self._role, self._safety
         if role.enable is not None:
             role.enable.command(True)
         is_first = Phase.ON not in safety.phases
-        with (
-            self._commanding,
-            safety.lease.not_yet_running() if is_first else contextlib.nullcontext(),
-        ):
-            safety.check()
-            if self.phase is Phase.STARTING:
+        lease = safety.lease.not_yet_running() if is_first else contextlib.nullcontext()
+        self._on_may_follow = True
+        try:
+            with self._commanding, lease:
+                safety.check()
+                if self.phase is not Phase.STARTING:
+                    return False
                 role.device.turn_on(drive)
                 energizing.drive = drive
                 energizing.since, energizing.slept_before = self._clock.now(), self._clock.slept()
                 self._move(Input.ON_TAKEN)
+                return True
+        finally:
+            self._on_may_follow = False
 
     def _make_ready(self) -> Output | None:
         """Have it confirmed off, and give it its limits, which a loss of power would have reset."""
@@ -285,7 +293,8 @@ class Switchgear:
 
     def _announce(self, energizing: Energizing, text: str, before: Output | None) -> None:
         with self._safety.lock:
-            if self.phase is not Phase.STARTING:
+            is_still_wanted = self._energizing is energizing and self.phase is Phase.STARTING
+            if self._safety.holds.reasons or not is_still_wanted:
                 return
             if before is not None and before.volts:
                 self._record(before)
@@ -317,6 +326,11 @@ class Switchgear:
                 energizing.expected = volts if verify else None
                 now = self._clock.now()
                 energizing.dose = Dose(volts, self.owed, since, now, now - since)
+
+    def allow_for_others(self) -> None:
+        """After a hold: the time that later things took to be taken up is no overrun of its dose."""
+        if (dose := self.dose) is not None:
+            dose.grace = self._clock.now() - dose.confirmed
 
     def _end_dose(self, *, unconfirmed: bool = False) -> None:
         """Record the time that was really spent at the voltage."""
@@ -364,9 +378,12 @@ class Switchgear:
         if energizing is None or self.phase is not Phase.ON:
             return
         drive, expected, reason = energizing.drive, energizing.expected, self.overdue()
-        if read and self.reads_back and not reason:
+        role = self._role
+        can_be_asked = self.reads_back or (not role.by_hand and role.device.tells_state())
+        if read and can_be_asked and not reason:
             try:
-                objection = self._objection(self.read(), expected)
+                output = self.read()  # with no readback, it is enough that it answers
+                objection = self._objection(output, expected) if self.reads_back else ""
             except Exception as error:  # if it was `read` that raised, the bench has tripped
                 objection = f"the {self._role.title} cannot be checked. {describe(error)}"
             unchanged = energizing.drive is drive and energizing.expected == expected
@@ -389,6 +406,8 @@ class Switchgear:
 
     def cut(self, only: Energizing | None = None) -> None:
         """Send off at once, from any thread. With `only`, unless that energizing has ended."""
+        if self._safety.cause is None and (reason := self.overdue()):  # which a cut must not hide
+            self._safety.trip(reason)
         with self._safety.lock:
             energizing = self._energizing
             if only is not None and only is not energizing:
@@ -430,7 +449,7 @@ class Switchgear:
             with contextlib.suppress(DustbenchError):
                 role.enable.confirm_off()
         try:
-            if self.phase in table.WANTED_ON:
+            if self.phase in table.WANTED_ON or (not reads_back and self._ask_if_on_again()):
                 self.cut()
             if reads_back and not role.device.refusal():
                 self._await_discharge()

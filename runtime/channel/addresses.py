@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from dustbench.data.errors import InputError
 from dustbench.runtime.channel.places import digest, user_state
@@ -38,13 +39,8 @@ def _destination(port: str) -> tuple[str, str]:
     return _plain(address), number
 
 
-def supply_tables(bench: str, text: str | None = None) -> dict[str, Mapping[str, object]]:
-    """The supplies' tables of a bench file, unchecked, since its drivers are slow to load.
-
-    Args:
-        bench: The bench file. One that cannot be read has no supplies.
-        text: Its text as a runner read it, which a later edit does not change.
-    """
+def _role_tables(bench: str, text: str | None = None) -> dict[str, Mapping[str, Any]]:
+    """A bench file's roles, unchecked, since its drivers are slow to load. None if it is spoilt."""
     import tomllib
 
     from dustbench.data.text import read_text
@@ -53,19 +49,31 @@ def supply_tables(bench: str, text: str | None = None) -> dict[str, Mapping[str,
         if text is None:
             text = read_text(Path(bench), limit=1_000_000)
         if isinstance(roles := tomllib.loads(text).get("roles"), dict):
-            return {name: roles[name] for name in SUPPLIES if isinstance(roles.get(name), dict)}
+            return {name: table for name, table in roles.items() if isinstance(table, dict)}
     return {}
 
 
 def supply_ports(bench: str, text: str | None = None) -> dict[str, str]:
-    """Where each supply that has an address is reached. The arguments are `supply_tables`'s."""
+    """Where each supply that has an address is reached.
+
+    Args:
+        bench: The bench file.
+        text: Its text as a runner read it, which a later edit does not change.
+    """
     ports = {}
-    for name, table in supply_tables(bench, text).items():
-        if address := str(table.get("address", "")).strip():
+    for name, table in _role_tables(bench, text).items():
+        if name in SUPPLIES and (address := str(table.get("address", "")).strip()):
             ports[name] = f"{address}{_GPIB}{table['gpib']}" if "gpib" in table else address
     return ports
 
 
-def manual_supplies(bench: str) -> list[str]:
-    tables = supply_tables(bench)
-    return [name for name in tables if str(tables[name].get("driver")).lower() == "manual"]
+def blind_supplies(bench: str) -> list[str]:
+    """As `Bench.blind_supplies`, as far as that can be told without loading a driver."""
+    tables, blind = _role_tables(bench), []
+    for name in SUPPLIES.keys() & tables.keys():
+        driver, properties = str(tables[name].get("driver")), tables[name].get("properties")
+        lacks_readback = isinstance(properties, dict) and "readback" not in properties
+        is_blind = driver.lower() in ("manual", "generator") or lacks_readback
+        if is_blind and f"{name}_monitor" not in tables:
+            blind.append(name)
+    return sorted(blind)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.files import write_atomically
-from dustbench.runtime.channel.addresses import manual_supplies, share_a_port, supply_ports
+from dustbench.runtime.channel.addresses import blind_supplies, share_a_port, supply_ports
 from dustbench.runtime.channel.mailbox import (
     INBOX,
     OWNER,
@@ -150,7 +150,7 @@ def _present_status(bench: str, remote: Remote | None) -> RunnerStatus:
             if (theirs := holder.status()).fresh and theirs.hv is Voltage.ON:
                 return replace(status, hv=Voltage.ON, alarm=theirs.alarm)
         with contextlib.suppress(OSError):
-            status.unmonitored = promptly(Path(identity(bench)), lambda: manual_supplies(bench))
+            status.unmonitored = promptly(Path(identity(bench)), lambda: blind_supplies(bench))
     alarm = read_alarm(bench)
     if alarm or status.hv is not Voltage.OFF:
         state = State.SILENT if alive else State.FREE

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import queue
 import threading
+from collections.abc import Iterator
 
 from dustbench.analysis.particles.viewfinder import appraise
 from dustbench.data.errors import DustbenchError, InputError, describe
@@ -205,6 +206,10 @@ class Idle:
         supply.check(volts, hertz) if isinstance(supply, Eds) else supply.check_voltage(volts)
         if supply.by_hand:
             raise InputError("This supply is worked by hand, at its own panel.")
+        if volts == 0:
+            with self._halting_on_error():
+                supply.turn_off()
+            return
         if volts > self._agreed_volts and self.bench.safety.armed:
             self._make_safe()  # a question is not left waiting with the voltage on
             self._manual.end()
@@ -214,16 +219,18 @@ class Idle:
         authorize(self.station, [supply.name], volts)
         if not was_armed:
             self._agreed_volts = volts
-        if volts == 0:
-            supply.turn_off()
-            return
         self._manual.begin(supply.name)
-        try:
+        with self._halting_on_error():
             if isinstance(supply, Hv):
                 supply.go_to(volts)
             elif isinstance(supply, Eds):
                 supply.turn_off()
                 supply.turn_on(volts, hertz)
+
+    @contextlib.contextmanager
+    def _halting_on_error(self) -> Iterator[None]:
+        try:
+            yield
         except DustbenchError as error:
             self.bench.safety.halt(error)
             raise

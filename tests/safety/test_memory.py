@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from benches import ROOT
 
+from dustbench.instruments.bench.bench import Bench
+from dustbench.instruments.bench.config import load_config
 from dustbench.instruments.safety.table import Doubt
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.memory import Memory, recall
@@ -158,8 +160,22 @@ def test_a_format_1_marker_names_no_instrument_and_is_an_alarm_all_the_same(cli)
     assert stored["supplies"] == sample["supplies"]  # which is all that the release reads
 
 
-def test_a_manual_supply_is_not_said_to_be_off(cli):
-    cli("bench", "init")
-    reply = cli("status")
-    assert "not monitored" in reply.out
-    assert "is off" not in reply.out
+@pytest.mark.parametrize(
+    ("tables", "blind"),
+    [
+        ('driver = "manual"', True),
+        ('driver = "generator"\naddress = "COM3"\ngain = 200', True),
+        ('driver = "controller"\naddress = "COM3"', False),
+        (
+            'driver = "generator"\naddress = "COM3"\ngain = 200\n'
+            '[roles.eds_monitor]\ndriver = "hp34401a"\naddress = "COM4"\nscale = 1000',
+            False,
+        ),
+    ],
+)
+def test_a_supply_with_no_readback_is_not_said_to_be_off(cli, tables, blind):
+    Path("bench.toml").write_text(f"[roles.eds]\n{tables}\n")
+    said = cli("status").out
+    assert ("not monitored" in said) == blind
+    assert ("is off" in said) != blind
+    assert Bench(load_config(Path("bench.toml"))).blind_supplies() == ["eds"] * blind

@@ -10,10 +10,11 @@ from dustbench.data import DustbenchError, InputError
 from dustbench.instruments import Eds, Hv, Stage, Switch, TripError
 from dustbench.instruments.clock import VirtualClock
 from dustbench.instruments.devices import Drive
-from dustbench.instruments.operator import Prompt
+from dustbench.instruments.errors import StopError
+from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
 from dustbench.instruments.safety.holds import Hold
 from dustbench.instruments.safety.table import Doubt, Phase
-from dustbench.instruments.virtual.rig import VirtualRig
+from dustbench.instruments.virtual.rig import VirtualRig, virtual_config, virtual_tables
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.procedures import BenchProcedure, Needs
 from dustbench.runtime import open_bench
@@ -128,15 +129,16 @@ def test_a_supply_that_is_switched_on_by_hand_in_a_pause_is_seen():
     assert between(said, 5, 8.9) == {"on"}
 
 
-def test_a_resume_with_the_door_open_stays_paused():
+@pytest.mark.parametrize("first", [Hold.OPERATOR, Hold.HUMIDITY])
+def test_a_resume_with_the_door_open_stays_paused(first):
     rig = armed("duster")
     context, world = rig.bench.context, rig.world
     script = {
-        1: lambda: context.hold(Hold.OPERATOR, "Paused."),
-        2: lambda: world.inject(Fault("door-open")),
-        3: lambda: context.hold(Hold.OPERATOR, None),
-        4: lambda: (told.extend(context.holds.values()), world.act("mend:door-open")),
-        5: lambda: context.hold(Hold.OPERATOR, None),
+        1: lambda: context.hold(first, "Paused."),
+        2: lambda: (context.hold(Hold.OPERATOR, "Paused."), world.inject(Fault("door-open"))),
+        5: lambda: (context.hold(Hold.OPERATOR, None), context.hold(Hold.HUMIDITY, None)),
+        6: lambda: (told.extend(context.holds.values()), world.act("mend:door-open")),
+        7: lambda: context.hold(Hold.OPERATOR, None),
     }
     told = []
     rig.bench.clock.every(0.2, lambda: script.get(round(world.clock.now() / 0.2), list)())
@@ -361,6 +363,125 @@ def test_a_reading_that_was_overtaken_by_the_on_command_is_no_evidence():
     hv.read()
     assert rig.world.supply.volts > 2000
     assert hv.phase is Phase.DISCHARGING
+
+
+class Hands(Operator):
+    """Does at once what is asked, unless `react` says otherwise."""
+
+    def __init__(self, rig, react=lambda prompt: None):
+        self.react, self.asked = react, []
+        self.world, rig.bench.context.operator = rig.world, self
+
+    def answer(self, prompt):
+        self.asked.append((prompt.text, self.world.energized))
+        self.react(prompt)
+        return "7" if prompt.unit else ""
+
+
+def with_a_blind_generator():
+    tables = virtual_tables({"eds": "generator"})
+    config = virtual_config({role: tables[role] for role in ("eds", "hv")})
+    rig = VirtualRig(VirtualClock(), config=config)
+    return rig, Hands(rig)
+
+
+def test_a_generator_that_was_switched_on_again_is_cut_before_hands_are_asked_for():
+    rig, hands = with_a_blind_generator()
+    rig.bench.open(["eds"])
+    rig.bench.role("eds").device.turn_on(Drive(1000, frequency=5))
+    rig.bench.context.ask(Prompt("Wipe the panel."))
+    assert hands.asked[-1] == ("Wipe the panel.", False)
+    assert "supply OFF" in hands.asked[-2][0]
+
+
+def test_a_generator_with_no_monitor_trips_if_it_falls_silent():
+    rig, _ = with_a_blind_generator()
+    rig.bench.open(["eds"])
+    rig.bench.safety.arm()
+    rig.bench.role("eds", Eds).turn_on(1000, 5)
+    rig.emulators["eds"].silent = True
+    with pytest.raises(TripError, match="cannot be read"):
+        rig.bench.context.wait(3)
+    assert rig.bench.safety.voltage == "unknown"
+
+
+def test_a_supply_that_is_being_watched_stays_in_the_shutdown():
+    rig, _ = with_a_blind_generator()
+    eds = rig.bench.role("eds")
+    rig.bench.open(["hv"])
+    eds.device.turn_on(Drive(1000, frequency=5))
+    eds.inspect()
+    assert list(rig.bench.safety.bequest()) == ["eds"]
+    rig.bench.safety.cut()
+    assert not rig.world.energized
+
+
+def test_a_halt_that_ends_after_a_fresh_start_does_not_shorten_every_wait():
+    rig = armed("hv")
+    safety, device = rig.bench.safety, rig.bench.role("hv").device
+    vars(device)["turn_off"] = safety.reset
+    safety.halt(StopError("Stopped."))
+    start = rig.bench.clock.now()
+    rig.bench.context.wait(5)
+    assert rig.bench.clock.now() == start + 5
+
+
+def test_sleep_at_a_prompt_under_voltage_trips():
+    rig = armed("hv")
+
+    def sleep_through_it(prompt):
+        if prompt.unit:
+            rig.bench.clock.suspend(8000)
+            raise WithdrawnError
+
+    hands = Hands(rig, sleep_through_it)
+    rig.bench.role("hv", Hv).turn_on(1000)
+    with pytest.raises(TripError, match="went to sleep"):
+        rig.bench.context.ask(Prompt("Read the dial.", unit="V", touch=False))
+    assert len(hands.asked) == 1
+
+
+@pytest.mark.parametrize("at_prompt", [1, 2, 4])
+def test_nothing_goes_on_in_a_pause_that_comes_at_a_manual_door(at_prompt):
+    """The first two prompts are for the two supplies, and the next two for their return."""
+    rig = armed("hv", "eds", config=twin({"door": "manual"}))
+    clock, context = rig.bench.clock, rig.bench.context
+    hv, eds = rig.bench.role("hv", Hv), rig.bench.role("eds", Eds)
+
+    def hold_for_two_seconds():
+        context.hold(Hold.HUMIDITY, "Damp.")
+        job = clock.every(2, lambda: (context.hold(Hold.HUMIDITY, None), job.cancel()))
+
+    def pause_there(prompt):
+        if len(hands.asked) == at_prompt:
+            hold_for_two_seconds()
+            if prompt.withdrawn():
+                raise WithdrawnError
+
+    hands, sent_in_a_pause = Hands(rig, pause_there), []
+    for supply in (hv, eds):
+        on = supply.device.turn_on
+        vars(supply.device)["turn_on"] = lambda drive, on=on: (
+            sent_in_a_pause.extend(context.holds),
+            on(drive),
+        )
+    with hv.energized(1000), eds.energized(1000, 5):
+        hold_for_two_seconds()
+        context.work_for(1)
+        assert (hv.driving, eds.driving) == (True, True)
+    assert sent_in_a_pause == []
+    assert not rig.world.energized
+
+
+def test_the_second_supplys_return_does_not_overrun_the_firsts_step():
+    rig = armed("hv", "eds")
+    pause(rig.bench, 10, 12)
+    with (
+        rig.bench.role("eds", Eds).energized(1000, 5, seconds=25.5),
+        rig.bench.role("hv", Hv).energized(10_000, seconds=20),
+    ):
+        rig.bench.context.work_for(20)
+    assert rig.bench.safety.cause is None
 
 
 def test_a_role_that_is_kept_past_its_block_cannot_reach_its_instrument(tmp_path):

@@ -58,7 +58,9 @@ class Bench(NamedTuple):
 def read(supply):
     if supply.cable is None:
         return supply.told(Input.NO_ANSWER)
-    if supply.starting:  # Switchgear takes no reading as evidence while an on command may follow
+    if (
+        supply.starting == "sending"
+    ):  # Switchgear takes no reading as evidence while an on command may follow
         return supply
     if supply.cable == ANOTHER:
         return supply.told(Input.READS_SAFE, ANOTHER)
