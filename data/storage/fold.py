@@ -6,6 +6,8 @@ import io
 import os
 import shutil
 import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -56,6 +58,30 @@ def _stored_size(file: BinaryIO) -> int:
     return file.seek(0, os.SEEK_END)
 
 
+def _open_unbuffered(path: Path) -> h5py.File:
+    """So that a write which fails all the same raises at once, and not as its dataset is freed."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
+    access.set_cache(0, 1, 0, 1.0)
+    access.set_sieve_buf_size(0)
+    return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDWR, fapl=access))
+
+
+@contextlib.contextmanager
+def _closing(file: h5py.File) -> Iterator[h5py.File]:
+    """HDF5 crashes if it cannot close a file. So one that takes no more is swapped for a scratch file."""
+    with file:
+        try:
+            yield file
+        finally:
+            try:
+                file.flush()
+            except (OSError, RuntimeError):
+                with tempfile.TemporaryFile() as scratch:
+                    os.dup2(scratch.fileno(), file.id.get_vfd_handle())
+                raise
+
+
 class JournalFolder:
     """Keeps an HDF5 file up with its journal. The file is closed between calls."""
 
@@ -75,11 +101,11 @@ class JournalFolder:
             if not self._pending():
                 return True
             _reserve(self.path, self._pending())
-            file = h5py.File(self.path, "r+")
+            file = _open_unbuffered(self.path)
         except OSError:  # a viewer holds it, or there is no room
             return False
         try:
-            with file:
+            with _closing(file):
                 self._add_new(file)
         except (OSError, RuntimeError, KeyError):
             self._restart()
@@ -102,7 +128,7 @@ class JournalFolder:
                 pass
             draft.write_bytes(empty.getvalue())
             _reserve(draft, self._pending())
-            with h5py.File(draft, "r+") as file:
+            with _closing(_open_unbuffered(draft)) as file:
                 self._add_new(file)
             patiently(lambda: draft.replace(self.path), patience)
         except (OSError, RuntimeError):

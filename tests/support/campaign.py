@@ -85,11 +85,7 @@ class Night:
     def ending(self):
         """What the plan said."""
         code, log = self.process.wait(240), self.lab.log()
-        # h5py prints its own, where the disk refuses even the room that a fold has reserved.
-        ours = log.count("Traceback") - log.count(
-            'Traceback (most recent call last):\n  File "h5py'
-        )
-        assert code in (0, 1) and not ours, log
+        assert code in (0, 1) and "Traceback" not in log, (code, log)
         (said,) = (json.loads(line) for line in log.splitlines() if line.startswith("{"))
         assert (code == 0) == (said.get("status") == "finished"), said
         return said
