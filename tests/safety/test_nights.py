@@ -204,26 +204,53 @@ def test_a_killed_run_is_remembered_as_interrupted(tmp_path, cli, guardian):
         assert bool(now["trip"]) == (guardian == "lives")
 
 
+class Window:
+    """Starts a bench's service and speaks to it as the dashboard does."""
+
+    def __init__(self, lab):
+        service = [sys.executable, "-P", "-m", "dustbench.runtime.service"]
+        lab.start("bench.toml", "runs", command=service)
+        self.remote = wait_until(lambda: Remote.find(str(lab.file)))
+        self.stay_until(lambda: self.remote.status().state == "idle")
+
+    def stay_until(self, condition):
+        def look():
+            self.remote.send(Message(Command.HELLO))
+            time.sleep(0.1)
+            return condition()
+
+        return wait_until(look)
+
+    def ask_for(self, voltage):
+        self.remote.send(Message(Command.ENERGIZE, "hv", values={"voltage": voltage}))
+
+    def agree(self):
+        question = self.stay_until(lambda: self.remote.status().question)
+        self.remote.send(Message(Command.ANSWER, "yes", question.id))
+
+
 @pytest.mark.slow
 def test_a_window_that_dies_during_a_ramp_stops_it(tmp_path):
     with Lab(tmp_path) as lab:
         lab.file.write_text(lab.file.read_text().replace("2 kV/s", "300 V/s"))
-        service = [sys.executable, "-P", "-m", "dustbench.runtime.service"]
-        lab.start("bench.toml", "runs", command=service)
-        remote = wait_until(lambda: Remote.find(str(lab.file)))
-
-        def as_the_window(condition):
-            remote.send(Message(Command.HELLO))
-            time.sleep(0.1)
-            return condition()
-
-        wait_until(lambda: as_the_window(lambda: remote.status().state == "idle"))
-        remote.send(Message(Command.ENERGIZE, "hv", values={"voltage": "12 kV"}))
-        question = wait_until(lambda: as_the_window(lambda: remote.status().question))
-        remote.send(Message(Command.ANSWER, "yes", question.id))
-        wait_until(lambda: as_the_window(lambda: lab.world.energized))
+        window = Window(lab)
+        window.ask_for("12 kV")
+        window.agree()
+        window.stay_until(lambda: lab.world.energized)
         wait_until(lambda: not lab.world.energized, 10)  # the ramp would take 40 s
         assert lab.world.supply.setpoint < 3000
+
+
+@pytest.mark.slow
+def test_zero_volts_from_the_window_means_off(tmp_path):
+    with Lab(tmp_path) as lab:
+        window = Window(lab)
+        window.ask_for("500 V")
+        window.agree()
+        window.stay_until(lambda: lab.world.energized)
+        window.ask_for("0 V")
+        window.stay_until(lambda: window.remote.status().hv == "off")
+        assert not lab.world.supply.enabled
 
 
 def test_a_computer_that_cannot_be_kept_awake_is_warned_of(tmp_path, monkeypatch):
