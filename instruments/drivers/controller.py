@@ -191,11 +191,12 @@ class Controller(Driver, CapturingSupply):
         self.off_command(command, forget)
 
     def output(self) -> Output:
-        try:
-            volts = tuple(abs(each) for each in self.numbers("EDS:READ?", 3))
-        except NotReadyError:
-            volts = ()
-        flags = self.status
+        with self.lock:  # one turn for both questions
+            try:
+                volts = tuple(abs(each) for each in self.numbers("EDS:READ?", 3))
+            except NotReadyError:
+                volts = ()
+            flags = self.status
         causes = {
             Status.DOOR_TRIPPED | Status.DOOR_OPEN: "the door was opened",
             Status.SILENCE_TRIPPED: "the controller heard nothing from the computer for 2 s",

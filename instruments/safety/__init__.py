@@ -6,7 +6,7 @@ Locks are taken in this order, and never against it:
 
 1. `Holds._stopping`, while things are stopped for a hold.
 2. `Switchgear._commanding` or `Switch._lock`, while a command that may switch on is under way.
-3. An instrument's `lock`, and then its link's `sending`.
+3. An instrument's `lock`, which threads take in turn, and then its link's `sending`.
 4. `Supervisor.lock`, while a state changes. Its holder waits for no instrument, disk or person.
 5. The locks of `Lease`, of the list of activities and of the recorder's queue, and the one under
    which a halt is claimed. They guard a few assignments each.

@@ -185,7 +185,7 @@ class Driver(Dialogue):
         return self.ask(self.identity_query)
 
     def keep_alive(self, period: float, query: Callable[[], object]) -> None:
-        """Feed the instrument's watchdog with `query` whenever nothing else has.
+        """Feed the instrument's watchdog with `query` whenever nothing else has, or is about to.
 
         On a bench, `may_keep_alive` lets it starve once the voltage's lease has run out.
         """
@@ -193,7 +193,8 @@ class Driver(Dialogue):
         def show_life() -> None:
             with self.lock, contextlib.suppress(InstrumentError):  # silence fails safe
                 quiet = self.clock.now() - self._last_write >= period / 2
-                if self._keep_alive and quiet and self.may_keep_alive():
+                is_needed = quiet and not self.lock.is_awaited
+                if self._keep_alive and is_needed and self.may_keep_alive():
                     query()
 
         if self._keep_alive is None:

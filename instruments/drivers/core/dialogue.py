@@ -15,6 +15,7 @@ from dustbench.data.userfiles import validate
 from dustbench.instruments.clock import Clock, RealClock
 from dustbench.instruments.drivers.core.filler import Filler
 from dustbench.instruments.drivers.core.link import Link, Port
+from dustbench.instruments.drivers.core.turns import FairLock
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 
 MAX_REPLY = 1 << 16
@@ -47,7 +48,7 @@ class Dialogue(Filler, Instrument):
     ) -> None:
         self.config = validate(self.Options, options, self.model)
         self.clock = clock or RealClock()
-        self.lock = threading.RLock()
+        self.lock = FairLock()
         self.identity = ""
         self.on_reconnect: Callable[[float], None] = lambda seconds: None
         self.on_wait = self.on_reply = lambda: None

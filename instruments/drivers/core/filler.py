@@ -3,7 +3,6 @@
 import contextlib
 import importlib
 import io
-import threading
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import ClassVar, Self
@@ -12,6 +11,7 @@ from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.userfiles import Section, validate
 from dustbench.instruments.clock import Clock, RealClock
 from dustbench.instruments.devices import Device
+from dustbench.instruments.drivers.core.turns import FairLock
 from dustbench.instruments.errors import CommunicationError
 
 
@@ -64,7 +64,7 @@ class Packaged(Filler):
     def __init__(self, *, clock: Clock | None = None, **options: object) -> None:
         self.config = validate(self.Options, options, self.model)
         self.clock = clock or RealClock()
-        self.lock = threading.RLock()
+        self.lock = FairLock()
         self.name, self.identity = self.model, ""
         self.on_wait = self.on_reply = lambda: None
 

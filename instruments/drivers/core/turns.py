@@ -1,0 +1,31 @@
+"""The lock of an instrument that several threads share."""
+
+import _thread
+import threading
+
+
+class FairLock(_thread.RLock):  # type: ignore[misc]
+    """A reentrant lock that `with` gives out in the order in which threads asked for it.
+
+    With a plain one, the thread that lets go may take it straight back. On a slow instrument, a
+    watcher could then be passed over until the bench trips. `acquire` does not join the line,
+    which suits an off command.
+    """
+
+    def __init__(self) -> None:
+        self._joining = threading.Lock()
+        self._last_in_line = threading.Lock()  # locked while its thread waits
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether any thread is in line."""
+        return self._last_in_line.locked()
+
+    def __enter__(self) -> bool:  # type: ignore[override]
+        if self._is_owned():  # type: ignore[attr-defined]
+            return self.acquire()
+        with (place := threading.Lock()):
+            with self._joining:
+                ahead, self._last_in_line = self._last_in_line, place
+            with ahead:
+                return self.acquire()

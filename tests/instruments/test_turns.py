@@ -1,0 +1,42 @@
+"""The order in which threads get an instrument."""
+
+import threading
+
+from benches import wait_until
+
+from dustbench.instruments.drivers.core.turns import FairLock
+
+
+def join_the_line(lock, served, name):
+    def wait_for_turn():
+        with lock:
+            served.append(name)
+
+    last = lock._last_in_line
+    thread = threading.Thread(target=wait_for_turn, daemon=True)
+    thread.start()
+    wait_until(lambda: lock._last_in_line is not last)
+    return thread
+
+
+def test_a_thread_that_lets_go_waits_behind_all_that_were_waiting():
+    lock, served = FairLock(), []
+    with lock:
+        for name in ("door", "humidity", "climate"):
+            join_the_line(lock, served, name)
+    with lock:
+        served.append("supply")
+    assert served == ["door", "humidity", "climate", "supply"]
+
+
+def test_its_holder_takes_it_again_without_waiting_for_the_line():
+    lock, served = FairLock(), []
+    with lock:
+        assert not lock.is_awaited
+        waiting = join_the_line(lock, served, "door")
+        assert lock.is_awaited
+        with lock:
+            served.append("holder")
+        assert waiting.is_alive()
+    waiting.join(10)
+    assert served == ["holder", "door"]
