@@ -8,6 +8,8 @@ from dustbench.instruments.safety.lease import Watcher
 
 OVERRUN = 2.5
 """Seconds past its planned end at which a dose trips the bench."""
+TO_GO_OFF = 2.0
+"""Seconds after it was told to go off at which a supply that still reads on raises the alarm."""
 LEAST_SLEEP = 1.0
 """Seconds of the computer's sleep that count."""
 _SLACK, _SLACK_SHARE = 0.5, 0.02
@@ -91,6 +93,9 @@ class Energizing:
     expected: float | None = None
     dose: Dose | None = None
     ending_since: float | None = None
+
+    def is_late_to_end(self, now: float) -> bool:
+        return self.ending_since is not None and now - self.ending_since > TO_GO_OFF
 
     def overdue(self, clock: Clock, max_on_time: float) -> str:
         """Why it has been on for too long; empty if it has not. `max_on_time` is in seconds."""

@@ -145,14 +145,19 @@ class Switchgear:
 
     def _take(self, evidence: Input, before: SupplyState) -> None:
         """A reading that began before the last change of state is no evidence."""
-        instrument = self._nameplate()
-        if before.after(evidence, instrument) is before:
+        instrument, energizing = self._nameplate(), self._energizing
+        was_told_off = energizing is not None and energizing.ending_since is not None
+        ignores_off = was_told_off and evidence is Input.READS_ON
+        if before.after(evidence, instrument) is before and not ignores_off:
             return
         with self._safety.lock:
             if self._safety.state(self.name) is not before:
                 return
-            if evidence is Input.READS_ON and (dose := self.dose) is not None:
-                dose.cut_at = None
+            if ignores_off and energizing is not None:
+                if energizing.dose is not None:
+                    energizing.dose.cut_at = None
+                if energizing.is_late_to_end(self._clock.now()) and not before.alarm:
+                    self._move(Input.GIVEN_UP)
             self._move(evidence, instrument)
 
     def _require_same_instrument(self, state: SupplyState) -> None:

@@ -310,6 +310,25 @@ def test_nothing_is_armed_switched_on_or_touched_beside_a_doubt():
     assert not rig.world.energized
 
 
+def test_a_supply_that_ignores_off_raises_the_alarm_within_the_lease_and_stays_timed():
+    rig = armed("hv")
+    bench, safety = rig.bench, rig.bench.safety
+    bench.role("hv", Hv).turn_on(600)
+    (dose,) = [each.dose for each in safety.supplies if each.is_on]
+    rig.world.inject(Fault("stuck-on"))
+    rig.world.inject(Fault("door-open"))
+    bench.clock.sleep(1)  # the procedure is busy, and sees to nothing
+    assert not safety.alarms()
+    bench.clock.sleep(2)
+    assert "MAY STILL BE ON" in safety.alarms()["hv"]
+    assert safety.voltage == "on"
+    bench.clock.sleep(7)
+    rig.world.act("mend:stuck-on")
+    bench.clock.sleep(2)
+    assert (safety.voltage, safety.alarms(), rig.world.supply.enabled) == ("off", {}, False)
+    assert dose.seconds(bench.clock.now()) == pytest.approx(10, abs=0.7)
+
+
 def test_a_supply_that_was_off_and_has_only_fallen_silent_is_in_no_doubt():
     rig = armed("eds", "hv")
     rig.emulators["hv"].silent = True
