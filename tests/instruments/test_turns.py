@@ -29,6 +29,18 @@ def test_a_thread_that_lets_go_waits_behind_all_that_were_waiting():
     assert served == ["door", "humidity", "climate", "supply"]
 
 
+def test_nobody_passes_a_thread_that_is_slow_to_take_its_turn():
+    lock, served = FairLock(), []
+    with lock._last_in_line:  # as if that thread had yet to wake
+        behind = join_the_line(lock, served, "behind")
+        behind.join(0.2)
+        assert served == []
+        assert lock.acquire(blocking=False)  # but an off command does
+        lock.release()
+    behind.join(10)
+    assert served == ["behind"]
+
+
 def test_its_holder_takes_it_again_without_waiting_for_the_line():
     lock, served = FairLock(), []
     with lock:

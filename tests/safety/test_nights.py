@@ -251,6 +251,11 @@ def test_zero_volts_from_the_window_means_off(tmp_path):
         window.ask_for("0 V")
         window.stay_until(lambda: window.remote.status().hv == "off")
         assert not lab.world.supply.enabled
+        window.stay_until(lambda: not list(lab.out.glob("*.journal")))
+        window.ask_for("0 V")
+        window.ask_for("no voltage")
+        window.stay_until(lambda: "no voltage" in window.remote.status().message)
+        assert len({each.stem for each in lab.out.glob("manual*")}) == 1  # off begins no record
 
 
 def test_a_computer_that_cannot_be_kept_awake_is_warned_of(tmp_path, monkeypatch):

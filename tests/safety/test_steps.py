@@ -450,6 +450,7 @@ def test_sleep_at_a_prompt_under_voltage_trips():
 
     def sleep_through_it(prompt):
         if prompt.unit:
+            assert not rig.bench.clock.slept(), "it was asked again"
             rig.bench.clock.suspend(8000)
             raise WithdrawnError
 
