@@ -225,7 +225,7 @@ class Supply(Role):
         try:
             yield
             unwatched = self.driving and gear.is_slow
-            gear.judge(read=not unwatched)
+            gear.watch.judge(read=not unwatched)
             safety.check()
             if safety.holds.is_stopped(self.name) and (short := self.time_left) > 0:
                 text = f"A pause left the {self.title}'s step {short:.1f} s short."

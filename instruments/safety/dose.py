@@ -94,6 +94,11 @@ class Energizing:
     dose: Dose | None = None
     ending_since: float | None = None
 
+    def keep_counting(self) -> None:
+        """It took an off command and still reads on, so its dose has not ended."""
+        if self.dose is not None:
+            self.dose.cut_at = None
+
     def is_late_to_end(self, now: float) -> bool:
         return self.ending_since is not None and now - self.ending_since > TO_GO_OFF
 

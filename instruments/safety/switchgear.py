@@ -15,11 +15,11 @@ from dustbench.instruments.safety import table
 from dustbench.instruments.safety.dose import Dose, Energizing
 from dustbench.instruments.safety.lease import STUCK_AFTER
 from dustbench.instruments.safety.table import Input, Phase, SupplyState
+from dustbench.instruments.safety.watching import WATCH_PERIOD, SupplyWatch
 
 if TYPE_CHECKING:
     from dustbench.instruments.roles.supply import Supply
 
-WATCH_PERIOD = 0.5
 SLOW_READING = 0.2
 """Seconds. A reading that takes longer is kept out of the way of a step's end."""
 POLL = 0.1
@@ -38,7 +38,7 @@ def cut_in(lock: "threading.RLock", off: Callable[[], None]) -> None:
 
 
 class Switchgear:
-    """Switches one supply, reads it and watches it.
+    """Switches one supply and reads it.
 
     Args:
         role: The supply.
@@ -48,6 +48,8 @@ class Switchgear:
     Attributes:
         latest: What the supply last said of itself; None if it did not answer.
         owed: The seconds that were left of its last dose; None if that had no end.
+        reading_time: The seconds that its last reading took.
+        watch: What checks it while it is on.
     """
 
     def __init__(
@@ -61,11 +63,12 @@ class Switchgear:
         self.usual_alarm = table.alarm_for(role.title)
         self.latest: Output | None = Output(False, ())
         self.owed: float | None = None
+        self.reading_time = 0.0
+        self.watch = SupplyWatch(self, role, objection)
         self._role, self._context = role, role.context
-        self._objection, self._record = objection, record
+        self._record = record
         self._safety, self._clock = role.context.safety, role.context.clock
         self._energizing: Energizing | None = None
-        self._reading_time = 0.0
         self._missed = False
         self._on_may_follow = False
         self._commanding = threading.RLock()
@@ -78,6 +81,10 @@ class Switchgear:
     @property
     def prepared(self) -> bool:
         return self._role.prepared
+
+    @property
+    def energizing(self) -> Energizing | None:
+        return self._energizing
 
     @property
     def is_on(self) -> bool:
@@ -101,7 +108,7 @@ class Switchgear:
 
     @property
     def is_slow(self) -> bool:
-        return self._reading_time > SLOW_READING
+        return self.reading_time > SLOW_READING
 
     def _nameplate(self) -> str:
         """What tells its instrument from any other: the identity, or else the port with it."""
@@ -134,7 +141,7 @@ class Switchgear:
         except Exception as error:
             self._lose_touch(error)
             raise
-        self.latest, self._reading_time = output, self._clock.now() - began
+        self.latest, self.reading_time = output, self._clock.now() - began
         if evidence is not None and not on_may_follow:
             self._take(evidence, before)
         if output.volts:
@@ -145,20 +152,24 @@ class Switchgear:
 
     def _take(self, evidence: Input, before: SupplyState) -> None:
         """A reading that began before the last change of state is no evidence."""
-        instrument, energizing = self._nameplate(), self._energizing
-        was_told_off = energizing is not None and energizing.ending_since is not None
-        ignores_off = was_told_off and evidence is Input.READS_ON
-        if before.after(evidence, instrument) is before and not ignores_off:
+        instrument = self._nameplate()
+        is_routine = before.after(evidence, instrument) is before
+        if is_routine and self._ignoring_off(evidence) is None:  # which takes no lock
             return
         with self._safety.lock:
             if self._safety.state(self.name) is not before:
                 return
-            if ignores_off and energizing is not None:
-                if energizing.dose is not None:
-                    energizing.dose.cut_at = None
+            if (energizing := self._ignoring_off(evidence)) is not None:
+                energizing.keep_counting()
                 if energizing.is_late_to_end(self._clock.now()) and not before.alarm:
                     self._move(Input.GIVEN_UP)
             self._move(evidence, instrument)
+
+    def _ignoring_off(self, evidence: Input) -> Energizing | None:
+        """The energizing, if the supply reads on although it was told to go off."""
+        energizing = self._energizing
+        was_told_off = energizing is not None and energizing.ending_since is not None
+        return energizing if was_told_off and evidence is Input.READS_ON else None
 
     def _require_same_instrument(self, state: SupplyState) -> None:
         filler = self._role.filler
@@ -225,7 +236,7 @@ class Switchgear:
     def await_reading(self) -> Output | None:
         """The watcher's next reading, or its last if the step ends first."""
         dose, seen, began = self.dose, self.latest, self._clock.now()
-        patience = 2 * self._reading_time + WATCH_PERIOD
+        patience = 2 * self.reading_time + WATCH_PERIOD
         if dose is not None and (left := dose.left(began)) is not None:
             patience = min(patience, left)
         while self.latest is seen and self.phase is Phase.ON:
@@ -251,7 +262,7 @@ class Switchgear:
             safety.start(self.name, self._nameplate())
             energizing = self._energizing = Energizing(self._clock.now(), self._clock.slept())
             energizing.watcher = safety.lease.watch(
-                role.title, WATCH_PERIOD, lambda: self._watch(energizing)
+                role.title, WATCH_PERIOD, lambda: self.watch.check(energizing)
             )
         try:
             safety.permit()  # at a door that is worked by hand, this can outlast a whole pause
@@ -355,57 +366,11 @@ class Switchgear:
         if dose.stretched(now):
             self._context.remark(EventKind.WARNING, f"{text}, instead of {dose.planned:.1f} s.")
 
-    # Watching.
-
     def overdue(self) -> str:
         """Why it has been on for too long; empty if it has not. This asks no instrument."""
         if (energizing := self._energizing) is None or self.phase is not Phase.ON:
             return ""
         return energizing.overdue(self._clock, self._safety.settings.max_on_time)
-
-    def _watch(self, energizing: Energizing) -> None:
-        if self._energizing is not energizing:
-            return
-        if self._safety.cause is None and self.phase in table.WANTED_ON:
-            self.judge(read=not self._reading_would_delay_the_end())
-            return
-        with contextlib.suppress(Exception):  # it is tried again at the next check
-            self._see_off(energizing)
-
-    def _reading_would_delay_the_end(self) -> bool:
-        dose = self.dose
-        left = dose.left(self._clock.now()) if dose and self.is_slow else None
-        return left is not None and -WATCH_PERIOD < left < self._reading_time
-
-    def judge(self, *, read: bool) -> None:
-        """Trip if it is overdue or, with `read`, if a fresh reading is not as it should be."""
-        energizing = self._energizing
-        if energizing is None or self.phase is not Phase.ON:
-            return
-        drive, expected, reason = energizing.drive, energizing.expected, self.overdue()
-        role = self._role
-        can_be_asked = self.reads_back or (not role.by_hand and role.device.tells_state())
-        if read and can_be_asked and not reason:
-            try:
-                output = self.read()  # with no readback, it is enough that it answers
-                objection = self._objection(output, expected) if self.reads_back else ""
-            except Exception as error:  # if it was `read` that raised, the bench has tripped
-                objection = f"the {self._role.title} cannot be checked. {describe(error)}"
-            unchanged = energizing.drive is drive and energizing.expected == expected
-            reason = self.overdue() or (objection if unchanged else "")
-        if reason and self._energizing is energizing and self.phase is Phase.ON:
-            self._safety.trip(reason)
-
-    def _see_off(self, energizing: Energizing) -> None:
-        """Keep sending off, and confirm it, in case the procedure's thread cannot."""
-        since = energizing.ending_since
-        is_being_seen_to = since is not None and self._clock.now() - since < WATCH_PERIOD
-        if self._role.by_hand or is_being_seen_to:
-            return
-        if self.uncut:
-            self.cut(only=energizing)
-        if self.reads_back and self._energizing is energizing and self.read().on:
-            self.cut(only=energizing)
 
     # Switching off.
 

@@ -119,7 +119,7 @@ def test_a_stuck_watcher_ends_the_lease_and_starves_the_supplys_watchdog(monkeyp
     safety, free = rig.bench.safety, threading.Event()
     hv.turn_on(300)
     assert safety.lapse() == ""
-    monkeypatch.setattr(hv._gear, "judge", lambda read: free.wait(30))
+    monkeypatch.setattr(hv._gear.watch, "judge", lambda read: free.wait(30))
     try:
         assert "HV supply could not be checked" in wait_until(safety.lapse, 5)
         assert safety.evidence_age() > 1

@@ -160,9 +160,14 @@ def test_a_format_1_marker_names_no_instrument_and_is_an_alarm_all_the_same(cli)
     assert stored["supplies"] == sample["supplies"]  # which is all that the release reads
 
 
-SOURCE_METER = """driver = "pymeasure.instruments.keithley.Keithley2400"
+SOURCE_METER = """
+driver = "pymeasure.instruments.keithley.Keithley2400"
 address = "COM3"
-properties = { voltage = "source_voltage", on = "enable_source", off = "disable_source\""""
+[roles.eds.properties]
+voltage = "source_voltage"
+on = "enable_source"
+off = "disable_source"
+"""
 
 
 @pytest.mark.parametrize(
@@ -171,8 +176,8 @@ properties = { voltage = "source_voltage", on = "enable_source", off = "disable_
         ('driver = "manual"', True),
         ('driver = "generator"\naddress = "COM3"\ngain = 200', True),
         ('driver = "controller"\naddress = "COM3"', False),
-        (f"{SOURCE_METER} }}", True),
-        (f'{SOURCE_METER}, readback = "voltage" }}', False),
+        (SOURCE_METER, True),
+        (SOURCE_METER + 'readback = "voltage"', False),
         (
             'driver = "generator"\naddress = "COM3"\ngain = 200\n'
             '[roles.eds_monitor]\ndriver = "hp34401a"\naddress = "COM4"\nscale = 1000',

@@ -9,7 +9,7 @@ class FairLock(_thread.RLock):  # type: ignore[misc]
 
     With a plain one, the thread that lets go may take it straight back. On a slow instrument, a
     watcher could then be passed over until the bench trips. `acquire` does not join the line,
-    which suits an off command.
+    so an off command that uses it goes ahead. One that uses `with` waits its turn.
     """
 
     def __init__(self) -> None:
