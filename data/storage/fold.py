@@ -6,8 +6,6 @@ import io
 import os
 import shutil
 import sys
-import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -67,21 +65,6 @@ def _open_unbuffered(path: Path) -> h5py.File:
     return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDWR, fapl=access))
 
 
-@contextlib.contextmanager
-def _closing(file: h5py.File) -> Iterator[h5py.File]:
-    """HDF5 crashes if it cannot close a file. So one that takes no more is swapped for a scratch file."""
-    with file:
-        try:
-            yield file
-        finally:
-            try:
-                file.flush()
-            except (OSError, RuntimeError):
-                with tempfile.TemporaryFile() as scratch:
-                    os.dup2(scratch.fileno(), file.id.get_vfd_handle())
-                raise
-
-
 class JournalFolder:
     """Keeps an HDF5 file up with its journal. The file is closed between calls."""
 
@@ -105,7 +88,7 @@ class JournalFolder:
         except OSError:  # a viewer holds it, or there is no room
             return False
         try:
-            with _closing(file):
+            with file:
                 self._add_new(file)
         except (OSError, RuntimeError, KeyError):
             self._restart()
@@ -128,7 +111,7 @@ class JournalFolder:
                 pass
             draft.write_bytes(empty.getvalue())
             _reserve(draft, self._pending())
-            with _closing(_open_unbuffered(draft)) as file:
+            with _open_unbuffered(draft) as file:
                 self._add_new(file)
             patiently(lambda: draft.replace(self.path), patience)
         except (OSError, RuntimeError):

@@ -41,6 +41,7 @@ def on_a_full_disk(*arguments, write=getattr(nexus, sys.argv[1])):
 setattr(nexus, sys.argv[1], on_a_full_disk)
 folder = JournalFolder(Path("runs/killed.h5").absolute())
 print(folder.fold())
+print([each for each in Path("/proc/self/fd").iterdir() if "/runs/" in str(each.resolve())])
 Path("stall").unlink()
 print(folder.fold())
 """
@@ -54,4 +55,4 @@ def test_a_disk_that_refuses_the_room_it_had_promised_does_not_crash_hdf5(tmp_pa
     command = [sys.executable, "-P", "-c", FILLS_WITHIN_A_FOLD, at]
     done = subprocess.run(command, cwd=tmp_path, env=full, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.split() == ["False", "True"]
+    assert done.stdout.split() == ["False", "[]", "True"]  # a file left open keeps its room
