@@ -1,4 +1,4 @@
-"""Random nights on the real classes. benchmarks/safety_sequences.py runs 10,000."""
+"""Random nights on the real classes. benchmarks/_safety_sequences.py runs 10,000."""
 
 from sequences import run_sequences
 
