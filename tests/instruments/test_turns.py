@@ -1,7 +1,10 @@
 """The order in which threads get an instrument."""
 
+import signal
 import threading
+import time
 
+import pytest
 from benches import wait_until
 
 from dustbench.instruments.drivers.core.turns import FairLock
@@ -52,3 +55,32 @@ def test_its_holder_takes_it_again_without_waiting_for_the_line():
         assert waiting.is_alive()
     waiting.join(10)
     assert served == ["holder", "door"]
+
+
+@pytest.fixture
+def ctrl_c():
+    former = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, former)
+
+
+@pytest.mark.parametrize("as_it_comes_free", [True, False])
+def test_ctrl_c_in_the_line_leaves_the_lock_free(ctrl_c, as_it_comes_free):
+    """As on Windows, where Ctrl+C does not wake a wait, and lands when that is over."""
+    lock, is_held = FairLock(), threading.Event()
+
+    def hold_and_interrupt():
+        with lock if as_it_comes_free else lock._last_in_line:
+            last = lock._last_in_line
+            is_held.set()
+            wait_until(lambda: lock._last_in_line is not last)
+            time.sleep(0.1)
+            signal.raise_signal(signal.SIGINT)
+
+    other = threading.Thread(target=hold_and_interrupt)
+    other.start()
+    is_held.wait(10)
+    with pytest.raises(KeyboardInterrupt), lock:
+        pass
+    other.join(10)
+    assert not (lock._is_owned() or lock.is_awaited)

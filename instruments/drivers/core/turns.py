@@ -22,8 +22,16 @@ class FairLock(_thread.RLock):  # type: ignore[misc]
         return self._last_in_line.locked()
 
     def __enter__(self) -> bool:  # type: ignore[override]
-        if self._is_owned():  # type: ignore[attr-defined]
-            return self.acquire()
+        is_ours = self._is_owned  # type: ignore[attr-defined]
+        take = self.acquire if is_ours() else self._acquire_in_turn
+        try:
+            return take()
+        except BaseException:  # Ctrl+C can land just after the lock was taken
+            if is_ours():
+                self.release()
+            raise
+
+    def _acquire_in_turn(self) -> bool:
         with (place := threading.Lock()):
             with self._joining:
                 ahead, self._last_in_line = self._last_in_line, place
