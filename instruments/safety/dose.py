@@ -9,7 +9,7 @@ from dustbench.instruments.safety.lease import Watcher
 OVERRUN = 2.5
 """Seconds past its planned end at which a dose trips the bench."""
 TO_GO_OFF = 2.0
-"""Seconds after it was told to go off at which a supply that still reads on raises the alarm."""
+"""Seconds after it was told to go off at which a supply that still reads on counts as stuck."""
 LEAST_SLEEP = 1.0
 """Seconds of the computer's sleep that count."""
 _SLACK, _SLACK_SHARE = 0.5, 0.02
@@ -83,6 +83,7 @@ class Energizing:
         drive: What the supply was last asked for.
         expected: The volts that it must now read.
         ending_since: The clock's time at which it was first told to go off.
+        is_stuck: Whether it has read on later than `TO_GO_OFF` after that.
     """
 
     since: float
@@ -93,14 +94,15 @@ class Energizing:
     expected: float | None = None
     dose: Dose | None = None
     ending_since: float | None = None
+    is_stuck: bool = False
 
-    def keep_counting(self) -> None:
-        """It took an off command and still reads on, so its dose has not ended."""
+    def note_still_on(self, now: float) -> bool:
+        """It was told to go off, but its dose goes on. Returns True the first time that it is stuck."""
         if self.dose is not None:
             self.dose.cut_at = None
-
-    def is_late_to_end(self, now: float) -> bool:
-        return self.ending_since is not None and now - self.ending_since > TO_GO_OFF
+        was_stuck = self.is_stuck
+        self.is_stuck = self.ending_since is not None and now - self.ending_since > TO_GO_OFF
+        return self.is_stuck and not was_stuck
 
     def overdue(self, clock: Clock, max_on_time: float) -> str:
         """Why it has been on for too long; empty if it has not. `max_on_time` is in seconds."""

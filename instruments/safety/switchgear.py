@@ -12,7 +12,7 @@ from dustbench.instruments.devices import Drive, Output
 from dustbench.instruments.errors import CommunicationError, InstrumentError, StopError, TripError
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.safety import table
-from dustbench.instruments.safety.dose import Dose, Energizing
+from dustbench.instruments.safety.dose import TO_GO_OFF, Dose, Energizing
 from dustbench.instruments.safety.lease import STUCK_AFTER
 from dustbench.instruments.safety.table import Input, Phase, SupplyState
 from dustbench.instruments.safety.watching import WATCH_PERIOD, SupplyWatch
@@ -159,17 +159,28 @@ class Switchgear:
         with self._safety.lock:
             if self._safety.state(self.name) is not before:
                 return
-            if (energizing := self._ignoring_off(evidence)) is not None:
-                energizing.keep_counting()
-                if energizing.is_late_to_end(self._clock.now()) and not before.alarm:
-                    self._move(Input.GIVEN_UP)
+            energizing = self._ignoring_off(evidence)
+            has_stuck = energizing is not None and energizing.note_still_on(self._clock.now())
+            if has_stuck and not before.alarm:
+                self._move(Input.GIVEN_UP)
             self._move(evidence, instrument)
+        if has_stuck:
+            self._trip_as_stuck()
 
     def _ignoring_off(self, evidence: Input) -> Energizing | None:
         """The energizing, if the supply reads on although it was told to go off."""
         energizing = self._energizing
         was_told_off = energizing is not None and energizing.ending_since is not None
         return energizing if was_told_off and evidence is Input.READS_ON else None
+
+    def _trip_as_stuck(self) -> None:
+        """Somebody may now go to switch it off by hand, so the next step must not switch it on."""
+        text = (
+            f"The {self._role.title} still read on {TO_GO_OFF:g} s after it was told to go off. "
+            "Touch nothing unless it is confirmed off."
+        )
+        self._context.remark(EventKind.WARNING, text)  # which is shown at once
+        self._safety.halt(TripError(text))
 
     def _require_same_instrument(self, state: SupplyState) -> None:
         filler = self._role.filler

@@ -9,6 +9,7 @@ from dustbench.analysis.core.plots import energized_spans
 from dustbench.data import DustbenchError, InputError
 from dustbench.instruments import Eds, Hv, TripError
 from dustbench.instruments.clock import VirtualClock
+from dustbench.instruments.safety.table import Phase
 from dustbench.instruments.virtual.rig import VirtualRig
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.procedures import BenchProcedure, Needs
@@ -85,6 +86,41 @@ def test_off_that_cannot_be_confirmed_is_said_loudly(tmp_path, model, fault):
     )
     assert done.status == "failed"
     assert done.reason.startswith("HIGH VOLTAGE MAY STILL BE ON")
+
+
+class TwoSteps(BenchProcedure):
+    hv = Needs(Hv)
+
+    def execute(self):
+        for volts in (1000, 2000):
+            with self.hv.energized(volts):
+                self.wait(20)
+
+
+@MODELS
+@pytest.mark.parametrize(("late_by", "status", "steps"), [(1, "finished", 2), (8, "failed", 1)])
+def test_a_supply_that_stuck_on_is_not_switched_on_again(tmp_path, model, late_by, status, steps):
+    def stick_once(held):
+        bench, told_off = held.station.bench, []
+
+        def play():
+            phase, now = bench.safety.state("hv").phase, bench.clock.now()
+            if phase is Phase.ON and not told_off and not held.world.state.has("stuck-on"):
+                held.world.inject(Fault("stuck-on"))
+            if phase in (Phase.CUTTING, Phase.DISCHARGING):
+                told_off.append(now)
+            if told_off and now > told_off[0] + late_by and held.world.state.has("stuck-on"):
+                held.world.act("mend:stuck-on")
+
+        bench.clock.every(0.1, play)
+
+    done = virtual(tmp_path, TwoSteps, config=twin({"hv": model}), prepare=stick_once)
+    doses = [event.number("seconds") for event in done.run.events_of("dose")]
+    assert done.status == status
+    assert doses == pytest.approx([20 + late_by, 20][:steps], abs=0.7)
+    for kind in ("warning", "trip"):  # a warning is printed at once
+        said = [each for each in done.run.events_of(kind) if "still read on" in each.text]
+        assert len(said) == (status == "failed")
 
 
 class Both(BenchProcedure):
