@@ -370,7 +370,8 @@ class Switchgear:
                 return
             left, seconds = dose.left(now), round(dose.seconds(now), 3)
             self.owed = None if left is None else max(left, 0.0)
-        length = f"{seconds:.1f} s or more" if unconfirmed else f"{seconds:.1f} s"
+        is_end_unknown = unconfirmed or energizing.is_stuck  # its taking off then proves nothing
+        length = f"{seconds:.1f} s or more" if is_end_unknown else f"{seconds:.1f} s"
         text = f"The {self._role.title} was at {dose.volts:g} V for {length}"
         details = {"volts": dose.volts, "seconds": seconds, "planned": dose.planned}
         self._context.remark(EventKind.DOSE, f"{text}.", role=self.name, **details)

@@ -118,6 +118,7 @@ def test_a_supply_that_stuck_on_is_not_switched_on_again(tmp_path, model, late_b
     doses = [event.number("seconds") for event in done.run.events_of("dose")]
     assert done.status == status
     assert doses == pytest.approx([20 + late_by, 20][:steps], abs=0.7)
+    assert ("or more" in done.run.events_of("dose")[0].text) == (status == "failed")
     for kind in ("warning", "trip"):  # a warning is printed at once
         said = [each for each in done.run.events_of(kind) if "still read on" in each.text]
         assert len(said) == (status == "failed")
