@@ -5,7 +5,7 @@ import ast
 from benches import ROOT
 
 OWNER = ROOT / "instruments" / "safety"
-HOLDERS = {"safety", "holds", "lease", "gear", "_gear", "_safety"}
+HOLDERS = {"safety", "holds", "lease", "gear", "_gear", "_safety", "energizing", "dose"}
 OWNERS_ONLY = {"move", "start", "permit"}
 
 
