@@ -1,6 +1,6 @@
 """Coverage, sizes and a map from one scan of the dust deposition analyzer."""
 
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.particles import checks, plots, results
 from dustbench.analysis.particles.scans import main_scan, scans_of
 from dustbench.data.run import Run

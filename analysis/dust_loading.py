@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 from uncertainties import UFloat, nominal_value, std_dev, umath
 
-from dustbench.analysis.core.assumptions import (
+from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
     RESOLVED,
     Assumption,
@@ -20,11 +20,11 @@ from dustbench.analysis.core.assumptions import (
     slips,
     strays,
 )
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.readings import SIGNAL, calibrated, in_unit, signal_unit, signals
-from dustbench.analysis.core.reflectance import reflectances
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.readings import SIGNAL, calibrated, in_unit, signal_unit, signals
+from dustbench.analysis.framework.reflectance import reflectances
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
     fit_linear,
     margin,

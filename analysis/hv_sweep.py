@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from uncertainties import nominal_value
 
-from dustbench.analysis.core.assumptions import NO_SLIPS, SLIP, Assumption, slips
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.assumptions import NO_SLIPS, SLIP, Assumption, slips
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import mean_of, plain_values
 from dustbench.data.model import Column, Stream
 from dustbench.data.run import Run

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dustbench.analysis import dda_scan
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.results import Experiment
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.results import Experiment
 from dustbench.analysis.particles import results
 from dustbench.analysis.particles.background import to_grey
 from dustbench.analysis.particles.method import MarksPictures

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from dustbench.analysis.core.importing import Imported, Importer
+from dustbench.analysis.framework.importing import Imported, Importer
 from dustbench.analysis.table import as_stream
 from dustbench.data.errors import InputError
 from dustbench.data.model import Setting

@@ -5,10 +5,17 @@ from numpy.typing import ArrayLike
 from scipy.stats import median_abs_deviation
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.assumptions import NO_GAPS, NO_SLIPS, SLIP, Assumption, slips, strays
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.readings import SIGNAL, calibrated, signal_unit, signals
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.assumptions import (
+    NO_GAPS,
+    NO_SLIPS,
+    SLIP,
+    Assumption,
+    slips,
+    strays,
+)
+from dustbench.analysis.framework.readings import SIGNAL, calibrated, signal_unit, signals
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import mean_of, plain_values
 from dustbench.data.model import Column, Stream
 from dustbench.data.run import Run

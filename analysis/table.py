@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dustbench.analysis.core.importing import Imported, Importer
+from dustbench.analysis.framework.importing import Imported, Importer
 from dustbench.data.model import Column, Stream
 from dustbench.data.tables import Table
 from dustbench.data.tables.timing import check_order

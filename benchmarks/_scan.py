@@ -10,7 +10,7 @@ from dustbench.data import open_run
 
 
 def scan(out):
-    from dustbench.analysis.core.saving import save_figure_beside
+    from dustbench.analysis.framework.saving import save_figure_beside
     from dustbench.instruments.virtual.rig import virtual_config, virtual_tables
     from dustbench.procedures.core.loading import make_procedure, procedure_class
     from dustbench.runtime.runner.opening import Setup, open_station

@@ -68,13 +68,13 @@ def show(
 ) -> None:
     """Show one calibration."""
     from dustbench.analysis.calibrations.points import describe_record
-    from dustbench.analysis.core.results import Analysis
+    from dustbench.analysis.framework.results import Analysis
     from dustbench.cli.output import print_json, print_results, results_json, say
 
     record, analysis = find(name, bench, out), Analysis()
     describe_record(record, analysis)
     if plot is not None:
-        from dustbench.analysis.core.figures import save_figure
+        from dustbench.analysis.plotting.figures import save_figure
 
         save_figure(analysis.plots, plot, record.id, simulated=record.simulated)
     if as_json:
@@ -122,7 +122,7 @@ def fit(
         settings=options.pairs(settings),
     )
     if plot is not None:
-        from dustbench.analysis.core.figures import save_figure
+        from dustbench.analysis.plotting.figures import save_figure
 
         save_figure(analysis.plots, plot, table.name, simulated=False)
     print_analysis(analysis, as_json=as_json)

@@ -59,8 +59,8 @@ def _as_json(now: RunnerStatus, notes: list[str]) -> dict[str, object]:
 
 
 def _print(bench: str, now: RunnerStatus, notes: list[str]) -> None:
-    from dustbench.analysis.core.progress import duration_text
     from dustbench.cli.output import say
+    from dustbench.data.progress import duration_text
 
     if now.state is State.SILENT:
         off = command("bench", "off", bench=bench)

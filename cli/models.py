@@ -30,7 +30,7 @@ def model(
         return
     chosen = kind(**options.pairs(settings))
     if plot is not None:
-        from dustbench.analysis.core.figures import figure_format, save_figure
+        from dustbench.analysis.plotting.figures import figure_format, save_figure
         from dustbench.data.files import require_new
 
         figure_format(require_new(plot))

@@ -14,10 +14,10 @@ from rich.table import Table
 from dustbench.data.files import working_folder
 
 if TYPE_CHECKING:
-    from dustbench.analysis.core.results import Analysis
-    from dustbench.analysis.core.saving import Saved
+    from dustbench.analysis.framework.results import Analysis
+    from dustbench.analysis.framework.saving import Saved
     from dustbench.analysis.studies.comparison import Comparison
-    from dustbench.data.model import Result
+    from dustbench.data.results import Result
     from dustbench.data.run import Run
 
 SIMULATED = "SIMULATED data: no evidence about real dust."
@@ -69,13 +69,8 @@ def results_json(results: "Mapping[str, Result]") -> dict[str, object]:
 
 
 def print_results(results: "Mapping[str, Result]", warnings: Sequence[str]) -> None:
-    from dustbench.data.wording import (
-        interval_text,
-        result_label,
-        rounded,
-        series_title,
-        set_aside_series,
-    )
+    from dustbench.data.results import interval_text, rounded, series_title, set_aside_series
+    from dustbench.data.wording import result_label
 
     results, series = set_aside_series(results)
     if results:
@@ -159,7 +154,7 @@ def print_run(saved: "Saved", figure: Path | None = None) -> None:
 
 def report_runs(runs: "Sequence[Saved]", *, as_json: bool, draw: bool = True) -> None:
     """One run prints as the standard object; several, as a list of them under `runs`."""
-    from dustbench.analysis.core.saving import save_figure_beside
+    from dustbench.analysis.framework.saving import save_figure_beside
 
     figures = [save_figure_beside(saved) if draw else None for saved in runs]
     if as_json:

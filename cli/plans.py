@@ -34,9 +34,9 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Validate a plan, and rehearse it on a virtual twin of the bench."""
-    from dustbench.analysis.core.progress import duration_text
     from dustbench.cli.output import print_json, results_json, say
-    from dustbench.data.model import Result
+    from dustbench.data.progress import duration_text
+    from dustbench.data.results import Result
     from dustbench.runtime.plans.model import load_plan
     from dustbench.runtime.plans.rehearsal import rehearse
     from dustbench.runtime.runner.opening import Setup
@@ -179,7 +179,8 @@ def _detach(sitting: "PlanRun", *, as_json: bool) -> None:
 
 def _report(result: "PlanResult", resume: str, *, as_json: bool) -> None:
     from dustbench.cli import output
-    from dustbench.data.wording import result_label, rounded
+    from dustbench.data.results import rounded
+    from dustbench.data.wording import result_label
 
     if as_json:
         table = [

@@ -33,7 +33,7 @@ def import_(
     """Analyse files recorded elsewhere, and keep them as runs."""
     if not kind:
         options.show_help(context, options.listing("Kinds", IMPORTERS), asked=wants_help)
-    from dustbench.analysis.core.importing import import_files
+    from dustbench.analysis.framework.importing import import_files
     from dustbench.cli.output import print_parameters, print_table, report_runs, say
     from dustbench.data.tables import OPTION_HELP
 
@@ -82,10 +82,10 @@ def show(
     as_json: options.Json = False,
 ) -> None:
     """Show a run's parameters and results."""
-    from dustbench.analysis.core.progress import duration_text
-    from dustbench.analysis.core.saving import Saved
+    from dustbench.analysis.framework.saving import Saved
     from dustbench.cli.output import print_json, print_run, print_table, run_json, say
     from dustbench.data.errors import unknown
+    from dustbench.data.progress import duration_text
     from dustbench.data.storage.reading import open_run
 
     opened = open_run(run)
@@ -154,8 +154,8 @@ def reanalyze(
     as_json: options.Json = False,
 ) -> None:
     """Work results out again, into a new file. The old one is not changed."""
-    from dustbench.analysis.core import saving
-    from dustbench.analysis.core.batch import reanalyze_all, runs_to_reanalyze
+    from dustbench.analysis.runs import reanalysis
+    from dustbench.analysis.runs.batch import reanalyze_all, runs_to_reanalyze
     from dustbench.cli.calibration import find
     from dustbench.cli.output import print_json, report_runs, run_json, say
 
@@ -168,7 +168,7 @@ def reanalyze(
         if used or only_list:
             raise InputError("--used and --list choose among the runs of a folder.")
         amendments, changes = options.pairs(amend, "--amend"), options.pairs(settings)
-        saved = saving.reanalyze(
+        saved = reanalysis.reanalyze(
             run, calibration=record, amendments=amendments, reason=reason, settings=changes, out=out
         )
         report_runs([saved], as_json=as_json)
@@ -196,7 +196,7 @@ def reanalyze(
 @app.command()
 def recover(folder: Folder = None, as_json: options.Json = False) -> None:
     """Complete the files of runs that were killed or lost power."""
-    from dustbench.analysis.core import saving
+    from dustbench.analysis.framework import saving
     from dustbench.cli.output import print_json, print_run, run_json, say
     from dustbench.data.storage.journal import journal_path
     from dustbench.data.storage.locks import is_held, writer_lock

@@ -15,10 +15,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from dustbench.analysis.core.progress import Progress, duration_text
 from dustbench.cli.output import console, printable
 from dustbench.cli.printer import Printer, QueuedStream
 from dustbench.data.model import Event, EventKind, Header
+from dustbench.data.progress import Progress, duration_text
 from dustbench.instruments.operator import Prompt
 from dustbench.runtime.channel.windows import console_encoding
 from dustbench.runtime.runner.listeners import Console

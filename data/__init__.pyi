@@ -1,7 +1,6 @@
 from .errors import DustbenchError as DustbenchError
 from .errors import InputError as InputError
 from .model import Column as Column
-from .model import Result as Result
 from .model import Stream as Stream
 from .parameters import Choice as Choice
 from .parameters import Count as Count
@@ -9,5 +8,6 @@ from .parameters import Flag as Flag
 from .parameters import Quantities as Quantities
 from .parameters import Quantity as Quantity
 from .parameters import Text as Text
+from .results import Result as Result
 from .run import Run as Run
 from .storage.reading import open_run as open_run

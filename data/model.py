@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias, TypeVar
 from pydantic import JsonValue, TypeAdapter, ValidationError
 
 from dustbench.data.errors import InputError
+from dustbench.data.results import Result
 
 FORMAT_VERSION = 1
 
@@ -168,26 +169,6 @@ class Header:
     software: dict[str, str] = field(default_factory=dict)
     expected_duration: float | None = None
     context: dict[str, JsonValue] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Result:
-    """A value in `unit`. Any number is None where it is undefined or unknown.
-
-    `interval` is the 95 % interval. `u` is the standard uncertainty, widened where it rests on few
-    points so that ±1.96 u is that interval. `dof` is its degrees of freedom, if they are finite.
-    """
-
-    value: float | None
-    u: float | None
-    unit: str
-    interval: tuple[float, float] | None = field(default=None, compare=False)
-    dof: float | None = field(default=None, compare=False)
-
-    def _repr_html_(self) -> str:
-        from dustbench.data.notebook import html_results
-
-        return html_results({"result": self})
 
 
 @dataclass(frozen=True)

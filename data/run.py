@@ -19,11 +19,11 @@ from dustbench.data.model import (
     InstrumentRecord,
     Origin,
     Outcome,
-    Result,
     Status,
     Stream,
 )
-from dustbench.data.notebook import SIMULATED, Results, html_results, html_table, html_warnings
+from dustbench.data.notebook import SIMULATED, html_table, html_warnings
+from dustbench.data.results import Result, Results, html_results
 from dustbench.data.storage.journal import Columns, Image
 
 

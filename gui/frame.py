@@ -9,7 +9,7 @@ from PyQt6.QtCore import QEvent, QObject
 from PyQt6.QtGui import QHideEvent
 from PyQt6.QtWidgets import QFrame, QLabel, QLineEdit, QPlainTextEdit, QPushButton, QWidget
 
-from dustbench.analysis.core.progress import duration_text
+from dustbench.data.progress import duration_text
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 from dustbench.gui.widgets import (

@@ -6,8 +6,8 @@ from pathlib import Path
 from PyQt6.QtCore import Qt, QTimer, pyqtSignal
 from PyQt6.QtWidgets import QSlider, QWidget
 
-from dustbench.analysis.core.progress import duration_text
 from dustbench.data.model import EventKind
+from dustbench.data.progress import duration_text
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background

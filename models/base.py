@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
 from dustbench.data.parameters import Parametrized
 
 

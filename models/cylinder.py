@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.data.parameters import Choice, Quantity
 from dustbench.models.base import Model
 from dustbench.physics.cylinder import Cylinder, contact_charge, lift_off_field

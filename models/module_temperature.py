@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.constants import zero_Celsius
 
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.data.parameters import Choice, Quantity
 from dustbench.models.base import Model
 from dustbench.physics import pv

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from dustbench.analysis.core.assumptions import NO_SLIPS, Assumption, strays
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import NO_SLIPS, Assumption, strays
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import Source, resolution_of, uncertain
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Quantity, Text

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dustbench.analysis.charge_decay import DECAY, Exponentials
+from dustbench.analysis.charge.charge_decay import DECAY, Exponentials
 from dustbench.data.model import EventKind
 from dustbench.data.parameters import Count, Quantity
 from dustbench.instruments.roles.actuators import Switch

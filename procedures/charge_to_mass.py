@@ -2,7 +2,13 @@
 
 import math
 
-from dustbench.analysis.charge_to_mass import CHARGE_LOG, CHARGES, CONDITIONS, WEIGHINGS, Sized
+from dustbench.analysis.charge.charge_to_mass import (
+    CHARGE_LOG,
+    CHARGES,
+    CONDITIONS,
+    WEIGHINGS,
+    Sized,
+)
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Count, Flag, Quantity, Words
 from dustbench.instruments.bench.mounting import Mounted

@@ -1,6 +1,6 @@
 """Scan the panel clean, soiled and cleaned, for the share of dust that the EDS clears."""
 
-from dustbench.analysis.dda_clearance import CLEAN_READING
+from dustbench.analysis.eds.dda_clearance import CLEAN_READING
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.eds import Eds

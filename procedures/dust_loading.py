@@ -2,8 +2,8 @@
 
 import math
 
-from dustbench.analysis.core.readings import in_unit
 from dustbench.analysis.dust_loading import MEASURES, OPTICS, WEIGHINGS, Geometry
+from dustbench.analysis.framework.readings import in_unit
 from dustbench.data.parameters import Choice, Count, Flag, Quantity
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.meters import Balance, LightSensor, Meter, Reflectometer

@@ -2,7 +2,7 @@
 
 import math
 
-from dustbench.analysis.eds_efficiency import CLEANINGS, POWER, WEIGHINGS, Weighed
+from dustbench.analysis.eds.eds_efficiency import CLEANINGS, POWER, WEIGHINGS, Weighed
 from dustbench.data.parameters import Count, Flag, Quantities, Quantity
 from dustbench.instruments.bench.mounting import MOUNT, WIPE
 from dustbench.instruments.roles.actuators import Switch

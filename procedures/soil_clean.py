@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from dustbench.analysis.soil_clean import READINGS, Pooling
+from dustbench.analysis.eds.soil_clean import READINGS, Pooling
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.parameters import Count, Flag, OptionalQuantity, Quantity
 from dustbench.data.relevance import Conditions

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dustbench.analysis.supply_check import CAPTURES
+from dustbench.analysis.eds.supply_check import CAPTURES
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Quantities, Quantity
 from dustbench.instruments.roles.eds import Eds

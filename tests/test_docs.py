@@ -14,7 +14,7 @@ import serial
 import typer
 from benches import ROOT
 
-from dustbench.analysis.core.samples import load_catalogue
+from dustbench.analysis.framework.samples import load_catalogue
 from dustbench.cli.app import build
 from dustbench.instruments.bench.config import parse_config
 from dustbench.instruments.clock import RealClock

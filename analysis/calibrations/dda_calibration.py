@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from dustbench.analysis.calibrations.points import curve_plots, make_record, with_scale_error
-from dustbench.analysis.core.plots import Axis, Plot, Raster
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Raster
 from dustbench.calibration.polynomial import fit_polynomial
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream

@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 import numpy as np
 from pydantic import JsonValue
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.readings import SIGNAL, signal_unit
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.readings import SIGNAL, signal_unit
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.polynomial import PolynomialFit, fit_polynomial
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.uncertainty import (

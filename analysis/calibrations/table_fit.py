@@ -10,9 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.analysis.calibrations.points import coefficient_unit, curve_plots
-from dustbench.analysis.core.assumptions import NO_SLIPS, Assumption, far_out, needs_term, strays
-from dustbench.analysis.core.plots import Axis
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import (
+    NO_SLIPS,
+    Assumption,
+    far_out,
+    needs_term,
+    strays,
+)
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis
 from dustbench.calibration.polynomial import evaluate, fit_polynomial
 from dustbench.calibration.uncertainty import (
     NORMAL_95,

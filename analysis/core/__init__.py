@@ -1,1 +1,1 @@
-"""What every analysis is built from: results, plot descriptions, imports and figures."""
+"""The former place of `plotting.plots`, which scripts import."""

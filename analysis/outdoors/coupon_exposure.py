@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.outdoors.coupon_columns import (
     COUPON,
     WHEN,
@@ -29,6 +28,7 @@ from dustbench.analysis.outdoors.rates import (
     odds_of_uneven_gains,
 )
 from dustbench.analysis.outdoors.replicates import CONTROLS, tell_apart, treatments_of
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
     combine,
     is_clear_of_zero,

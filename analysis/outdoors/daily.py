@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from uncertainties import UFloat
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.sensors import DAY, is_blind, is_clipped, is_frozen, is_stuck
 from dustbench.analysis.outdoors.soiling import CLEANINGS, ELECTRICAL, LOG, RATIOS, compare
 from dustbench.calibration.uncertainty import ROUNDING, noise_or_scatter, resolution_of, uncertain

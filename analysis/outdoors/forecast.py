@@ -3,8 +3,8 @@
 import numpy as np
 from uncertainties import UFloat, nominal_value, umath
 
-from dustbench.analysis.core.assumptions import RESOLVED, Assumption, is_coarse
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import RESOLVED, Assumption, is_coarse
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import CLEANINGS
 from dustbench.analysis.outdoors.spells import Spell, Start

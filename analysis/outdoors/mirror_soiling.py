@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from uncertainties import UFloat
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis, Experiment, listed
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.results import Analysis, Experiment, listed
 from dustbench.analysis.outdoors.rates import FRACTION, check_line, check_scale, fit_days
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import readings, resolution_of
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dustbench.analysis.core.importing import Imported, Importer
+from dustbench.analysis.framework.importing import Imported, Importer
 from dustbench.analysis.outdoors import pv_monitor
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import CLEANINGS, ELECTRICAL, LOG, RATIOS, SoilingSettings

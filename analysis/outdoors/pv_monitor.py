@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.assumptions import (
+from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
     Assumption,
     bends,
     strays,
     wanders,
 )
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.outdoors.daily import Daily, daily_ratios, read_log, totals
 from dustbench.analysis.outdoors.economics import LONGEST_INTERVAL, Economics
 from dustbench.analysis.outdoors.forecast import add_forecast
@@ -31,6 +30,7 @@ from dustbench.analysis.outdoors.spells import (
     rates_differ,
     with_scatter,
 )
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import is_clear_of_zero, line_through, plain_values
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats

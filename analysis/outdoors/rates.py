@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.assumptions import (
+from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
     RESOLVED,
     Assumption,
@@ -17,7 +17,7 @@ from dustbench.analysis.core.assumptions import (
     strays,
     wanders,
 )
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.uncertainty import (
     LinearFit,
     Source,

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.results import Analysis
 
 CONTROLS = ("control", "bare", "reference", "untreated", "uncoated")
 _MARK = re.compile(r"\s*#.*")

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from dustbench.analysis.core.assumptions import FALSE_ALARMS
+from dustbench.analysis.framework.assumptions import FALSE_ALARMS
 from dustbench.calibration.uncertainty import MAD_TO_SD
 
 DAY = 86_400.0

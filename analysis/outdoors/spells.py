@@ -9,8 +9,14 @@ import numpy as np
 from scipy.special import fdtrc, stdtrit
 from uncertainties import UFloat, nominal_value, std_dev, umath
 
-from dustbench.analysis.core.assumptions import FALSE_ALARMS, NO_SLIPS, Assumption, spikes, wanders
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import (
+    FALSE_ALARMS,
+    NO_SLIPS,
+    Assumption,
+    spikes,
+    wanders,
+)
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import Daily
 from dustbench.calibration.uncertainty import (
     MAD_TO_SD,

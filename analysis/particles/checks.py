@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.particles.distribution import Sizes
 from dustbench.analysis.particles.scans import SAMPLE, Scan
 

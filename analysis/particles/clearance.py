@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.particles import checks, plots, results
 from dustbench.analysis.particles.distribution import diameter_of
 from dustbench.analysis.particles.scans import STAGES, Scan, main_scan
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import uncertain
 from dustbench.physics.arrays import Floats, floats
 

@@ -4,11 +4,11 @@ import cv2
 import numpy as np
 from uncertainties import nominal_value
 
-from dustbench.analysis.core.plots import Axis, Plot, Raster
 from dustbench.analysis.particles.background import Pixels, clearest_grey
 from dustbench.analysis.particles.method import VERSION
 from dustbench.analysis.particles.scans import SAMPLE, TILES, picture_name, pixel_size
 from dustbench.analysis.particles.survey import Surveyor, Tile
+from dustbench.analysis.plotting.plots import Axis, Plot, Raster
 from dustbench.data.errors import InputError
 from dustbench.data.run import Run
 

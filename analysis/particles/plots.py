@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from uncertainties import nominal_value
 
-from dustbench.analysis.core.plots import Axis, Pick, Plot, Raster, Series
 from dustbench.analysis.particles.distribution import Sizes
 from dustbench.analysis.particles.scans import SAMPLE, Scan, pixel_size
+from dustbench.analysis.plotting.plots import Axis, Pick, Plot, Raster, Series
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats, floats
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from uncertainties import UFloat, nominal_value, std_dev
 
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.particles import checks
 from dustbench.analysis.particles.distribution import Sizes, cleanliness_level
 from dustbench.analysis.particles.method import VERSION, Method

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.particles import checks, results
 from dustbench.analysis.particles.distribution import diameter_of
 from dustbench.analysis.particles.method import Settings
@@ -17,8 +17,9 @@ from dustbench.analysis.particles.scans import PARTICLES, SAMPLE, TILES, Scan, s
 from dustbench.analysis.particles.survey import Surveyor, Tile, read_mask, rows_of
 from dustbench.data.errors import InputError
 from dustbench.data.images import MAX_PIXELS, Picture, plainest, read_pictures
-from dustbench.data.model import Header, Result
+from dustbench.data.model import Header
 from dustbench.data.parameters import settings_of
+from dustbench.data.results import Result
 from dustbench.data.run import Run
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dustbench.analysis.core.saving import Saved, conclude
+from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.analysis.particles import features
 from dustbench.analysis.particles.background import Pixels, saturation
 from dustbench.analysis.particles.classifier import Classifier

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from dustbench.analysis.core.experiments import analyze_or_explain
+from dustbench.analysis.framework.experiments import analyze_or_explain
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.files import require_new, write_new
 from dustbench.data.run import Run

@@ -8,24 +8,25 @@ from typing import TYPE_CHECKING
 
 import jinja2
 
-from dustbench.analysis.core.experiments import analyze_or_explain, methods_of
-from dustbench.analysis.core.figures import render
-from dustbench.analysis.core.labels import run_labels
-from dustbench.analysis.core.plots import Plot, overlay, traces
-from dustbench.analysis.core.progress import duration_text
-from dustbench.analysis.core.results import Analysis
-from dustbench.analysis.core.saving import run_title
+from dustbench.analysis.framework.experiments import analyze_or_explain, methods_of
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.framework.saving import run_title
+from dustbench.analysis.plotting.figures import render
+from dustbench.analysis.plotting.plots import Plot, overlay, traces
 from dustbench.analysis.reports.summary import Summary, compare_steps, summarize, summary_plots
+from dustbench.analysis.runs.labels import run_labels
 from dustbench.analysis.studies.design import Runs, gather
 from dustbench.calibration.store import calibration_of
 from dustbench.data.errors import InputError
 from dustbench.data.files import require_new, slug, unused, writable_folder, write_new
 from dustbench.data.model import Event
+from dustbench.data.progress import duration_text
+from dustbench.data.results import rounded, series_title, set_aside_series
 from dustbench.data.run import Run
 from dustbench.data.software import versions
 from dustbench.data.storage.reading import open_run
 from dustbench.data.units import pretty
-from dustbench.data.wording import result_label, rounded, series_title, set_aside_series
+from dustbench.data.wording import result_label
 
 if TYPE_CHECKING:
     from dustbench.analysis.studies.comparison import Comparison

@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dustbench.analysis.core.labels import differing, level_label, level_order
-from dustbench.analysis.core.plots import Axis, Plot, Series
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.analysis.reports.export import Row, csv_text
+from dustbench.analysis.runs.labels import differing, level_label, level_order
 from dustbench.analysis.studies.design import counted
 from dustbench.calibration.uncertainty import NORMAL_95
 from dustbench.data.errors import InputError
 from dustbench.data.files import unused, write_new
-from dustbench.data.model import Result, Setting
+from dustbench.data.model import Setting
+from dustbench.data.results import Result
 from dustbench.data.run import Run
 from dustbench.data.wording import result_label
 
@@ -197,7 +198,7 @@ def save_summary(
     simulated: bool,
 ) -> list[Path]:
     """As `table`, with a figure of the same name; and beside it the table of runs."""
-    from dustbench.analysis.core.figures import save_figure
+    from dustbench.analysis.plotting.figures import save_figure
 
     if not any(point.results for point in summary):
         return []

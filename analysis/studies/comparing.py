@@ -8,8 +8,8 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from dustbench.analysis.core.experiments import analyze_or_explain
-from dustbench.analysis.core.labels import level_order, setting_of
+from dustbench.analysis.framework.experiments import analyze_or_explain
+from dustbench.analysis.runs.labels import level_order, setting_of
 from dustbench.analysis.studies import design, wording
 from dustbench.analysis.studies.anova import ALPHA, Layout, codes_of, repeats_needed, terms_of
 from dustbench.analysis.studies.comparison import Comparison, Difference, Effect, Group, Repeats

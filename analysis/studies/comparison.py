@@ -3,13 +3,14 @@
 from dataclasses import asdict, dataclass, field
 from html import escape
 
-from dustbench.analysis.core.labels import level_label
-from dustbench.analysis.core.plots import Plot
+from dustbench.analysis.plotting.plots import Plot
+from dustbench.analysis.runs.labels import level_label
 from dustbench.analysis.studies.design import Observation
-from dustbench.data.model import Result, Setting
+from dustbench.data.model import Setting
 from dustbench.data.notebook import html_table, html_warnings
+from dustbench.data.results import Result, interval_text
 from dustbench.data.units import pretty
-from dustbench.data.wording import in_words, interval_text, result_label
+from dustbench.data.wording import in_words, result_label
 
 Interval = tuple[float, float] | None
 
@@ -151,7 +152,7 @@ class Comparison:
         return {title: rows for title, rows in tables.items() if len(rows) > 1}
 
     def _repr_html_(self) -> str:
-        from dustbench.analysis.core.figures import html_figure
+        from dustbench.analysis.plotting.figures import html_figure
 
         tables = "".join(
             f"<p><b>{title}</b></p>{html_table(rows)}" for title, rows in self.tables().items()

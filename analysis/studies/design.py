@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from dustbench.analysis.core.labels import FILE, PATH, differing, setting_of
-from dustbench.analysis.core.results import listed
-from dustbench.analysis.core.saving import Saved, original_stem
+from dustbench.analysis.framework.results import listed
+from dustbench.analysis.framework.saving import Saved
+from dustbench.analysis.runs.labels import FILE, PATH, differing, setting_of
+from dustbench.analysis.runs.reanalysis import original_stem
 from dustbench.data.errors import InputError, unknown
-from dustbench.data.model import Result
+from dustbench.data.results import Result
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run, open_summary, summaries
 from dustbench.data.wording import in_words, is_numbered, result_label

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dustbench.analysis.core.labels import level_label, level_order
-from dustbench.analysis.core.plots import MOST_CURVES, Axis, Plot, Series
+from dustbench.analysis.plotting.plots import MOST_CURVES, Axis, Plot, Series
+from dustbench.analysis.runs.labels import level_label, level_order
 from dustbench.analysis.studies.comparison import Comparison, Group
 from dustbench.analysis.studies.wording import conditions_of
 from dustbench.data.wording import in_words, result_label

@@ -1,7 +1,7 @@
 """A comparison in plain sentences."""
 
-from dustbench.analysis.core.labels import FILE, PATH, level_label
-from dustbench.analysis.core.results import listed
+from dustbench.analysis.framework.results import listed
+from dustbench.analysis.runs.labels import FILE, PATH, level_label
 from dustbench.analysis.studies.anova import ALPHA, MOST_REPEATS, Layout
 from dustbench.analysis.studies.comparison import Comparison, Difference, Effect, Group, p_text
 from dustbench.data.units import pretty

@@ -21,12 +21,12 @@ from dustbench.data.model import (
     EventKind,
     Header,
     Outcome,
-    Result,
     Status,
     Stream,
     storable,
     to_json,
 )
+from dustbench.data.results import Result
 from dustbench.data.run import Run
 from dustbench.data.storage import nexus
 from dustbench.data.storage.cells import number_for, text_for

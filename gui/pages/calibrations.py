@@ -6,11 +6,11 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QTableView, QWidget
 
 from dustbench.analysis.calibrations.points import describe_record
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError
+from dustbench.data.results import rounded
 from dustbench.data.units import pretty
-from dustbench.data.wording import rounded
 from dustbench.gui.expiry import calibrated_roles, expiry, histories
 from dustbench.gui.link import Link
 from dustbench.gui.views.grid import PlotGrid

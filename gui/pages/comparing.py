@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QTabWidget, QWidget
 
-from dustbench.analysis.core.labels import differing
+from dustbench.analysis.runs.labels import differing
 from dustbench.analysis.studies.comparison import Comparison
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_summary

@@ -9,9 +9,9 @@ from PyQt6.QtCore import QSizeF
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QGridLayout, QLineEdit, QStackedWidget, QWidget
 
-from dustbench.analysis.core.importing import ImportPreview, import_files, preview_import
-from dustbench.analysis.core.kinds import likely_kind
+from dustbench.analysis.framework.importing import ImportPreview, import_files, preview_import
 from dustbench.analysis.particles.trying import displayable
+from dustbench.analysis.runs.kinds import likely_kind
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.images import read_image
 from dustbench.data.tables.options import OPTION_HELP

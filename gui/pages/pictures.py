@@ -8,10 +8,10 @@ from PyQt6.QtCore import QPointF, QRectF, QSizeF
 from PyQt6.QtGui import QImage, QPainter, QPolygonF
 from PyQt6.QtWidgets import QButtonGroup, QWidget
 
-from dustbench.analysis.core.saving import reanalyze
 from dustbench.analysis.particles.method import Settings
 from dustbench.analysis.particles.scans import TILES
 from dustbench.analysis.particles.trying import Trial, try_settings
+from dustbench.analysis.runs.reanalysis import reanalyze
 from dustbench.data.model import Setting
 from dustbench.data.parameters import declared
 from dustbench.data.run import Run

@@ -7,10 +7,10 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWIDGETSIZE_MAX, QCheckBox, QTabWidget, QWidget
 
-from dustbench.analysis.core.progress import duration_text
 from dustbench.data.catalog import PROCEDURES
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.data.files import unused
+from dustbench.data.progress import duration_text
 from dustbench.data.userfiles import read_user_file
 from dustbench.gui.command import CommandRunner, Reply
 from dustbench.gui.link import Link

@@ -7,9 +7,9 @@ from pathlib import Path
 from PyQt6.QtCore import QSettings, Qt, pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QStackedWidget, QWidget
 
-from dustbench.analysis.core.progress import duration_text
 from dustbench.data.catalog import PROCEDURES
 from dustbench.data.errors import DustbenchError, describe
+from dustbench.data.progress import duration_text
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 from dustbench.gui.frame import Card

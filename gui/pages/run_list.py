@@ -8,7 +8,7 @@ from pathlib import Path
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QWidget
 
-from dustbench.analysis.core.listing import Listed, list_runs
+from dustbench.analysis.runs.listing import Listed, list_runs
 from dustbench.gui.background import Background
 from dustbench.gui.views.results import result_line
 from dustbench.gui.widgets import Elided, Item, Table, column, entry, row

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QStackedWidget, QWidget
 
-from dustbench.analysis.core.experiments import analyze_or_explain
-from dustbench.analysis.core.labels import run_labels
-from dustbench.analysis.core.plots import MOST_CURVES, Plot, overlay
-from dustbench.analysis.core.saving import amendment, reanalyze
+from dustbench.analysis.framework.experiments import analyze_or_explain
 from dustbench.analysis.particles.scans import TILES
+from dustbench.analysis.plotting.plots import MOST_CURVES, Plot, overlay
+from dustbench.analysis.runs.labels import run_labels
+from dustbench.analysis.runs.reanalysis import amendment, reanalyze
 from dustbench.data.catalog import PROCEDURES
 from dustbench.data.errors import InputError
 from dustbench.data.model import Setting

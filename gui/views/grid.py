@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QWidget
 
-from dustbench.analysis.core.plots import Pick, Plot
+from dustbench.analysis.plotting.plots import Pick, Plot
 from dustbench.gui.views.plot import Canvas, PlotView, Source
 from dustbench.gui.views.trace import TraceView
 from dustbench.gui.widgets import (

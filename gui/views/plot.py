@@ -11,7 +11,7 @@ from PyQt6.QtCore import QPointF, QRectF, QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QFrame, QGraphicsScene, QLabel, QSizePolicy
 
-from dustbench.analysis.core.plots import (
+from dustbench.analysis.plotting.plots import (
     Axis,
     Plot,
     Raster,
@@ -192,7 +192,7 @@ class Canvas(QFrame):
             return
 
         def write(path: Path) -> None:
-            from dustbench.analysis.core.figures import save_figure
+            from dustbench.analysis.plotting.figures import save_figure
 
             save_figure([plot], path, source.title, simulated=source.simulated)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QTableView, QWidget
 
-from dustbench.analysis.core.plots import Axis
+from dustbench.analysis.plotting.plots import Axis
 from dustbench.data.errors import DustbenchError
 from dustbench.data.model import Column, EventKind
 from dustbench.data.run import Run

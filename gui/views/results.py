@@ -1,8 +1,8 @@
 """A result on one line."""
 
-from dustbench.data.model import Result
+from dustbench.data.results import Result, interval_text, rounded
 from dustbench.data.units import pretty
-from dustbench.data.wording import interval_text, result_label, rounded
+from dustbench.data.wording import result_label
 
 
 def result_line(name: str, result: Result) -> str:

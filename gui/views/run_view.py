@@ -4,15 +4,16 @@ import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QProgressBar, QTabWidget, QWidget
 
-from dustbench.analysis.core.experiments import analyze_or_explain
-from dustbench.analysis.core.plots import Pick, Plot, Span, energized_spans, trace_groups
-from dustbench.analysis.core.progress import Progress, duration_text
-from dustbench.analysis.core.results import Analysis
-from dustbench.analysis.core.saving import run_title
+from dustbench.analysis.framework.experiments import analyze_or_explain
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.framework.saving import run_title
+from dustbench.analysis.plotting.plots import Pick, Plot, Span, energized_spans, trace_groups
 from dustbench.data.model import EventKind
+from dustbench.data.progress import Progress, duration_text
+from dustbench.data.results import interval_text, rounded
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
-from dustbench.data.wording import interval_text, result_label, rounded
+from dustbench.data.wording import result_label
 from dustbench.gui.background import Background
 from dustbench.gui.views.grid import PlotGrid
 from dustbench.gui.views.plot import PlotView, Source

@@ -7,7 +7,7 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPolygonF
 from PyQt6.QtWidgets import QWidget
 
-from dustbench.analysis.core.progress import duration_text
+from dustbench.data.progress import duration_text
 from dustbench.gui import theme
 
 _MARGIN, _TOP, _HEIGHT = 8, 16, 24

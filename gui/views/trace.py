@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from PyQt6.QtCore import QRectF
 from PyQt6.QtGui import QColor, QPainter
 
-from dustbench.analysis.core.plots import (
+from dustbench.analysis.plotting.plots import (
     Axis,
     Plot,
     Span,

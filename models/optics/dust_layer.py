@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dustbench.analysis.core.results import Analysis, listed
-from dustbench.analysis.core.samples import load_catalogue
+from dustbench.analysis.framework.results import Analysis, listed
+from dustbench.analysis.framework.samples import load_catalogue
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.parameters import OptionalQuantity, Quantities, Text
 from dustbench.data.tables import WantedColumn, read_table

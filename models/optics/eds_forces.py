@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.data.parameters import OptionalQuantity, Quantity
 from dustbench.models.base import Model
 from dustbench.models.optics.settings import MICRON, Adhesion

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import fdtri, ndtr
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.plots import Axis, Plot, Raster, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Raster, Series
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Quantity, Text
 from dustbench.data.tables import WantedColumn, read_table

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import Source, uncertain
 from dustbench.data.parameters import Quantity
 from dustbench.models.base import Model

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Quantities
 from dustbench.models.base import Model

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.reflectance import reflectances
-from dustbench.analysis.core.results import Analysis
-from dustbench.analysis.dda_clearance import clean_reflectance
+from dustbench.analysis.eds.dda_clearance import clean_reflectance
+from dustbench.analysis.eds.soil_clean import READINGS
+from dustbench.analysis.framework.reflectance import reflectances
+from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.particles.distribution import size_distribution
 from dustbench.analysis.particles.scans import main_scan, scans_of
-from dustbench.analysis.soil_clean import READINGS
 from dustbench.data.errors import InputError
 from dustbench.data.run import Run
 from dustbench.models.optics.dust_layer import LARGEST, SMALLEST, Layer

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from uncertainties import nominal_value
 
-from dustbench.analysis.core.plots import Axis, Plot, Series, Style
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Axis, Plot, Series, Style
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Choice, OptionalQuantity, Quantity, Text
 from dustbench.data.storage.reading import open_run

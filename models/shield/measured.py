@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from dustbench.analysis.core.experiments import analyze
-from dustbench.analysis.core.results import listed
+from dustbench.analysis.framework.experiments import analyze
+from dustbench.analysis.framework.results import listed
 from dustbench.data.errors import InputError, unknown
-from dustbench.data.model import Result
+from dustbench.data.results import Result
 from dustbench.data.storage.reading import open_run
 
 _PREFIX = "reduction."

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from uncertainties import UFloat
 
-from dustbench.analysis.core.plots import Axis, Plot, Raster, Series
+from dustbench.analysis.plotting.plots import Axis, Plot, Raster, Series
 from dustbench.models.shield.air import Air
 from dustbench.models.shield.geometry import Geometry, Patch, Point
 from dustbench.models.shield.measured import Measured

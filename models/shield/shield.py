@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from uncertainties import UFloat
 
-from dustbench.analysis.core.plots import Plot
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.plotting.plots import Plot
 from dustbench.calibration.uncertainty import uncertain
 from dustbench.data.errors import InputError
 from dustbench.data.files import require_new

@@ -3,7 +3,7 @@
 import math
 
 from dustbench.analysis.calibrations.electrometer_calibration import POINTS
-from dustbench.analysis.core.readings import in_unit
+from dustbench.analysis.framework.readings import in_unit
 from dustbench.data.parameters import Quantities, Quantity
 from dustbench.instruments.roles.meters import Electrometer
 from dustbench.procedures.calibrations.points import PointsCalibrating

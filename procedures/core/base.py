@@ -6,8 +6,8 @@ from typing import ClassVar
 
 from pymeasure.experiment import Procedure
 
-from dustbench.analysis.core.readings import in_unit
-from dustbench.analysis.core.samples import Sampled
+from dustbench.analysis.framework.readings import in_unit
+from dustbench.analysis.framework.samples import Sampled
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity, resolve

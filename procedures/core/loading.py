@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pymeasure.experiment import Procedure
 
-from dustbench.analysis.core.experiments import register
-from dustbench.analysis.core.results import Experiment
+from dustbench.analysis.framework.experiments import register
+from dustbench.analysis.framework.results import Experiment
 from dustbench.data.catalog import EXPERIMENTS, PROCEDURES
 from dustbench.data.errors import DustbenchError, InputError, describe, unknown
 from dustbench.data.parameters import resolve

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from dustbench.analysis.core.readings import in_unit
-from dustbench.analysis.core.reflectance import RAW_TRACE, SPANS, TRACE
+from dustbench.analysis.framework.readings import in_unit
+from dustbench.analysis.framework.reflectance import RAW_TRACE, SPANS, TRACE
 from dustbench.data.errors import DustbenchError
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity
 from dustbench.data.relevance import Conditions

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from dustbench.analysis.core.readings import SIGNAL
+from dustbench.analysis.framework.readings import SIGNAL
 from dustbench.analysis.outdoors.coupon_exposure import QUANTITIES, VISITS, CouponSettings
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, EventKind, Stream

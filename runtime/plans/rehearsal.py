@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from dustbench.analysis.core.experiments import ANALYSIS_FAILED, PLOT_DROPPED
+from dustbench.analysis.framework.experiments import ANALYSIS_FAILED, PLOT_DROPPED
 from dustbench.analysis.studies.design import result_key
 from dustbench.data.errors import InputError
 from dustbench.data.model import Event, EventKind

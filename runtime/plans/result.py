@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dustbench.analysis.core.results import listed
+from dustbench.analysis.framework.results import listed
 from dustbench.analysis.reports.summary import Summary
 from dustbench.data.model import Status
 from dustbench.data.run import Run

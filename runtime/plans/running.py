@@ -9,13 +9,13 @@ from pathlib import Path
 
 from pydantic import JsonValue
 
-from dustbench.analysis.core.experiments import analyze, analyze_or_explain
-from dustbench.analysis.core.progress import duration_text
-from dustbench.analysis.core.results import listed
-from dustbench.analysis.core.saving import recover, save_figure_beside
+from dustbench.analysis.framework.experiments import analyze, analyze_or_explain
+from dustbench.analysis.framework.results import listed
+from dustbench.analysis.framework.saving import recover, save_figure_beside
 from dustbench.analysis.reports.summary import compare_steps, save_summary, summarize
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import Event, EventKind, Status
+from dustbench.data.progress import duration_text
 from dustbench.data.run import Run
 from dustbench.data.storage.journal import StorageError, journal_path
 from dustbench.data.storage.reading import open_run, open_summary, summaries

@@ -9,8 +9,8 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from dustbench.analysis.core.progress import Progress
 from dustbench.data.model import EventKind
+from dustbench.data.progress import Progress
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.clock import awake
 from dustbench.instruments.errors import StopError, TripError

@@ -11,13 +11,13 @@ from pathlib import Path
 from pydantic import JsonValue
 from pymeasure.experiment import Procedure
 
-from dustbench.analysis.core.progress import Progress
-from dustbench.analysis.core.saving import Saved, conclude
+from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.files import working_folder, writable_folder
 from dustbench.data.model import Event, EventKind, Header, Status
 from dustbench.data.parameters import settings_of
+from dustbench.data.progress import Progress
 from dustbench.data.software import versions
 from dustbench.data.storage.journal import StorageError
 from dustbench.data.storage.naming import require_space

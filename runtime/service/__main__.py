@@ -7,7 +7,7 @@ import traceback
 from dataclasses import replace
 from pathlib import Path
 
-from dustbench.analysis.core.saving import save_figure_beside
+from dustbench.analysis.framework.saving import save_figure_beside
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import make_procedure, procedure_class

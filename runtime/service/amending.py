@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dustbench.analysis.core.saving import amendment
+from dustbench.analysis.runs.reanalysis import amendment
 from dustbench.data.errors import InputError
 from dustbench.data.model import EventKind
 from dustbench.data.run import Run

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from dustbench.analysis.core.saving import conclude
+from dustbench.analysis.framework.saving import conclude
 from dustbench.data.model import Header, Status
 from dustbench.data.software import versions
 from dustbench.data.storage.recorder import Recorder, stamp

@@ -9,9 +9,10 @@ import pytest
 from made_up import run_of
 from scipy.optimize import curve_fit
 
-from dustbench.analysis import analyze, eds_efficiency
-from dustbench.analysis.core.experiments import methods_of
-from dustbench.analysis.core.importing import import_files
+from dustbench.analysis import analyze
+from dustbench.analysis.eds import eds_efficiency
+from dustbench.analysis.framework.experiments import methods_of
+from dustbench.analysis.framework.importing import import_files
 from dustbench.data import open_run
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "awkward"

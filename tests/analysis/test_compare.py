@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from dustbench.analysis import compare
-from dustbench.analysis.core.labels import run_labels
-from dustbench.analysis.core.plots import Axis, Plot, Series, overlay
+from dustbench.analysis.plotting.plots import Axis, Plot, Series, overlay
+from dustbench.analysis.runs.labels import run_labels
 from dustbench.data import InputError, Result, Run
 from dustbench.data.model import Header, Outcome, Setting
 from dustbench.data.wording import result_label

@@ -4,7 +4,7 @@ import pytest
 from benches import QUICK_TRIAL, virtual
 
 from dustbench.data import Result, open_run
-from dustbench.data.wording import rounded
+from dustbench.data.results import rounded
 
 HEADER = "cycle,before,soiled,cleaned\n"
 

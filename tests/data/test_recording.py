@@ -15,7 +15,7 @@ from benches import wait_until
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dustbench.analysis.core.saving import recover
+from dustbench.analysis.framework.saving import recover
 from dustbench.data import Column, DustbenchError, InputError, Stream, open_run
 from dustbench.data.files import write_atomically
 from dustbench.data.model import Header

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dustbench.analysis.core.listing import Listed
 from dustbench.analysis.particles.viewfinder import appraise
+from dustbench.analysis.runs.listing import Listed
 from dustbench.data import InputError, Run
 from dustbench.data.catalog import PROCEDURES
 from dustbench.data.documents import typed_value, value_text

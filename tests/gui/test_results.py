@@ -13,7 +13,7 @@ from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QApplication, QWidget
 
 from dustbench.analysis import Axis, Plot, Series
-from dustbench.data.model import Result
+from dustbench.data.results import Result
 from dustbench.gui.background import Background
 from dustbench.gui.frame import Readout
 from dustbench.gui.pages.run_list import _natural

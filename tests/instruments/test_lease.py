@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from benches import twin, virtual, wait_until
 
-from dustbench.analysis.core.plots import energized_spans
+from dustbench.analysis.plotting.plots import energized_spans
 from dustbench.instruments import Eds, Hv, Meter, TripError
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.operator import Operator, WithdrawnError

@@ -5,7 +5,7 @@ import pytest
 from benches import twin, virtual, within
 
 from dustbench.analysis import analyze
-from dustbench.analysis.core.experiments import experiment_of
+from dustbench.analysis.framework.experiments import experiment_of
 from dustbench.analysis.particles.scans import TILES, picture_name
 from dustbench.analysis.particles.survey import Surveyor, Tile, remeasure
 from dustbench.data.errors import InputError

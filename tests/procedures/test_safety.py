@@ -5,7 +5,7 @@ import threading
 import pytest
 from benches import QUICK_TRIAL, twin, virtual
 
-from dustbench.analysis.core.plots import energized_spans
+from dustbench.analysis.plotting.plots import energized_spans
 from dustbench.data import DustbenchError, InputError
 from dustbench.instruments import Eds, Hv, TripError
 from dustbench.instruments.clock import VirtualClock

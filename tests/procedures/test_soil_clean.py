@@ -5,7 +5,7 @@ import truths
 from benches import QUICK_TRIAL, twin, virtual, within
 
 from dustbench.analysis import analyze
-from dustbench.analysis.core.plots import energized_spans
+from dustbench.analysis.plotting.plots import energized_spans
 from dustbench.data import InputError
 
 

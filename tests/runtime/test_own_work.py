@@ -15,7 +15,7 @@ from benches import COMMAND, ROOT, Lab, wait_until
 from scipy.optimize import curve_fit
 
 from dustbench.analysis import Analysis, Axis, Experiment, Plot, Series, analyze
-from dustbench.analysis.core import experiments
+from dustbench.analysis.framework import experiments
 from dustbench.calibration import fit_curve, mean_of
 from dustbench.data import Column, DustbenchError, InputError, Quantity, Run, Stream, open_run
 from dustbench.data.model import Header

@@ -10,7 +10,7 @@ import campaign
 import pytest
 from benches import COMMAND, ROOT, Lab, virtual, wait_until
 
-from dustbench.analysis.core.plots import energized_spans
+from dustbench.analysis.plotting.plots import energized_spans
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data import InputError, open_run
 from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, load_plan, run_plan

@@ -10,7 +10,7 @@ import pytest
 from benches import ROOT, twin, virtual
 
 from dustbench.analysis import analyze
-from dustbench.analysis.core.experiments import methods_of
+from dustbench.analysis.framework.experiments import methods_of
 from dustbench.data import InputError, open_run
 from dustbench.procedures import Plan, Step, check_plan, load_plan, run_plan
 from dustbench.runtime.plans.model import expand

@@ -13,7 +13,8 @@ from benches import QUICK_TRIAL, twin, virtual, wait_until
 from pymeasure.experiment import Procedure
 from pymeasure.units import ureg
 
-from dustbench.analysis.core import saving
+from dustbench.analysis.framework import saving
+from dustbench.analysis.runs import reanalysis
 from dustbench.data import Column, InputError, Stream, open_run
 from dustbench.data.storage.recovery import reopen
 from dustbench.instruments.virtual.world.state import Fault
@@ -53,7 +54,7 @@ def test_each_stretch_is_analysed_with_its_own_calibration(tmp_path):
     assert results["final_reflectance"].value == pytest.approx(world.panel.reflectance, abs=0.5)
     assert any("scale was 1.0 and is 0.6; its calibration was" in w for w in saved.outcome.warnings)
     with pytest.raises(InputError, match="calibrated again"):
-        saving.reanalyze(
+        reanalysis.reanalyze(
             saved.path,
             calibration=virtual(tmp_path, "reflectometer-calibration").saved.analysis.calibration,
         )

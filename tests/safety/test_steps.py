@@ -3,10 +3,10 @@
 import pytest
 from benches import twin, virtual
 
-from dustbench.analysis.core.plots import energized_spans
-from dustbench.analysis.core.progress import Progress
+from dustbench.analysis.plotting.plots import energized_spans
 from dustbench.analysis.rotating_electrode import PASS
 from dustbench.data import DustbenchError, InputError
+from dustbench.data.progress import Progress
 from dustbench.instruments import Eds, Hv, Stage, Switch, TripError
 from dustbench.instruments.clock import VirtualClock
 from dustbench.instruments.devices import Drive

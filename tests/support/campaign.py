@@ -14,7 +14,7 @@ import numpy as np
 from benches import Lab, wait_until
 from stalls import stalling
 
-from dustbench.analysis.core.saving import recover
+from dustbench.analysis.framework.saving import recover
 from dustbench.data import InputError, open_run
 from dustbench.data.storage.reading import find_runs, summaries
 from dustbench.runtime import load_plan, run_plan, run_procedure

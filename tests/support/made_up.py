@@ -20,7 +20,7 @@ from dustbench.analysis import (
     soil_clean,
 )
 from dustbench.analysis.calibrations import reflectometer_calibration
-from dustbench.analysis.core.readings import in_unit
+from dustbench.analysis.framework.readings import in_unit
 from dustbench.analysis.outdoors import coupon_exposure, mirror_soiling, pv_log, soiling
 from dustbench.data import Run
 from dustbench.data.model import Header, Setting

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from dustbench.analysis import analyze
-from dustbench.analysis.core.importing import import_files
+from dustbench.analysis.framework.importing import import_files
 from dustbench.analysis.particles.distribution import size_distribution
 from dustbench.analysis.particles.survey import remeasure
 from dustbench.data import open_run

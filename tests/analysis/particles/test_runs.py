@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dustbench.analysis import analyze, measure_particles
-from dustbench.analysis.core.experiments import methods_of
-from dustbench.analysis.core.importing import import_files
-from dustbench.analysis.core.saving import reanalyze
+from dustbench.analysis.framework.experiments import methods_of
+from dustbench.analysis.framework.importing import import_files
 from dustbench.analysis.particles.distribution import cleanliness_level
 from dustbench.analysis.particles.marks import parse_points, parse_region, parse_strokes
+from dustbench.analysis.runs.reanalysis import reanalyze
 from dustbench.data import open_run
 from dustbench.data.errors import InputError
 from dustbench.data.images import read_pictures

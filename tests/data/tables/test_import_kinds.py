@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dustbench.analysis import analyze, import_file
-from dustbench.analysis.core.importing import preview_import
+from dustbench.analysis.framework.importing import preview_import
 from dustbench.analysis.outdoors.pv_log import PvLogImporter
 from dustbench.analysis.outdoors.soiling import LOG
 from dustbench.data import InputError

@@ -6,9 +6,10 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from dustbench.analysis.core.experiments import any_registered
-from dustbench.analysis.core.results import Analysis
-from dustbench.analysis.core.saving import Saved, reanalyze, save_figure_beside
+from dustbench.analysis.framework.experiments import any_registered
+from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.framework.saving import Saved, save_figure_beside
+from dustbench.analysis.runs.reanalysis import reanalyze
 from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError
 from dustbench.data.storage.reading import summaries

@@ -8,9 +8,9 @@ import pandas as pd
 from uncertainties import std_dev
 
 from dustbench.analysis.calibrations.points import make_record
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.polynomial import fit_polynomial
 from dustbench.calibration.uncertainty import mean_of
 from dustbench.data.model import Column, Stream

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import fdtrc
 from uncertainties import UFloat, nominal_value, umath
 
-from dustbench.analysis.core.assumptions import (
+from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
     RESOLVED,
     Assumption,
@@ -19,7 +19,7 @@ from dustbench.analysis.core.assumptions import (
     strays,
     wanders,
 )
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.exponential import ExponentialFit, fit_exponentials
 from dustbench.calibration.uncertainty import (
     ROUNDING,

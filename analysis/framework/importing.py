@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
-from dustbench.analysis.core.samples import Sampled
-from dustbench.analysis.core.saving import Saved, conclude
+from dustbench.analysis.framework.samples import Sampled
+from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.errors import InputError
 from dustbench.data.files import slug

@@ -8,9 +8,9 @@ from typing import get_args
 
 import numpy as np
 
-from dustbench.analysis.core.kept import Kept
-from dustbench.analysis.core.plots import Axis, Plot, Series, Style, envelope
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.kept import Kept
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series, Style, envelope
 from dustbench.data.catalog import EXPERIMENTS
 from dustbench.data.errors import InputError, describe
 from dustbench.data.model import Column, EventKind

@@ -5,10 +5,7 @@ from pathlib import Path
 import numpy as np
 from uncertainties import nominal_value
 
-from dustbench.analysis.core.assumptions import (
-    NO_GAPS,
-)
-from dustbench.analysis.core.decay import (
+from dustbench.analysis.charge.decay import (
     DECAYS,
     LEVELS,
     Decay,
@@ -17,10 +14,13 @@ from dustbench.analysis.core.decay import (
     fit_record,
     shows_decay,
 )
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.plots import Axis, Plot, Series, envelope
-from dustbench.analysis.core.readings import check_range
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.assumptions import (
+    NO_GAPS,
+)
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.readings import check_range
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series, envelope
 from dustbench.calibration.store import calibration_of
 from dustbench.calibration.uncertainty import (
     combine,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from uncertainties import UFloat, nominal_value, std_dev
 
-from dustbench.analysis.core.assumptions import (
+from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
     RESOLVED,
     Assumption,
@@ -16,7 +16,7 @@ from dustbench.analysis.core.assumptions import (
     slips,
     strays,
 )
-from dustbench.analysis.core.results import Analysis, listed
+from dustbench.analysis.framework.results import Analysis, listed
 from dustbench.calibration.uncertainty import combine, is_clear_of_zero, plain_values, resolution_of
 from dustbench.physics.arrays import floats
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.plots import Plot
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.plotting.plots import Plot
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.uncertainty import NORMAL_95, parts_of, spread_of
 from dustbench.data.errors import InputError
-from dustbench.data.model import Result
-from dustbench.data.notebook import SIMULATED, html_results, html_warnings
+from dustbench.data.notebook import SIMULATED, html_warnings
+from dustbench.data.results import Result, html_results
 from dustbench.data.run import Run
 
 
@@ -46,7 +46,7 @@ class Analysis:
     simulated: bool = False
 
     def _repr_html_(self) -> str:
-        from dustbench.analysis.core.figures import html_figure
+        from dustbench.analysis.plotting.figures import html_figure
 
         figure = html_figure(self.plots, simulated=self.simulated)
         mark = SIMULATED if self.simulated else ""

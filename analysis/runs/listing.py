@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dustbench.analysis.core.labels import differing, level_label, setting_of
+from dustbench.analysis.runs.labels import differing, level_label, setting_of
 from dustbench.data.errors import InputError
-from dustbench.data.model import Result
+from dustbench.data.results import Result
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import read_notes, summaries
 from dustbench.data.units import parse_quantity

@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from uncertainties import UFloat, nominal_value, std_dev
 
-from dustbench.analysis.core.assumptions import (
+from dustbench.analysis.eds.cleaning import Conditions, cleaning_methods
+from dustbench.analysis.eds.onset import between_cleanings, fit_onset
+from dustbench.analysis.framework.assumptions import (
     NO_GAPS,
     NO_SLIPS,
     RESOLVED,
@@ -20,12 +22,10 @@ from dustbench.analysis.core.assumptions import (
     slips,
     strays,
 )
-from dustbench.analysis.core.cleaning import Conditions, cleaning_methods
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.onset import between_cleanings, fit_onset
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.readings import SIGNAL, calibrated, signals
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.readings import SIGNAL, calibrated, signals
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
     combine,
     is_clear_of_zero,

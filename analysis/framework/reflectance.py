@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.readings import SIGNAL, calibrated, signal_unit, signals
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.readings import SIGNAL, calibrated, signal_unit, signals
+from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.store import calibration_of
 from dustbench.calibration.uncertainty import uncertain
 from dustbench.data.model import Column, Stream

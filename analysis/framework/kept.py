@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from dustbench.analysis.core.plots import Axis, Plot, Series, Style, envelope
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.plotting.plots import Axis, Plot, Series, Style, envelope
 from dustbench.data.model import EventKind
 from dustbench.data.run import Run
 from dustbench.physics.arrays import floats

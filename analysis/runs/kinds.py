@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dustbench.analysis.core.importing import preview_import
+from dustbench.analysis.framework.importing import preview_import
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.images import SUFFIXES
 

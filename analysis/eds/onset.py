@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 from scipy.special import expit, fdtrc
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.uncertainty import (
     NORMAL_95,
     LinearFit,

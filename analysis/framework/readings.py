@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from uncertainties import UFloat
 
-from dustbench.analysis.core.assumptions import Assumption
-from dustbench.analysis.core.results import Analysis
+from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.store import calibration_of
 from dustbench.calibration.uncertainty import readings, resolution_of

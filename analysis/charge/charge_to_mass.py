@@ -9,12 +9,12 @@ import pandas as pd
 from pydantic import JsonValue
 from uncertainties import UFloat, nominal_value, std_dev
 
-from dustbench.analysis.core.assumptions import NO_SLIPS, Assumption, slips, strays
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.readings import SIGNAL, calibrated, signals
-from dustbench.analysis.core.results import Analysis, Experiment
-from dustbench.analysis.core.samples import Sampled
+from dustbench.analysis.framework.assumptions import NO_SLIPS, Assumption, slips, strays
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.readings import SIGNAL, calibrated, signals
+from dustbench.analysis.framework.results import Analysis, Experiment
+from dustbench.analysis.framework.samples import Sampled
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
     Source,
     combine,

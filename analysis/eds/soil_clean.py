@@ -6,11 +6,8 @@ import numpy as np
 import pandas as pd
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.core.assumptions import (
-    Assumption,
-)
-from dustbench.analysis.core.cleaning import Conditions, cleaning_methods
-from dustbench.analysis.core.cycles import (
+from dustbench.analysis.eds.cleaning import Conditions, cleaning_methods
+from dustbench.analysis.eds.cycles import (
     HIGHEST,
     STAGES,
     Cycle,
@@ -22,14 +19,17 @@ from dustbench.analysis.core.cycles import (
     steady_recovery,
     without_boost,
 )
-from dustbench.analysis.core.importing import Imported, Importer
-from dustbench.analysis.core.plots import Axis, Plot, Series
-from dustbench.analysis.core.readings import SIGNAL, in_unit, signals
-from dustbench.analysis.core.reflectance import reflectances
-from dustbench.analysis.core.results import Analysis, Experiment, listed
+from dustbench.analysis.framework.assumptions import (
+    Assumption,
+)
+from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.readings import SIGNAL, in_unit, signals
+from dustbench.analysis.framework.reflectance import reflectances
+from dustbench.analysis.framework.results import Analysis, Experiment, listed
 from dustbench.analysis.particles import clearance
 from dustbench.analysis.particles import results as particles
 from dustbench.analysis.particles.scans import scans_of
+from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import Count, OptionalQuantity

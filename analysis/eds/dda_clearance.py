@@ -2,9 +2,9 @@
 
 from uncertainties import UFloat
 
-from dustbench.analysis.core.readings import SIGNAL
-from dustbench.analysis.core.reflectance import reflectances
-from dustbench.analysis.core.results import Analysis, Experiment
+from dustbench.analysis.framework.readings import SIGNAL
+from dustbench.analysis.framework.reflectance import reflectances
+from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.particles import clearance, results
 from dustbench.analysis.particles.scans import scans_of
 from dustbench.data.model import Stream

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis as Ticks
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from dustbench.analysis.core.plots import (
+from dustbench.analysis.plotting.plots import (
     COLOURS,
     MARKERS,
     Axis,

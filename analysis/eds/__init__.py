@@ -1,0 +1,1 @@
+"""Experiments on the electrodynamic screen, with the science that only they use."""

@@ -1,0 +1,1 @@
+"""What an experiment is written on: results, assumptions, readings, imports and saving."""

@@ -1,0 +1,1 @@
+"""Plots, described once for every toolkit, and the figures that matplotlib draws from them."""

@@ -1,0 +1,1 @@
+"""A folder of runs: listing them, telling them apart, and reanalysing them."""

@@ -1,0 +1,95 @@
+"""A result, and how it is written: rounded to its uncertainty, as text or for Jupyter."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+
+from dustbench.data.notebook import html_table
+from dustbench.data.units import pretty
+from dustbench.data.wording import is_numbered, result_label
+
+LONGEST_SERIES = 31
+
+
+@dataclass(frozen=True)
+class Result:
+    """A value in `unit`. Any number is None where it is undefined or unknown.
+
+    `interval` is the 95 % interval. `u` is the standard uncertainty, widened where it rests on few
+    points so that ±1.96 u is that interval. `dof` is its degrees of freedom, if they are finite.
+    """
+
+    value: float | None
+    u: float | None
+    unit: str
+    interval: tuple[float, float] | None = field(default=None, compare=False)
+    dof: float | None = field(default=None, compare=False)
+
+    def _repr_html_(self) -> str:
+        return html_results({"result": self})
+
+
+def set_aside_series(results: Mapping[str, Result]) -> tuple[dict[str, Result], dict[str, Result]]:
+    """The results to show first, and the long numbered series, such as a year's daily ratios."""
+    stems = {key: key.partition(".")[0] for key in results if is_numbered(key)}
+    lengths = Counter(stems.values())
+    long = {key: results[key] for key, stem in stems.items() if lengths[stem] > LONGEST_SERIES}
+    return {key: result for key, result in results.items() if key not in long}, long
+
+
+def series_title(series: Mapping[str, Result]) -> str:
+    """What stands in for the long series, where they are not shown."""
+    first, *_, last = map(result_label, series)
+    return f"{len(series):,} more results, from {first!r} to {last!r}"
+
+
+def rounded(result: Result) -> str:
+    """The value ± its uncertainty, which keeps two digits and decides the value's."""
+    if result.value is None:
+        return "undefined"
+    if result.u is None:
+        return f"{result.value:.0f}" if 1e5 <= abs(result.value) < 1e10 else f"{result.value:.6g}"
+    last = math.floor(math.log10(float(f"{result.u:.1e}"))) - 1
+    size = math.floor(math.log10(max(abs(result.value), result.u)))
+    if not -4 <= size <= 6:
+        digits, scale = max(size - last, 0), 10.0**size
+        return f"({result.value / scale:.{digits}f} ± {result.u / scale:.{digits}f})e{size}"
+    digits = max(-last, 0)
+    return f"{round(result.value, -last) + 0:.{digits}f} ± {round(result.u, -last):.{digits}f}"
+
+
+def interval_text(result: Result) -> str:
+    """Such as "87.7 to 102.8", to two digits of half its width. Empty if there is none."""
+    if result.interval is None:
+        return ""
+    low, high = result.interval
+    last = math.floor(math.log10(high - low or 1.0) - math.log10(2)) - 1
+    size = math.floor(math.log10(max(abs(low), abs(high), 1e-300)))
+    form = f".{max(-last, 0)}f" if -4 <= size <= 6 else f".{max(size - last, 0)}e"
+    return f"{low:z{form}} to {high:z{form}}"
+
+
+def html_results(results: Mapping[str, Result]) -> str:
+    """Long series are folded away."""
+    first, series = set_aside_series(results)
+    if not series:
+        return _results_table(first)
+    title = f"<summary>{escape(series_title(series))}</summary>"
+    return f"{_results_table(first)}<details>{title}{_results_table(series)}</details>"
+
+
+def _results_table(results: Mapping[str, Result]) -> str:
+    rows = [
+        [result_label(key), rounded(r), pretty(r.unit), interval_text(r)]
+        for key, r in results.items()
+    ]
+    return html_table([["Result", "Value ± u", "Unit", "95 % interval"], *rows]) if rows else ""
+
+
+class Results(dict[str, Result]):
+    """Results by name. Jupyter shows them as a table."""
+
+    def _repr_html_(self) -> str:
+        return html_results(self)
