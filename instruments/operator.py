@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from dustbench.data.actions import Action, ActionKind
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.units import parse_quantity, with_unit
 
@@ -34,6 +35,14 @@ class Prompt:
     last: float | None = None
     withdrawn: Callable[[], bool] = field(default=lambda: False, compare=False, repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "action", str(self.action))  # plain text, as a run file keeps it
+
+    @property
+    def kind(self) -> ActionKind | None:
+        """The kind of its action, or None if it has none that we know."""
+        return Action.parse(self.action).kind
+
     @property
     def needs_answer(self) -> bool:
         return self.unit is not None or self.words
@@ -41,7 +50,7 @@ class Prompt:
     @property
     def at_supply(self) -> bool:
         """Whether it asks for a supply to be worked by hand."""
-        return self.action.startswith("supply:")
+        return Action.parse(self.action).works_a_role(ActionKind.SUPPLY)
 
     def number(self, answer: str) -> float:
         unit = self.unit or ""

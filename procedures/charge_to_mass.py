@@ -9,6 +9,7 @@ from dustbench.analysis.charge.charge_to_mass import (
     WEIGHINGS,
     Sized,
 )
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Count, Flag, Quantity, Words
 from dustbench.instruments.bench.mounting import Mounted
@@ -83,24 +84,25 @@ class ChargeToMass(Sized, BenchProcedure):
             if not first and self.bench.context.mounting.mounted is Mounted.CUP:
                 return
             self.prompt(
-                "Move the panel away, so that the sieve drops into the cup.", "cup-under-sieve"
+                "Move the panel away, so that the sieve drops into the cup.",
+                ActionKind.CUP_UNDER_SIEVE,
             )
         elif first and (
             len(self.conditions) > 1 or condition == "blank" or not self.cup_on_balance
         ):
-            self.prompt("Wipe the panel, and mount it above the cup.", "wipe-panel")
+            self.prompt("Wipe the panel, and mount it above the cup.", ActionKind.WIPE_PANEL)
         else:
             self.require_panel()
 
     def weigh(self, condition: str, repeat: int, stage: str) -> None:
         if not self.cup_on_balance:
-            self.prompt("Put the cup's insert on the balance.", "weigh-insert")
+            self.prompt("Put the cup's insert on the balance.", ActionKind.WEIGH_INSERT)
         self.step("Weighing the insert")
         self.record_average(
             WEIGHINGS, self.balance, repeat=repeat, condition=condition, stage=stage
         )
         if not self.cup_on_balance:
-            self.prompt("Put the insert back in the cup.", "ready")
+            self.prompt("Put the insert back in the cup.", ActionKind.READY)
 
     def collect(self, condition: str, repeat: int) -> None:
         self.step("Zeroing the electrometer")

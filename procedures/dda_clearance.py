@@ -1,6 +1,7 @@
 """Scan the panel clean, soiled and cleaned, for the share of dust that the EDS clears."""
 
 from dustbench.analysis.eds.dda_clearance import CLEAN_READING
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.eds import Eds
@@ -43,7 +44,7 @@ class DdaClearance(Scans, ChecksSpan):
 
     def execute(self) -> None:
         if self.wiped:
-            self.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
+            self.prompt("Wipe the panel clean, and mount it.", ActionKind.WIPE_PANEL)
         if self.reads_reflectance:
             self.read_clean_reflectance()
         elif not self.carried:
@@ -65,19 +66,21 @@ class DdaClearance(Scans, ChecksSpan):
 
     def read_clean_reflectance(self) -> None:
         self.open_span()
-        self.prompt("Mount the panel in the reflectometer.", "mount-panel")
+        self.prompt("Mount the panel in the reflectometer.", ActionKind.MOUNT_PANEL)
         self.step("Reading the clean reflectance")
         self.record_average(CLEAN_READING, self.reflectometer)
         if self.known_mirror is not None:
             self.close_span()
-            self.prompt("Mount the panel again.", "mount-panel")
+            self.prompt("Mount the panel again.", ActionKind.MOUNT_PANEL)
 
     def log_reflectance(self) -> None:
         """There is no log: the panel leaves the reflectometer after one reading."""
 
     def carry_to(self, station: str) -> None:
         if self.carried:
-            self.prompt(f"Carry the panel, level, to {station}, against its stops.", "carry-panel")
+            self.prompt(
+                f"Carry the panel, level, to {station}, against its stops.", ActionKind.CARRY_PANEL
+            )
 
 
 PROCEDURE = DdaClearance

@@ -1,6 +1,7 @@
 """Scan an area under the microscope, for the dust's coverage and sizes."""
 
 from dustbench.analysis.particles.scans import SAMPLE
+from dustbench.data.actions import ActionKind
 from dustbench.procedures.core.dda_scanning import Scans
 
 
@@ -16,7 +17,7 @@ class DdaScan(Scans):
         return self.scan_time(1)
 
     def execute(self) -> None:
-        self.prompt("Put the sample on the microscope's stage.", "dusty-sample")
+        self.prompt("Put the sample on the microscope's stage.", ActionKind.DUSTY_SAMPLE)
         self.ready_microscope(1)
         self.scan(SAMPLE)
 

@@ -4,6 +4,7 @@ import math
 
 from dustbench.analysis.dust_loading import MEASURES, OPTICS, WEIGHINGS, Geometry
 from dustbench.analysis.framework.readings import in_unit
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Choice, Count, Flag, Quantity
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.meters import Balance, LightSensor, Meter, Reflectometer
@@ -51,15 +52,17 @@ class DustLoading(Geometry, ChecksSpan):
             self.declare(OPTICS, self.reflectometer)
             self.open_span()
         elif not self.undisturbed:
-            self.prompt("Switch the lamp on, and let it settle.", "lamp-on")
+            self.prompt("Switch the lamp on, and let it settle.", ActionKind.LAMP_ON)
         if not self.has_begun:
-            self.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
+            self.prompt("Wipe the panel clean, and mount it.", ActionKind.WIPE_PANEL)
             self.read(0)
         elif not self.panel_on_balance:
             self.require_panel()
         elif not self.undisturbed:
             self.require_panel()
-            self.prompt("Put the panel on the balance, without losing dust.", "weigh-panel")
+            self.prompt(
+                "Put the panel on the balance, without losing dust.", ActionKind.WEIGH_PANEL
+            )
         for number in self.steps(self.deposits, "Deposit"):
             self.step("Depositing dust")
             self.duster.run_for(self.dust_time)
@@ -83,11 +86,13 @@ class DustLoading(Geometry, ChecksSpan):
             meter = self.reflectometer if self.by_reflection else self.light_sensor
             self.record_average(OPTICS, meter, step=number, measure=self.quantity)
         if not (self.panel_on_balance and number):
-            self.prompt("Put the panel on the balance, without losing dust.", "weigh-panel")
+            self.prompt(
+                "Put the panel on the balance, without losing dust.", ActionKind.WEIGH_PANEL
+            )
         self.step("Weighing the panel")
         self.record_average(WEIGHINGS, self.balance, step=number)
         if not self.panel_on_balance:
-            self.prompt("Mount the panel again.", "mount-panel")
+            self.prompt("Mount the panel again.", ActionKind.MOUNT_PANEL)
 
 
 PROCEDURE = DustLoading

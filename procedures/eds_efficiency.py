@@ -3,8 +3,8 @@
 import math
 
 from dustbench.analysis.eds.eds_efficiency import CLEANINGS, POWER, WEIGHINGS, Weighed
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Count, Flag, Quantities, Quantity
-from dustbench.instruments.bench.mounting import MOUNT, WIPE
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.meters import Balance, Meter
 from dustbench.procedures.core.cleaning import Cleans
@@ -49,7 +49,7 @@ class EdsEfficiency(Cleans, Weighed):
         for point in self.steps(len(voltages), "Cleaning"):
             voltage = voltages[point - 1]
             if self.wipe_each:
-                self.prompt("Wipe the panel clean, and mount it.", WIPE)
+                self.prompt("Wipe the panel clean, and mount it.", ActionKind.WIPE_PANEL)
                 self.on_balance = False
             elif not has_tare:
                 self.require_panel()
@@ -66,12 +66,14 @@ class EdsEfficiency(Cleans, Weighed):
 
     def weigh(self, point: int, stage: str, voltage: float) -> None:
         if not self.on_balance:
-            self.prompt("Put the panel on the balance, without losing dust.", "weigh-panel")
+            self.prompt(
+                "Put the panel on the balance, without losing dust.", ActionKind.WEIGH_PANEL
+            )
             self.on_balance = self.panel_on_balance
         self.step(f"Weighing the panel: {stage}")
         self.record_average(WEIGHINGS, self.balance, point=point, stage=stage, voltage=voltage)
         if not self.on_balance:
-            self.prompt("Mount the panel again.", MOUNT)
+            self.prompt("Mount the panel again.", ActionKind.MOUNT_PANEL)
 
     def clean(self, point: int, voltage: float) -> None:
         watts: list[float] = []
@@ -93,7 +95,7 @@ class EdsEfficiency(Cleans, Weighed):
                 log.cancel(wait=False)
         if by_hand:
             text = "What power did the EDS supply draw during that cleaning?"
-            watts.append(self.ask_number(text, "W", 0, math.inf, "read:eds_power"))
+            watts.append(self.ask_number(text, "W", 0, math.inf, ActionKind.READ.of("eds_power")))
         for power in watts.copy():
             self.record(CLEANINGS, point=point, power=power)
 

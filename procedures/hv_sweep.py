@@ -1,6 +1,7 @@
 """Step the HV supply through some voltages, and record its current and power."""
 
 from dustbench.analysis.hv_sweep import SAMPLES
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Quantities, Quantity
 from dustbench.instruments.roles.hv import Hv
 from dustbench.procedures.core.base import BenchProcedure
@@ -42,7 +43,9 @@ class HvSweep(BenchProcedure):
     def measure_at(self, number: int, setpoint: float) -> None:
         if not self.hv.device.reads_back:
             self.wait(self.dwell / 2)
-            typed = self.ask_number("Read the supply's current, in mA.", "mA", 0, action="read:hv")
+            typed = self.ask_number(
+                "Read the supply's current, in mA.", "mA", 0, action=ActionKind.READ.of("hv")
+            )
             self.record(SAMPLES, step=number, setpoint=setpoint, voltage=setpoint, current=typed)
             return
         previous = None

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from dustbench.analysis.rotating_electrode import PASS, SCANS
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Choice, Count, OptionalQuantity, Quantity
 from dustbench.data.relevance import Conditions
 from dustbench.instruments.roles.actuators import Stage
@@ -58,19 +59,23 @@ class RotatingElectrode(BenchProcedure):
         return 3 * scan + cleaning
 
     def execute(self) -> None:
-        self.prompt("Mount clean, dry glass, and switch the lamp on.", "mount-glass")
+        self.prompt("Mount clean, dry glass, and switch the lamp on.", ActionKind.MOUNT_GLASS)
         self.step("Homing")
         self.stage.home()
         self.scan("clean")
         self.prompt(
-            f"Spread {self.sand:g} g of sand evenly on the glass.", "spread-sand", self.sand
+            f"Spread {self.sand:g} g of sand evenly on the glass.",
+            ActionKind.SPREAD_SAND,
+            self.sand,
         )
         self.scan("soiled")
         if self.uses_electrode:
-            self.prompt(f"Set the cylinder {self.gap:g} mm above the plate.", "set-gap", self.gap)
+            self.prompt(
+                f"Set the cylinder {self.gap:g} mm above the plate.", ActionKind.SET_GAP, self.gap
+            )
             self.cleaning_pass()
         else:
-            self.prompt("Wash the glass with water, and mount it again.", "wash-glass")
+            self.prompt("Wash the glass with water, and mount it again.", ActionKind.WASH_GLASS)
         self.scan("cleaned")
 
     def scan(self, stage: str) -> None:

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from dustbench.analysis.eds.soil_clean import READINGS, Pooling
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.parameters import Count, Flag, OptionalQuantity, Quantity
 from dustbench.data.relevance import Conditions
@@ -85,7 +86,9 @@ class SoilClean(Cleans, Pooling, ChecksSpan, Scans):
         earlier = self.session.earlier
         still_clean = self.undisturbed and earlier and not len(earlier.times(READINGS.name))
         if self.wiped and not (self.finished_steps or still_clean):
-            self.prompt("Wipe the panel clean, and mount it in the reflectometer.", "wipe-panel")
+            self.prompt(
+                "Wipe the panel clean, and mount it in the reflectometer.", ActionKind.WIPE_PANEL
+            )
         else:
             self.require_panel()
 

@@ -6,6 +6,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
 from dustbench.data.images import read_image
 from dustbench.instruments import devices
@@ -30,19 +31,21 @@ class Manual(
         self._position = (0.0, 0.0)
         self._last: float | None = None
 
-    def _do(self, text: str, action: str, value: float = 0.0, *, off: bool = False) -> None:
+    def _do(self, text: str, kind: ActionKind, value: float = 0.0, *, off: bool = False) -> None:
         # While high voltage is on, this is refused unless it is done at the supply's own panel.
-        touch = action != "supply" and self.role != "hv_enable" and not off
-        self._context.ask(Prompt(text, f"{action}:{self.role}", value, touch=touch, urgent=off))
+        touch = kind is not ActionKind.SUPPLY and self.role != "hv_enable" and not off
+        self._context.ask(Prompt(text, kind.of(self.role), value, touch=touch, urgent=off))
 
     def measure(self) -> float:
         if self.role == "door":
-            self._context.ask(Prompt("Close the enclosure, and stand clear.", "door", touch=False))
+            self._context.ask(
+                Prompt("Close the enclosure, and stand clear.", ActionKind.CLOSE_DOOR, touch=False)
+            )
             return 0.0
         low, high = _RANGES.get(self.unit, (-np.inf, np.inf))
         if (self.role, self.unit) == ("reflectometer", "%"):
             low = 1.5  # less is a fraction, typed by mistake
-        text, action = f"Read the {self._label}, in {self.unit}.", f"read:{self.role}"
+        text, action = f"Read the {self._label}, in {self.unit}.", ActionKind.READ.of(self.role)
         prompt = Prompt(
             text, action, unit=self.unit, minimum=low, maximum=high, touch=False, last=self._last
         )
@@ -50,14 +53,18 @@ class Manual(
         return self._last
 
     def zero(self) -> None:
-        self._do(f"Zero the {self._label}.", "zero")
+        self._do(f"Zero the {self._label}.", ActionKind.ZERO)
         self._last = None
 
     def switch(self, on: bool) -> None:
-        self._do(f"Switch the {self._label} {'on' if on else 'off'}.", "switch", on, off=not on)
+        self._do(
+            f"Switch the {self._label} {'on' if on else 'off'}.", ActionKind.SWITCH, on, off=not on
+        )
 
     def run_for(self, seconds: float) -> None:
-        self._do(f"Run the {self._label} for {seconds:g} s, then switch it off.", "run", seconds)
+        self._do(
+            f"Run the {self._label} for {seconds:g} s, then switch it off.", ActionKind.RUN, seconds
+        )
 
     def abilities(self) -> Abilities:
         """Only the operator knows."""
@@ -70,10 +77,10 @@ class Manual(
                 f", {drive.duty:g} % duty" if drive.waveform == "square" else f", {drive.waveform}"
             )
         text = f"Set the {self._label} to {drive.volts:g} V{extra}, and switch it on."
-        self._do(text, "supply", drive.volts)
+        self._do(text, ActionKind.SUPPLY, drive.volts)
 
     def adjust(self, drive: Drive) -> None:
-        self._do(f"Set the {self._label} to {drive.volts:g} V.", "supply", drive.volts)
+        self._do(f"Set the {self._label} to {drive.volts:g} V.", ActionKind.SUPPLY, drive.volts)
 
     def turn_off(self) -> None:
         """The role asks for this itself, since it needs the operator's word."""
@@ -85,7 +92,7 @@ class Manual(
         self.start_move(0, 0, 0)
 
     def start_move(self, x: float, y: float, speed: float) -> None:
-        self._do(f"Move the stage to x = {x:g} mm, y = {y:g} mm.", "move")
+        self._do(f"Move the stage to x = {x:g} mm, y = {y:g} mm.", ActionKind.MOVE)
         self._position = x, y
 
     def moving(self) -> bool:
@@ -95,7 +102,7 @@ class Manual(
         return self._position
 
     def spin(self, rpm: float) -> None:
-        self._do(f"Set the rotation to {rpm:g} rpm.", "spin", rpm, off=not rpm)
+        self._do(f"Set the rotation to {rpm:g} rpm.", ActionKind.SPIN, rpm, off=not rpm)
 
     def halt(self) -> None:
         """Nothing moves but by hand."""
@@ -104,7 +111,9 @@ class Manual(
         text = "Take a picture, save it, and type the path of its file."
         problem = ""
         while True:
-            answer = self._context.ask(Prompt(problem + text, "picture", words=True, touch=False))
+            answer = self._context.ask(
+                Prompt(problem + text, ActionKind.PICTURE, words=True, touch=False)
+            )
             try:
                 return read_image(Path(answer.strip().strip('"')))
             except InputError as error:

@@ -9,15 +9,22 @@ from typing import Self
 
 from pydantic import BaseModel, Field, JsonValue, PrivateAttr
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.files import write_atomically
 
 HISTORY_KEPT = 50
-WIPE, MOUNT, CUP = "wipe-panel", "mount-panel", "cup-under-sieve"
-LOAD, TILT = "load-dust", "tilt-panel"
 _TAKE_PANEL_AWAY = (
-    *("mount-mirror", "light-standard", "mount-glass", "weigh-panel", "carry-panel"),
-    *("dusty-sample", "dusty-slide", "blank-slide", "micrometer"),
-    *("coupon-transmittance", "coupon-reflectance"),
+    ActionKind.MOUNT_MIRROR,
+    ActionKind.LIGHT_STANDARD,
+    ActionKind.MOUNT_GLASS,
+    ActionKind.WEIGH_PANEL,
+    ActionKind.CARRY_PANEL,
+    ActionKind.DUSTY_SAMPLE,
+    ActionKind.DUSTY_SLIDE,
+    ActionKind.BLANK_SLIDE,
+    ActionKind.MICROMETER,
+    ActionKind.COUPON_TRANSMITTANCE,
+    ActionKind.COUPON_REFLECTANCE,
 )
 
 
@@ -34,7 +41,11 @@ class Mounted(enum.StrEnum):
     OTHER = enum.auto()
 
 
-_AFTER = {WIPE: Mounted.PANEL, MOUNT: Mounted.PANEL, CUP: Mounted.CUP}
+_AFTER: dict[str, Mounted] = {
+    ActionKind.WIPE_PANEL: Mounted.PANEL,
+    ActionKind.MOUNT_PANEL: Mounted.PANEL,
+    ActionKind.CUP_UNDER_SIEVE: Mounted.CUP,
+}
 _AFTER |= dict.fromkeys(_TAKE_PANEL_AWAY, Mounted.OTHER)
 
 
@@ -101,7 +112,7 @@ class Mounting(BaseModel):
         self.mounted, self.seen = _AFTER[action], True
         if self.mounted is Mounted.PANEL:
             self.panel = panel
-        if action == WIPE:
+        if action == ActionKind.WIPE_PANEL:
             self.histories[self.panel] = History(wiped=when)
             if self._running is not None:  # what it does from here on counts
                 self.note_run(self.panel, self._running)

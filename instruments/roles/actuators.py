@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError
 from dustbench.data.units import parse_quantity
 from dustbench.data.userfiles import Millimetres, in_unit
@@ -151,7 +152,7 @@ class Stage(Role):
                 "The stage has no homing, so it counts from where it stands. See that this is its "
                 "origin, the corner of lowest x and y, and move it there by hand if not."
             )
-            self.context.ask(Prompt(text, "ready"))
+            self.context.ask(Prompt(text, ActionKind.READY))
             self.device.take_origin()
 
     def home(self) -> None:

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.data.model import EventKind
 from dustbench.instruments.devices import Drive, Output
@@ -471,7 +472,9 @@ class Switchgear:
         if isinstance(cause, TripError) and self.is_on:
             text += f" The bench has tripped: {str(cause).partition(': ')[2] or cause}"
         may_be_on = self.phase not in table.SAFE
-        self._context.ask(Prompt(text, f"supply:{self.name}", touch=False, urgent=may_be_on))
+        self._context.ask(
+            Prompt(text, ActionKind.SUPPLY.of(self.name), touch=False, urgent=may_be_on)
+        )
         if self.says_on():
             raise InstrumentError("It still reports that its output is on.")
         self.vouch()

@@ -1,6 +1,7 @@
 """Weigh check masses."""
 
 from dustbench.analysis.calibrations.balance_calibration import POINTS
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Quantities, Quantity
 from dustbench.instruments.roles.meters import Balance
 from dustbench.procedures.calibrations.points import PointsCalibrating
@@ -21,19 +22,19 @@ class BalanceCalibration(PointsCalibrating):
         return len(self.masses) * self.balance.averaging_time
 
     def execute(self) -> None:
-        self.prompt("Empty the balance's pan.", "weigh-mass", 0)
+        self.prompt("Empty the balance's pan.", ActionKind.WEIGH_MASS, 0)
         self.balance.zero()
         for number in self.steps(len(self.masses), "Mass"):
             mass = self.masses[number - 1]
             text = (
                 f"Put {mass:g} g, and nothing else, on the pan." if mass else "Leave the pan empty."
             )
-            self.prompt(text, "weigh-mass", mass)
+            self.prompt(text, ActionKind.WEIGH_MASS, mass)
             self.step(f"Weighing {mass:g} g")
             self.record_average(
                 POINTS.stream, self.balance, known=mass, known_u=self.mass_uncertainty / 1e3
             )
-        self.ask_to_restore("Take the check masses off the pan.", "weigh-insert")
+        self.ask_to_restore("Take the check masses off the pan.", ActionKind.WEIGH_INSERT)
 
 
 PROCEDURE = BalanceCalibration

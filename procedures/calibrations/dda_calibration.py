@@ -8,6 +8,7 @@ import numpy as np
 from dustbench.analysis.calibrations.dda_calibration import FLAT, FRAME, LENGTHS
 from dustbench.analysis.particles.background import Levelled, sampled, to_grey
 from dustbench.analysis.particles.scale import rule_positions, shift_between
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Choice, Flag, Quantity
 from dustbench.data.relevance import Conditions
 from dustbench.data.storage.journal import Image
@@ -52,10 +53,12 @@ class DdaCalibration(UsesCamera, Calibrating):
         self.record(FRAME, width=picture.shape[1], height=picture.shape[0])
         if self.flat_field:
             self.measure_flat_field()
-        self.ask_to_restore("Take the slide out, and mount the panel.", "mount-panel")
+        self.ask_to_restore("Take the slide out, and mount the panel.", ActionKind.MOUNT_PANEL)
 
     def measure_moves(self) -> Image:
-        self.prompt("Put a dusty slide, with no electrodes, under the microscope.", "dusty-slide")
+        self.prompt(
+            "Put a dusty slide, with no electrodes, under the microscope.", ActionKind.DUSTY_SLIDE
+        )
         self.stage.home()
         x, y = self.target_x, self.target_y
         self.stage.move_to(x, y)
@@ -78,14 +81,18 @@ class DdaCalibration(UsesCamera, Calibrating):
         return last
 
     def measure_micrometer(self) -> Image:
-        self.prompt("Put the stage micrometer under the microscope.", "micrometer", self.pitch)
+        self.prompt(
+            "Put the stage micrometer under the microscope.", ActionKind.MICROMETER, self.pitch
+        )
         picture = self.keep("micrometer", self.checked_picture())
         numbers, places = rule_positions(picture)
         self.session.recorder.block(LENGTHS, {"known": numbers * self.pitch, "pixels": places})
         return picture
 
     def measure_flat_field(self) -> None:
-        self.prompt("Put a clean, bare mirror or white card under the microscope.", "blank-slide")
+        self.prompt(
+            "Put a clean, bare mirror or white card under the microscope.", ActionKind.BLANK_SLIDE
+        )
         self.step("Measuring the flat field")
         field = Levelled.of(to_grey(self.keep("blank", self.settled_picture())))
         level = sampled(field.background)[::FLAT_STRIDE, ::FLAT_STRIDE]

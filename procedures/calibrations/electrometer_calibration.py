@@ -4,6 +4,7 @@ import math
 
 from dustbench.analysis.calibrations.electrometer_calibration import POINTS
 from dustbench.analysis.framework.readings import in_unit
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Quantities, Quantity
 from dustbench.instruments.roles.meters import Electrometer
 from dustbench.procedures.calibrations.points import PointsCalibrating
@@ -29,13 +30,16 @@ class ElectrometerCalibration(PointsCalibrating):
         for number in self.steps(len(self.voltages), "Charge"):
             volts = self.voltages[number - 1]
             self.prompt(
-                f"Connect the {self.capacitance:g} nF capacitor, with its source at 0 V.", "ready"
+                f"Connect the {self.capacitance:g} nF capacitor, with its source at 0 V.",
+                ActionKind.READY,
             )
             self.step(f"Injecting {volts * self.capacitance:g} nC")
             meter.zero()
             before = meter.average()
             self.prompt(
-                f"Set the source to {volts:g} V.", "inject-charge", volts * self.capacitance
+                f"Set the source to {volts:g} V.",
+                ActionKind.INJECT_CHARGE,
+                volts * self.capacitance,
             )
             after = meter.average()
             self.record(
@@ -44,7 +48,7 @@ class ElectrometerCalibration(PointsCalibrating):
                 signal_u=math.hypot(before.u, after.u),
                 known=volts * self.capacitance,
             )
-        self.ask_to_restore("Take the capacitor off, and connect the cup again.", "ready")
+        self.ask_to_restore("Take the capacitor off, and connect the cup again.", ActionKind.READY)
 
 
 PROCEDURE = ElectrometerCalibration

@@ -1,6 +1,7 @@
 """Read the light sensor in the dark, and through clean glass."""
 
 from dustbench.analysis.calibrations.light_sensor_calibration import POINTS
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.roles.meters import LightSensor
 from dustbench.procedures.calibrations.points import Calibrating
 from dustbench.procedures.core.needs import Needs
@@ -19,7 +20,7 @@ class LightSensorCalibration(Calibrating):
     def execute(self) -> None:
         for number in self.steps(len(LEVELS), "Level"):
             known, request = LEVELS[number - 1]
-            self.prompt(request, "light-standard", known)
+            self.prompt(request, ActionKind.LIGHT_STANDARD, known)
             self.step("Reading clean glass" if known else "Reading the dark level")
             for _ in range(READINGS):
                 self.record_average(POINTS.stream, self.light_sensor, known=known)

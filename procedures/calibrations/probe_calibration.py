@@ -1,6 +1,7 @@
 """Read the electrostatic probe over a plate at known voltages."""
 
 from dustbench.analysis.calibrations.probe_calibration import POINTS
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Quantities, Quantity
 from dustbench.instruments.roles.hv import Hv
 from dustbench.instruments.roles.meters import Probe
@@ -30,7 +31,9 @@ class ProbeCalibration(PointsCalibrating):
         return len(self.voltages) * (SETTLING + self.probe.averaging_time + 0.5)
 
     def execute(self) -> None:
-        self.prompt("Put the test plate under the probe, wired to the HV supply.", "test-plate", 1)
+        self.prompt(
+            "Put the test plate under the probe, wired to the HV supply.", ActionKind.TEST_PLATE, 1
+        )
         with self.hv.energized(0):
             for number in self.steps(len(self.voltages), "Voltage"):
                 voltage = self.voltages[number - 1]
@@ -38,7 +41,9 @@ class ProbeCalibration(PointsCalibrating):
                 self.hv.go_to(voltage)
                 self.wait(SETTLING)
                 self.record_average(POINTS.stream, self.probe, known=voltage)
-        self.ask_to_restore("Wire the HV supply to the corona needle again.", "test-plate", 0)
+        self.ask_to_restore(
+            "Wire the HV supply to the corona needle again.", ActionKind.TEST_PLATE, 0
+        )
 
 
 PROCEDURE = ProbeCalibration

@@ -1,6 +1,7 @@
 """Read reference mirrors, and fit reflectance against the photodiode's signal."""
 
 from dustbench.analysis.calibrations.reflectometer_calibration import POINTS
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Count, Quantities, Quantity
 from dustbench.procedures.calibrations.points import PointsCalibrating
 from dustbench.procedures.core.reflectometry import UsesReflectometer
@@ -23,7 +24,9 @@ class ReflectometerCalibration(PointsCalibrating, UsesReflectometer):
         self.log_reflectance()
         for number in self.steps(len(self.mirrors), "Mirror"):
             known = self.mirrors[number - 1]
-            self.prompt(f"Put the {known:g} % mirror in the reflectometer.", "mount-mirror", known)
+            self.prompt(
+                f"Put the {known:g} % mirror in the reflectometer.", ActionKind.MOUNT_MIRROR, known
+            )
             if number == self.finished_steps + 1:
                 self.wait_for_steady_led()
             self.step(f"Reading the {known:g} % mirror")
@@ -31,7 +34,7 @@ class ReflectometerCalibration(PointsCalibrating, UsesReflectometer):
                 self.record_average(
                     POINTS.stream, self.reflectometer, known=known, known_u=self.mirror_uncertainty
                 )
-        self.ask_to_restore("Take the mirror out, and mount the panel.", "mount-panel")
+        self.ask_to_restore("Take the mirror out, and mount the panel.", ActionKind.MOUNT_PANEL)
 
 
 PROCEDURE = ReflectometerCalibration

@@ -8,13 +8,14 @@ from pymeasure.experiment import Procedure
 
 from dustbench.analysis.framework.readings import in_unit
 from dustbench.analysis.framework.samples import Sampled
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity, resolve
 from dustbench.data.relevance import Conditions
 from dustbench.data.units import conversion, convertible, parse_quantity
 from dustbench.instruments.bench.bench import Bench
-from dustbench.instruments.bench.mounting import LOAD, MOUNT, WIPE, panel_number
+from dustbench.instruments.bench.mounting import panel_number
 from dustbench.instruments.clock import Job
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import NobodyError, Prompt
@@ -238,7 +239,7 @@ class BenchProcedure(Sampled, Procedure):
 
     def prompt(self, text: str, action: str = "", value: float = 0.0) -> None:
         """Ask the operator to do something, once the voltage is read back as off."""
-        if action in (WIPE, MOUNT) and self.panel:
+        if action in (ActionKind.WIPE_PANEL, ActionKind.MOUNT_PANEL) and self.panel:
             text, value = f"{text} The panel is {self.panel}.", panel_number(self.panel)
         if not action:  # it may be to take the panel out
             self.bench.context.mounting.forget()
@@ -259,7 +260,7 @@ class BenchProcedure(Sampled, Procedure):
         """Ask for the panel unless the bench knows that it is in place, so a plan can run alone."""
         context = self.bench.context
         if not context.mounting.holds(self.panel):
-            self.prompt("Mount the panel, without wiping it.", MOUNT)
+            self.prompt("Mount the panel, without wiping it.", ActionKind.MOUNT_PANEL)
         elif not context.mounting.seen:
             context.event(
                 EventKind.ASSUMPTION,
@@ -276,7 +277,7 @@ class BenchProcedure(Sampled, Procedure):
             size = self.sample().get("mean_diameter_um")
             mounting.note(dust="")  # until it is answered, nobody knows what is in the sieve
             text = f"Take out the old dust, and put in {name}."
-            self.prompt(text, LOAD, size if isinstance(size, float) else 0.0)
+            self.prompt(text, ActionKind.LOAD_DUST, size if isinstance(size, float) else 0.0)
         elif name and mounting.dust is None:
             self.bench.context.event(EventKind.ASSUMPTION, f"The dust is taken to be {name}.")
         if name or mounting.dust is None:

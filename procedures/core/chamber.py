@@ -2,6 +2,7 @@
 
 import contextlib
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import Column, Stream
 from dustbench.instruments.bench.bench import Bench
@@ -130,7 +131,7 @@ class Chamber:
         lacking = abs(target - now) > TOLERANCE and (1 if target > now else -1) not in self._valves
         if hygrometer.by_hand or lacking:
             text = f"Bring the chamber to {target:g} % relative humidity, and keep it there."
-            session.context.ask(Prompt(text, "set-humidity", target))
+            session.context.ask(Prompt(text, ActionKind.SET_HUMIDITY, target))
         if hygrometer.by_hand:
             return
         start = since = session.clock.now()

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import cast
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Choice, OptionalQuantity, Quantity
-from dustbench.instruments.bench.mounting import TILT
 from dustbench.instruments.devices import EVEN_DUTY, Wave, Waveform
 from dustbench.instruments.roles.eds import Eds
 from dustbench.procedures.core.base import BenchProcedure
@@ -48,7 +48,11 @@ class Cleans(BenchProcedure):
         mounting = self.bench.context.mounting
         if self.tilt is not None and self.tilt != mounting.tilt:
             mounting.note(tilt=None)
-            self.prompt(f"Tilt the panel to {self.tilt:g}° from the horizontal.", TILT, self.tilt)
+            self.prompt(
+                f"Tilt the panel to {self.tilt:g}° from the horizontal.",
+                ActionKind.TILT_PANEL,
+                self.tilt,
+            )
             mounting.note(tilt=self.tilt)
 
     def rest(self) -> None:

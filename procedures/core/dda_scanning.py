@@ -11,6 +11,7 @@ from dustbench.analysis.particles.measuring import measure, prepare
 from dustbench.analysis.particles.method import VERSION, FindsParticles, Method
 from dustbench.analysis.particles.scans import TILES, scans_of
 from dustbench.analysis.particles.survey import Surveyor, Tile
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import EventKind
 from dustbench.data.parameters import Choice, Quantity
@@ -63,7 +64,9 @@ class UsesCamera(BenchProcedure):
                     f"{fault} Adjust the lamp, the focus or the bench file's exposure; raise "
                     "`max_blur` if the lens is no sharper."
                 )
-            self.prompt(f"{fault} Adjust the microscope's lamp and focus.", "adjust-microscope")
+            self.prompt(
+                f"{fault} Adjust the microscope's lamp and focus.", ActionKind.ADJUST_MICROSCOPE
+            )
         return picture
 
 

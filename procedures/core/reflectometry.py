@@ -7,6 +7,7 @@ import numpy as np
 
 from dustbench.analysis.framework.readings import in_unit
 from dustbench.analysis.framework.reflectance import RAW_TRACE, SPANS, TRACE
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity
 from dustbench.data.relevance import Conditions
@@ -106,7 +107,7 @@ class ChecksSpan(UsesReflectometer):
             text = f"The {known:g} % mirror reads {found:.1f} %."
             if not trims_left:
                 raise DustbenchError(f"{text} Clean it, or calibrate the reflectometer again.")
-            self.prompt(f"{text} Trim the LED until it agrees.", "trim-led")
+            self.prompt(f"{text} Trim the LED until it agrees.", ActionKind.TRIM_LED)
         self.record_average(SPANS, meter, known=known)
 
     def close_span(self) -> None:
@@ -117,5 +118,7 @@ class ChecksSpan(UsesReflectometer):
 
     def _mount(self, known: float) -> None:
         self.prompt(
-            f"Put the {known:g} % reference mirror in the reflectometer.", "mount-mirror", known
+            f"Put the {known:g} % reference mirror in the reflectometer.",
+            ActionKind.MOUNT_MIRROR,
+            known,
         )

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from dustbench.analysis.framework.readings import SIGNAL
 from dustbench.analysis.outdoors.coupon_exposure import QUANTITIES, VISITS, CouponSettings
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Count, OptionalQuantity, Quantity, Text, Words
@@ -14,6 +15,11 @@ from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.needs import Needs
 
 DAY = 86_400.0
+ACTIONS = {
+    "mass": ActionKind.COUPON_MASS,
+    "transmittance": ActionKind.COUPON_TRANSMITTANCE,
+    "reflectance": ActionKind.COUPON_REFLECTANCE,
+}
 REQUESTS = {
     "mass": "Put coupon {} on the balance.",
     "transmittance": "Put coupon {} over the light sensor.",
@@ -75,13 +81,13 @@ class CouponExposure(CouponSettings, BenchProcedure):
                 self.step("The coupons are outside")
                 self.wait(start + (visit - 1) * self.interval * DAY - clock.now())
             day = exposed + (clock.now() - start) / DAY
-            self.prompt("Bring the coupons in, without losing dust.", "fetch-coupons", day)
+            self.prompt("Bring the coupons in, without losing dust.", ActionKind.FETCH_COUPONS, day)
             self.read_coupons(day)
-            self.prompt("Put the coupons out.", "ready")
+            self.prompt("Put the coupons out.", ActionKind.READY)
 
     def read_coupons(self, day: float) -> None:
         if self.weighs:
-            self.prompt("Empty the balance's pan.", "weigh-mass", 0)
+            self.prompt("Empty the balance's pan.", ActionKind.WEIGH_MASS, 0)
             self.balance.zero()
         for quantity in dict.fromkeys(self.quantities):
             role = {"mass": "balance", "transmittance": "light_sensor"}.get(
@@ -94,7 +100,7 @@ class CouponExposure(CouponSettings, BenchProcedure):
                 )
             raw = Stream(f"{quantity}_readings", (Column("coupon", text=True), *SIGNAL))
             for number, name in enumerate(self.coupons):
-                self.prompt(REQUESTS[quantity].format(name), f"coupon-{quantity}", number)
+                self.prompt(REQUESTS[quantity].format(name), ACTIONS[quantity], number)
                 self.step(f"Reading the {quantity} of {name}")
                 reading = self.record_average(raw, meter, coupon=name)
                 value = meter.corrected(reading.value)

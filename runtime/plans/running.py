@@ -13,6 +13,7 @@ from dustbench.analysis.framework.experiments import analyze, analyze_or_explain
 from dustbench.analysis.framework.results import listed
 from dustbench.analysis.framework.saving import recover, save_figure_beside
 from dustbench.analysis.reports.summary import compare_steps, save_summary, summarize
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.model import Event, EventKind, Status
 from dustbench.data.progress import duration_text
@@ -379,7 +380,11 @@ class PlanRun(Listener):
             self.notices.send(self.plan.name, event.text)
 
     def waiting(self, prompt: Prompt, seconds: float) -> None:
-        if seconds > NOTIFY_AFTER and prompt is not self._notified and prompt.action != "consent":
+        if (
+            seconds > NOTIFY_AFTER
+            and prompt is not self._notified
+            and prompt.kind is not ActionKind.CONSENT
+        ):
             self._notified = prompt
             self.notices.send(f"{self.plan.name} is waiting for you", prompt.text)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
 from dustbench.instruments.roles.actuators import Stage, Switch
@@ -64,7 +65,9 @@ class BehindTheDoor(Operator):
         if "door" not in self._bench.config.roles or self._bench.role("door").by_hand:
             return self._person.answer(prompt)
         self._bench.connect("door")
-        waiting = Prompt(CLOSE_THE_DOOR, "wait", touch=False, withdrawn=lambda: not self._is_open())
+        waiting = Prompt(
+            CLOSE_THE_DOOR, ActionKind.WAIT, touch=False, withdrawn=lambda: not self._is_open()
+        )
         while True:
             try:
                 if not self._is_open():

@@ -2,6 +2,7 @@
 
 from pymeasure.experiment import Procedure
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.model import EventKind
 from dustbench.instruments.roles.actuators import Stage
 from dustbench.procedures.core.base import BenchProcedure
@@ -13,7 +14,7 @@ def begin(procedure: BenchProcedure, session: Session) -> None:
     """Have the sample and its air made ready."""
     procedure.session = session
     if procedure.wipe_first and not procedure.has_begun:
-        procedure.prompt("Wipe the panel clean, and mount it.", "wipe-panel")
+        procedure.prompt("Wipe the panel clean, and mount it.", ActionKind.WIPE_PANEL)
     procedure.require_dust()
     procedure.condition_air()
 

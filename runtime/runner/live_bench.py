@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.errors import DustbenchError, InputError, unknown
 from dustbench.data.model import Column, EventKind, Stream
@@ -43,7 +44,7 @@ class _Input(Console):
         print(text)
 
     def ask(self, prompt: Prompt, refusal: str) -> None:
-        if prompt.action == "consent":
+        if prompt.kind is ActionKind.CONSENT:
             how = "Type yes to go on."
         elif prompt.unit:
             how = f"({prompt.unit})"

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from dustbench.calibration.store import CalibrationStore
+from dustbench.data.actions import Action, ActionKind
 from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
 from dustbench.data.files import writable_folder, write_atomically
@@ -15,7 +16,7 @@ from dustbench.data.storage.locks import try_lock
 from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import BenchConfig, load_config
-from dustbench.instruments.bench.mounting import LOAD, MOUNT, Mounting, panel_number
+from dustbench.instruments.bench.mounting import Mounting, panel_number
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.operator import Operator
@@ -183,7 +184,9 @@ def _operator(setup: Setup, bench: Bench, world: World | None, person: Person) -
 
     def hands(action: str, value: float) -> str | None:
         # A prompt for a manual role is meant for the person who made the role manual.
-        return None if ":" in action else remote_action(simulation.hands, action, value)
+        if Action.parse(action).role:
+            return None
+        return remote_action(simulation.hands, action, value)
 
     return Scripted(hands, None, person)
 
@@ -221,9 +224,9 @@ class _SampleLoader(Listener):
         if isinstance(size, float) and (
             not self.has_begun or self.bench.context.mounting.dust is None
         ):
-            self.world.act(LOAD, size)
+            self.world.act(ActionKind.LOAD_DUST, size)
         if panel and not self.has_begun:
-            self.world.act(MOUNT, panel_number(str(panel)))
+            self.world.act(ActionKind.MOUNT_PANEL, panel_number(str(panel)))
         self.has_begun = True
 
 

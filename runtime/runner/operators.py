@@ -5,6 +5,7 @@ import queue
 import time
 from collections.abc import Callable, Sequence
 
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.operator import NobodyError, Operator, Prompt, WithdrawnError
@@ -41,9 +42,9 @@ class Person(Operator):
                     prompt.unit,
                     prompt.words,
                     refusal,
-                    prompt.action == "consent",
+                    prompt.kind is ActionKind.CONSENT,
                     prompt.urgent,
-                    prompt.action == "wait",
+                    prompt.kind is ActionKind.WAIT,
                     prompt.touch,
                 )
                 control.status.question = question

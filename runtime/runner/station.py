@@ -13,6 +13,7 @@ from pymeasure.experiment import Procedure
 
 from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.calibration.store import CalibrationStore
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, InputError, describe
 from dustbench.data.files import working_folder, writable_folder
 from dustbench.data.model import Event, EventKind, Header, Status
@@ -103,7 +104,7 @@ class Station:
         if self.consent is None:
             return
         try:
-            answer = self.consent.answer(Prompt(text, "consent", words=True, touch=False))
+            answer = self.consent.answer(Prompt(text, ActionKind.CONSENT, words=True, touch=False))
         except NobodyError:
             raise InputError(
                 f"{text} Nobody is at the terminal to agree: pass --yes, or in Python yes=True."

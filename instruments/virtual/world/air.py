@@ -2,6 +2,7 @@
 
 import math
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.state import Part, State
 
 ROOM_HUMIDITY, ROOM_TEMPERATURE = 20.0, 22.5
@@ -14,7 +15,7 @@ class Air(Part):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._humidity = ROOM_HUMIDITY
-        state.actions["set-humidity"] = self._set
+        state.actions[ActionKind.SET_HUMIDITY] = self._set
 
     def _set(self, humidity: float) -> None:
         self._humidity = humidity

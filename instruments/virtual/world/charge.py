@@ -2,6 +2,7 @@
 
 import math
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.air import Air
 from dustbench.instruments.virtual.world.panel import AREA, Panel
 from dustbench.instruments.virtual.world.state import Part, State
@@ -22,9 +23,9 @@ class Cup(Part):
         self._leak = 0.002 + self.noise(0.0005)  # nC/s
         panel.on_fall = self._catch
         state.actions |= {
-            "cup-under-sieve": lambda _: setattr(state, "mounted", "cup"),
-            "inject-charge": self._inject,
-            "zero:electrometer": lambda _: self.zero(),
+            ActionKind.CUP_UNDER_SIEVE: lambda _: setattr(state, "mounted", "cup"),
+            ActionKind.INJECT_CHARGE: self._inject,
+            ActionKind.ZERO.of("electrometer"): lambda _: self.zero(),
         }
 
     def _catch(self, grams: float, microcoulombs: float) -> None:
@@ -61,10 +62,10 @@ class Pan(Part):
         self._settled_at = 0.0
         self.tare = self._off_centre = 0.0
         state.actions |= {
-            "weigh-insert": lambda _: self._place("insert"),
-            "weigh-panel": lambda _: self._place("panel"),
-            "weigh-mass": lambda grams: self._place("mass", grams),
-            "zero:balance": lambda _: self.zero(),
+            ActionKind.WEIGH_INSERT: lambda _: self._place("insert"),
+            ActionKind.WEIGH_PANEL: lambda _: self._place("panel"),
+            ActionKind.WEIGH_MASS: lambda grams: self._place("mass", grams),
+            ActionKind.ZERO.of("balance"): lambda _: self.zero(),
         }
 
     def _place(self, thing: str, grams: float = 0.0) -> None:
@@ -102,8 +103,10 @@ class Dish(Part):
         self._volts = 0.0
         self._standard: float | None = None
         self._on_plate = False
-        state.actions["test-plate"] = lambda fitted: setattr(self, "_on_plate", bool(fitted))
-        state.actions["probe-voltage"] = lambda volts: setattr(self, "_standard", volts)
+        state.actions[ActionKind.TEST_PLATE] = lambda fitted: setattr(
+            self, "_on_plate", bool(fitted)
+        )
+        state.actions[ActionKind.PROBE_VOLTAGE] = lambda volts: setattr(self, "_standard", volts)
 
     @property
     def tau(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.charge import Pan
 from dustbench.instruments.virtual.world.optics import Reflectometer
 from dustbench.instruments.virtual.world.stage import Light
@@ -24,10 +25,12 @@ class Coupons(Part):
         super().__init__(state)
         self.days = 0.0
         state.actions |= {
-            "fetch-coupons": self._fetch,
-            "coupon-mass": lambda n: pan.put(40 + n + AREA * self.loading(int(n))),
-            "coupon-transmittance": lambda n: light.show_standard(100 * self._through(int(n))),
-            "coupon-reflectance": lambda n: reflectometer.show_mirror(
+            ActionKind.FETCH_COUPONS: self._fetch,
+            ActionKind.COUPON_MASS: lambda n: pan.put(40 + n + AREA * self.loading(int(n))),
+            ActionKind.COUPON_TRANSMITTANCE: lambda n: light.show_standard(
+                100 * self._through(int(n))
+            ),
+            ActionKind.COUPON_REFLECTANCE: lambda n: reflectometer.show_mirror(
                 94 * self._through(int(n)) ** 2
             ),
         }

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.panel import Panel
 from dustbench.instruments.virtual.world.state import Part, State
 
@@ -24,7 +25,7 @@ class PvField(Part):
         self._brushed_at = np.zeros(20)  # for each strip of the module: when, and what it left
         self._left = np.zeros(20)
         self._clouds: tuple[int, np.ndarray] = (-1, np.empty(0))
-        state.actions["lamp-on"] = lambda _: setattr(self, "_lamp", True)
+        state.actions[ActionKind.LAMP_ON] = lambda _: setattr(self, "_lamp", True)
 
     def brush(self, start: tuple[float, float], end: tuple[float, float]) -> None:
         """A stretch of the gantry's path. A strip is cleaned as the brush crosses its middle."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.stage import Carriage, Point
 from dustbench.instruments.virtual.world.state import Part, State
 from dustbench.instruments.virtual.world.supplies import HighVoltage
@@ -25,10 +26,10 @@ class Glass(Part):
         self._wet = 1.0
         carriage.on_move.append(self._pass_over)
         state.actions |= {
-            "mount-glass": self._mount,
-            "spread-sand": self._spread,
-            "wash-glass": self._wash,
-            "set-gap": lambda millimetres: setattr(supply, "gap", millimetres / 1e3),
+            ActionKind.MOUNT_GLASS: self._mount,
+            ActionKind.SPREAD_SAND: self._spread,
+            ActionKind.WASH_GLASS: self._wash,
+            ActionKind.SET_GAP: lambda millimetres: setattr(supply, "gap", millimetres / 1e3),
         }
 
     def _mount(self, _: float) -> None:

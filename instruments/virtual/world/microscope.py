@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.panel import DIAMETERS, ELECTRODE_GAP, Panel
 from dustbench.instruments.virtual.world.stage import Carriage
 from dustbench.instruments.virtual.world.state import Part, State
@@ -126,12 +127,12 @@ class Microscope(Part):
         self._key = int(self.random.integers(1 << 62))
         self.adjust()
         state.actions |= {
-            "adjust-microscope": lambda _: self.adjust(),
-            "carry-panel": lambda _: self._put_back(),
-            "dusty-sample": lambda _: self._bring_sample(),
-            "dusty-slide": functools.partial(self._mount, "dusty-slide"),
-            "blank-slide": functools.partial(self._mount, "blank-slide"),
-            "micrometer": functools.partial(self._mount, "micrometer"),
+            ActionKind.ADJUST_MICROSCOPE: lambda _: self.adjust(),
+            ActionKind.CARRY_PANEL: lambda _: self._put_back(),
+            ActionKind.DUSTY_SAMPLE: lambda _: self._bring_sample(),
+            ActionKind.DUSTY_SLIDE: functools.partial(self._mount, "dusty-slide"),
+            ActionKind.BLANK_SLIDE: functools.partial(self._mount, "blank-slide"),
+            ActionKind.MICROMETER: functools.partial(self._mount, "micrometer"),
         }
 
     def adjust(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.panel import Panel
 from dustbench.instruments.virtual.world.state import Part, State
 
@@ -18,8 +19,8 @@ class Reflectometer(Part):
         self._trim = 1.0
         self._drift = self.noise(0.006) / 3600
         state.actions |= {
-            "mount-mirror": self._mount_mirror,
-            "trim-led": self._trim_led,
+            ActionKind.MOUNT_MIRROR: self._mount_mirror,
+            ActionKind.TRIM_LED: self._trim_led,
         }
 
     def _mount_mirror(self, certified: float) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, j0, j1, ndtri
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.air import Air
 from dustbench.instruments.virtual.world.state import Part, State
 from dustbench.physics.arrays import Floats, floats
@@ -64,10 +65,10 @@ class Panel(Part):
         self._shelf: dict[float, tuple[Floats, Floats]] = {}
         self.wipes = -1
         self.wipe()
-        state.actions["wipe-panel"] = self._mount_wiped
-        state.actions["mount-panel"] = self.mount
-        state.actions["tilt-panel"] = lambda degrees: setattr(self, "tilt", degrees)
-        state.actions["load-dust"] = self._load
+        state.actions[ActionKind.WIPE_PANEL] = self._mount_wiped
+        state.actions[ActionKind.MOUNT_PANEL] = self.mount
+        state.actions[ActionKind.TILT_PANEL] = lambda degrees: setattr(self, "tilt", degrees)
+        state.actions[ActionKind.LOAD_DUST] = self._load
 
     def _load(self, mean_diameter_um: float) -> None:
         self.fractions = mass_fractions((mean_diameter_um or 50.0) * 1e-6)

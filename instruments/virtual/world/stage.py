@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.panel import Panel
 from dustbench.instruments.virtual.world.state import Part, State
 
@@ -29,7 +30,7 @@ class Light(Part):
         self._panel = panel
         self._standard: float | None = None
         self.through_glass: Callable[[], float] = lambda: 1.0
-        state.actions["light-standard"] = self.show_standard
+        state.actions[ActionKind.LIGHT_STANDARD] = self.show_standard
 
     def show_standard(self, percent: float) -> None:
         self._standard, self.state.mounted = percent / 100, "standard"

@@ -34,7 +34,8 @@ LINK_FAULTS = {
     "garbage": "its next reply is garbled",
     "unplug": "it is unplugged for 5 s",
 }
-Action = Callable[[float], object]
+Deed = Callable[[float], object]
+"""What an operator's action does to the world, given the prompt's value."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class State:
     on: set[str] = field(default_factory=set)
     wave: Wave | None = None
     mounted: str = "panel"
-    actions: dict[str, Action] = field(default_factory=dict)
+    actions: dict[str, Deed] = field(default_factory=dict)
 
     def random(self, name: str) -> np.random.Generator:
         """A part's own source of chance, so that using one part does not change another."""

@@ -2,6 +2,7 @@
 
 import math
 
+from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.state import Part, State, Wave
 
 PHASE_GAINS = (0.992, 0.985, 0.997)
@@ -16,7 +17,7 @@ class Phases(Part):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._stopped = (-math.inf, 0.0)
-        state.actions["supply:eds"] = self._by_hand
+        state.actions[ActionKind.SUPPLY.of("eds")] = self._by_hand
 
     def _by_hand(self, volts: float) -> None:
         steps = ((1, 0, 1), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1))
@@ -73,7 +74,7 @@ class HighVoltage(Part):
         self.setpoint = 0.0
         self.volts = 0.0
         self.gap = 0.010
-        state.actions["supply:hv"] = self._by_hand
+        state.actions[ActionKind.SUPPLY.of("hv")] = self._by_hand
 
     def _by_hand(self, volts: float) -> None:
         self.setpoint = volts

@@ -4,6 +4,7 @@ import functools
 import threading
 from collections.abc import Callable
 
+from dustbench.data.actions import Action, ActionKind
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.devices import EDS_MONITORS
 from dustbench.instruments.roles.actuators import Switch
@@ -48,7 +49,7 @@ class World:
         self.microscope = Microscope(state, self.panel, self.carriage)
         self.field = PvField(state, self.panel)
         self.carriage.on_move.append(self.field.brush)
-        state.actions["ready"] = lambda _: None
+        state.actions[ActionKind.READY] = lambda _: None
         parts = [part for part in vars(self).values() if isinstance(part, Part)]
         self._moving = [part.advance for part in parts if type(part).advance is not Part.advance]
         self.signals: dict[str, Callable[[], float]] = {
@@ -82,8 +83,8 @@ class World:
         """What a person would read for each role."""
         for name, kind in ROLES.items():
             if kind.role is Switch:
-                state.actions[f"switch:{name}"] = functools.partial(self.switch, name)
-                state.actions[f"run:{name}"] = functools.partial(self._run_by_hand, name)
+                state.actions[ActionKind.SWITCH.of(name)] = functools.partial(self.switch, name)
+                state.actions[ActionKind.RUN.of(name)] = functools.partial(self._run_by_hand, name)
 
     def _monitor(self, phase: int) -> float:
         wave, phases = self.state.wave, self.phases
@@ -116,22 +117,25 @@ class World:
         """Do what a prompt asks. Returns what the operator would type; None if it is not known."""
         with self.lock:
             self.advance()
-            kind, _, name = action.partition(":")
-            if kind == "read" and name in self.displays:
-                return f"{self.displays[name]():.7g}"
-            if (
-                kind == "read" and name not in ROLES
-            ):  # a lab's own sensor, of which nothing is known
-                return "1"
-            if kind == "fault":
-                self.inject(Fault.parse(name))
-            elif kind == "mend":
-                self.state.faults.pop(name, None)
+            asked = Action.parse(action)
+            if asked.kind is ActionKind.READ:
+                return self._read_by_eye(asked.role)
+            if asked.kind is ActionKind.FAULT:
+                self.inject(Fault.parse(asked.role))
+            elif asked.kind is ActionKind.MEND:
+                self.state.faults.pop(asked.role, None)
             elif action in self.state.actions:
                 self.state.actions[action](value)
             else:
                 return None
             return ""
+
+    def _read_by_eye(self, role: str) -> str | None:
+        if role in self.displays:
+            return f"{self.displays[role]():.7g}"
+        if role not in ROLES:  # a lab's own sensor, of which nothing is known
+            return "1"
+        return None
 
     @property
     def energized(self) -> bool:
