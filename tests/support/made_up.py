@@ -10,16 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dustbench.analysis import (
-    charge_decay,
-    charge_to_mass,
-    dust_loading,
-    eds_efficiency,
-    hv_sweep,
-    rotating_electrode,
-    soil_clean,
-)
+from dustbench.analysis import dust_loading, hv_sweep, rotating_electrode
 from dustbench.analysis.calibrations import reflectometer_calibration
+from dustbench.analysis.charge import charge_decay, charge_to_mass
+from dustbench.analysis.eds import eds_efficiency, soil_clean
 from dustbench.analysis.framework.readings import in_unit
 from dustbench.analysis.outdoors import coupon_exposure, mirror_soiling, pv_log, soiling
 from dustbench.data import Run
