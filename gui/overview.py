@@ -9,21 +9,11 @@ from dustbench.gui.band import Band, BandState, band_state, door_text, volts_of,
 from dustbench.gui.frame import Card, Readout, Readouts, readouts_of
 from dustbench.gui.link import Link
 from dustbench.gui.widgets import button, label, panel, row, show_text, styled, tip
+from dustbench.instruments.roles.table import readout_headings
 from dustbench.runtime.channel.messages import Command, Ending, Message, Question, State, Voltage
 from dustbench.runtime.channel.places import VIRTUAL
 
-IDLE_READOUTS = {
-    "reflectometer": "Reflectometer",
-    "humidity": "Humidity",
-    "temperature": "Temperature",
-    "eds": "EDS supply",
-    "hv": "HV supply",
-    "balance": "Balance",
-    "electrometer": "Electrometer",
-    "light_sensor": "Light sensor",
-    "pyranometer": "Irradiance",
-    "probe": "Probe",
-}
+IDLE_READOUTS = readout_headings()
 _NEWS_LASTS = 12.0
 _UNTOLD = (Ending.FAILED, Ending.INTERRUPTED)
 """How a run may have ended, before this window opened, that the band does not show."""

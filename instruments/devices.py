@@ -12,9 +12,6 @@ from dustbench.physics.arrays import Floats
 Wave = Literal["forward", "reverse", "single"]
 Waveform = Literal["square", "sine", "triangle"]
 EVEN_DUTY = 50.0
-EDS_MONITORS = ("eds_monitor", "eds_monitor_b", "eds_monitor_c")
-MONITORS = ("hv_monitor", *EDS_MONITORS)
-"""The roles that read an amplifier's monitor output."""
 
 
 class Device:

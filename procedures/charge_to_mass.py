@@ -12,7 +12,7 @@ from dustbench.analysis.charge.charge_to_mass import (
 from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
 from dustbench.data.parameters import Count, Flag, Quantity, Words
-from dustbench.instruments.bench.mounting import Mounted
+from dustbench.instruments.mounting import Mounted
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.eds import Eds
 from dustbench.instruments.roles.meters import Balance, Electrometer

@@ -185,11 +185,11 @@ def roles() -> str:
     role_rows = (
         (
             f"`{name}`",
-            plain(kind.purpose[0].upper() + kind.purpose[1:]),
+            plain(spec.purpose[0].upper() + spec.purpose[1:]),
             codes(each for each, driver in drivers.items() if name in driver.roles),
-            role_keys(kind.role.Settings),
+            role_keys(spec.role.Settings),
         )
-        for name, kind in ROLES.items()
+        for name, spec in ROLES.items()
     )
     driver_rows = ((f"`{name}`", driver_keys(driver)) for name, driver in drivers.items())
     return paragraphs(

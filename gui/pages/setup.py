@@ -175,7 +175,7 @@ class SetupPage(QWidget):
         except DustbenchError as error:
             self._roles, self._remark = {}, f"{error} Correct it under “As text”."
         self.add.offer(
-            [ADD, *(f"{n}: {kind.purpose}" for n, kind in ROLES.items() if n not in self._roles)],
+            [ADD, *(f"{n}: {spec.purpose}" for n, spec in ROLES.items() if n not in self._roles)],
             ADD,
         )
         self._show_table()

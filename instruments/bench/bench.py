@@ -14,7 +14,6 @@ from dustbench.data.model import Column, EventKind, InstrumentRecord, Stream
 from dustbench.data.userfiles import Section
 from dustbench.instruments import devices
 from dustbench.instruments.bench.config import (
-    FOREIGN,
     BenchConfig,
     InstrumentConfig,
     RoleConfig,
@@ -24,20 +23,26 @@ from dustbench.instruments.bench.made_up import MADE_UP, MadeUp
 from dustbench.instruments.bench.manual import Manual
 from dustbench.instruments.bench.monitored import Monitored
 from dustbench.instruments.clock import Clock, RealClock
-from dustbench.instruments.devices import MONITORS, Device
+from dustbench.instruments.devices import Device
 from dustbench.instruments.drivers.core.base import Driver
 from dustbench.instruments.drivers.core.filler import Filler
 from dustbench.instruments.drivers.core.scpi import ScpiDriver
 from dustbench.instruments.drivers.registry import MANUAL, driver_class
 from dustbench.instruments.errors import CommunicationError, TripError
 from dustbench.instruments.foreign.devices import Properties
+from dustbench.instruments.foreign.forms import FORMS
 from dustbench.instruments.foreign.instrument import ForeignInstrument
 from dustbench.instruments.roles import actuators, meters
 from dustbench.instruments.roles.base import Role
 from dustbench.instruments.roles.context import Context
-from dustbench.instruments.roles.hv import Hv
 from dustbench.instruments.roles.supply import Supply, SupplySettings
-from dustbench.instruments.roles.table import OWN_KINDS, ROLES
+from dustbench.instruments.roles.table import (
+    OWN_KINDS,
+    ROLES,
+    enable_lines_of,
+    monitors_of,
+    spec_of,
+)
 from dustbench.instruments.safety.supervisor import Supervisor
 from dustbench.instruments.safety.table import CONFIRMED_OFF
 
@@ -97,16 +102,22 @@ class Bench:
                 name, config.instrument, self._device(name), config.settings, self.context
             )
             self.roles[name] = role
-            if isinstance(role, Supply):
-                role.filler = self._instruments.get(config.instrument)
-            if isinstance(role, Hv) and "hv_enable" in self.config.roles:
-                role.enable = self.role("hv_enable", actuators.Switch)
+            self._wire_up(role)
         found = self.roles[name]
         if not isinstance(found, kind):
             raise InputError(
                 f"The role {name} of {self.config.path} is no {kind.__name__}. Check its kind."
             )
         return found
+
+    def _wire_up(self, role: Role) -> None:
+        """Tell a new role what only the bench as a whole knows."""
+        if isinstance(role, actuators.Switch):
+            role.keeps_the_air = spec_of(role.name, type(role)).keeps_the_air
+        if isinstance(role, Supply):
+            role.filler = self._instruments.get(role.instrument)
+            for line in self._enable_lines_of(role.name):
+                role.enable = self.role(line, actuators.Switch)
 
     def _supply_missing(self, name: str, kind: type[Role]) -> None:
         """Refuse; but a virtual bench gets a stand-in for a role of a lab's own."""
@@ -144,37 +155,46 @@ class Bench:
         return getattr(own_class(driver), "reads_back", True)
 
     def _device(self, name: str) -> Device:
-        config, filler = self.config.roles[name], self.config.filler(name)
-        if filler.driver == MADE_UP:
+        driver = self.config.filler(name).driver
+        if driver == MADE_UP:
             return MadeUp(name)
-        if filler.driver == MANUAL:
-            kind, settings, unit = config.kind, config.settings, ""
-            if issubclass(kind, meters.Meter) and isinstance(settings, meters.MeterSettings):
-                unit = settings.unit or kind.default_unit(by_hand=True)
-            return Manual(name, unit, self.context)
-        if config.instrument not in self._instruments:
-            self._instruments[config.instrument] = self._instrument(filler)
-        instrument = self._instruments[config.instrument]
-        if isinstance(instrument, ForeignInstrument):
-            make: Callable[..., Device] = FOREIGN[config.kind.needs]
-            limits = (
-                [config.settings.max_voltage] if isinstance(config.settings, SupplySettings) else []
-            )
-            device = make(instrument, config.wiring, *limits)
-        else:
-            is_own_switch = name not in ROLES and config.kind is actuators.Switch
-            fill = instrument.fill_switch if is_own_switch else instrument.fill
-            device = fill(name, config.settings.channel, config.wiring)
+        if driver == MANUAL:
+            return self._person_for(name)
+        device = self._part_of_instrument(name)
         if isinstance(device, devices.Supply) and (monitors := self._monitors_of(name)):
             return Monitored(
                 device, [self.role(each, meters.Meter) for each in monitors], self.clock
             )
         return device
 
+    def _person_for(self, name: str) -> Manual:
+        config = self.config.roles[name]
+        kind, settings = config.kind, config.settings
+        unit = ""
+        if issubclass(kind, meters.Meter) and isinstance(settings, meters.MeterSettings):
+            unit = settings.unit or kind.default_unit(by_hand=True)
+        return Manual(spec_of(name, kind), unit, self.context)
+
+    def _part_of_instrument(self, name: str) -> Device:
+        """The part that fills this role. Roles at one address share the instrument itself."""
+        config = self.config.roles[name]
+        if config.instrument not in self._instruments:
+            self._instruments[config.instrument] = self._instrument(self.config.filler(name))
+        instrument = self._instruments[config.instrument]
+        if isinstance(instrument, ForeignInstrument):
+            form: Callable[..., Device] = FORMS[config.kind.needs]
+            if isinstance(config.settings, SupplySettings):
+                return form(instrument, config.wiring, config.settings.max_voltage)
+            return form(instrument, config.wiring)
+        if name not in ROLES and config.kind is actuators.Switch:
+            return instrument.fill_switch(name, config.settings.channel, config.wiring)
+        return instrument.fill(name, config.settings.channel, config.wiring)
+
     def _monitors_of(self, supply: str) -> list[str]:
-        return [
-            name for name in MONITORS if name.startswith(f"{supply}_") and name in self.config.roles
-        ]
+        return [name for name in monitors_of(supply) if name in self.config.roles]
+
+    def _enable_lines_of(self, supply: str) -> list[str]:
+        return [name for name in enable_lines_of(supply) if name in self.config.roles]
 
     def _instrument(self, filler: InstrumentConfig) -> Filler:
         instrument: Filler
@@ -240,8 +260,8 @@ class Bench:
         if set(names) & set(self.names_of(Supply)):
             found += self.names_of(meters.Door, meters.Hygrometer)
         found += [monitor for name in names for monitor in self._monitors_of(name)]
-        if "hv" in names and "hv_enable" in self.config.roles:
-            found.append("hv_enable")
+        for name in dict.fromkeys(names):
+            found += self._enable_lines_of(name)
         return found
 
     def open(self, names: Iterable[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """The bench file: which driver fills each role, where it is, and its limits."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -10,26 +11,18 @@ from pymeasure.instruments import Instrument
 
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.userfiles import Section, parse_toml, read_user_file, validate
-from dustbench.instruments import devices
-from dustbench.instruments.devices import EDS_MONITORS, MONITORS
 from dustbench.instruments.drivers.core.filler import Filler
 from dustbench.instruments.drivers.registry import DRIVERS, MANUAL, driver_class
-from dustbench.instruments.foreign import devices as foreign
+from dustbench.instruments.foreign.forms import FORMS
 from dustbench.instruments.foreign.instrument import ForeignOptions
-from dustbench.instruments.foreign.supply import ForeignSupply
 from dustbench.instruments.roles.base import Role, RoleSettings
-from dustbench.instruments.roles.table import OWN_KINDS, ROLES
+from dustbench.instruments.roles.table import (
+    OWN_KINDS,
+    ROLES,
+    monitors,
+    monitors_of,
+)
 from dustbench.instruments.safety.supervisor import SafetySettings
-
-FOREIGN: dict[type[devices.Device], type[foreign.ForeignDevice]] = {
-    devices.Sensor: foreign.ForeignSensor,
-    devices.ZeroingSensor: foreign.ForeignZeroingSensor,
-    devices.Switch: foreign.ForeignSwitch,
-    devices.Supply: ForeignSupply,
-    devices.Mover: foreign.ForeignStage,
-    devices.Imager: foreign.ForeignCamera,
-}
-"""What makes each kind of device out of somebody's class."""
 
 
 def own_class(driver: str) -> type[Filler] | None:
@@ -122,35 +115,47 @@ def parse_config(text: str, path: Path | None) -> BenchConfig:
 
 
 def build_config(document: Mapping[str, object], path: Path | None, text: str = "") -> BenchConfig:
+    """Check a bench file that has been parsed. `text` is what runs keep of it."""
     source = str(path or "The virtual bench")
-    if isinstance(version := document.get("format"), int) and version > 1:
-        raise InputError(f"{source} was written for a newer dustbench. Upgrade dustbench.")
-    for name in document.keys() & ROLES.keys():
-        raise InputError(f"{source}: write [roles.{name}], not [{name}].")
-    file = validate(_File, document, source)
-    if not file.roles:
-        raise InputError(f"{source} fills no role. Add a table such as [roles.reflectometer].")
+    file = _outline(document, source)
     roles: dict[str, RoleConfig] = {}
     instruments: dict[str, InstrumentConfig] = {}
     for name, table in file.roles.items():
-        place = f"{source}, [roles.{name}]"
-        try:
-            roles[name] = _role(name, table, instruments, place)
-        except InputError as error:
-            if str(error).startswith(place):
-                raise
-            raise InputError(f"{place}: {error}") from None
+        roles[name] = _RoleTable(name, table, f"{source}, [roles.{name}]").join(instruments)
     for instrument in instruments.values():
-        validate(
-            options_of(instrument.driver),
-            instrument.options,
-            f"{source}, [roles.{instrument.roles[0]}]",
-        )
-    _check_monitors(roles, instruments, source)
-    name = file.name or (path.stem if path else "virtual")
-    return BenchConfig(
-        name, path, text, roles, instruments, file.safety, file.record_traffic, file.simulation
+        place = f"{source}, [roles.{instrument.roles[0]}]"
+        validate(options_of(instrument.driver), instrument.options, place)
+    config = BenchConfig(
+        name=file.name or (path.stem if path else "virtual"),
+        path=path,
+        text=text,
+        roles=roles,
+        instruments=instruments,
+        safety=file.safety,
+        record_traffic=file.record_traffic,
+        simulation=file.simulation,
     )
+    _check_monitors(config, source)
+    _check_generators(config, source)
+    return config
+
+
+def _outline(document: Mapping[str, object], source: str) -> _File:
+    """The file as a whole, before any role's table is looked into."""
+    if isinstance(version := document.get("format"), int) and version > 1:
+        raise InputError(f"{source} was written for a newer dustbench. Upgrade dustbench.")
+    for name in document:
+        if name in ROLES:
+            raise InputError(f"{source}: write [roles.{name}], not [{name}].")
+    file = validate(_File, document, source)
+    if not file.roles:
+        raise InputError(f"{source} fills no role. Add a table such as [roles.reflectometer].")
+    return file
+
+
+def drivers_that_fill(role: str) -> list[str]:
+    """Those of our own, by their names in a bench file."""
+    return [name for name in DRIVERS if (own := own_class(name)) and role in own.roles]
 
 
 def options_of(driver: str) -> type[Section]:
@@ -165,7 +170,7 @@ def wiring_of(driver: str, role: str, kind: type[Role]) -> type[Section]:
         return Section
     if (own := own_class(driver)) is None:
         driver_class(driver)
-        return FOREIGN[kind.needs].Wiring
+        return FORMS[kind.needs].Wiring
     if role not in own.roles and (role in ROLES or kind.needs not in own.fills_own):
         raise InputError(f"{driver} can fill only {', '.join(own.roles)}.")
     return own.Wiring
@@ -188,78 +193,134 @@ def kind_of(name: str, table: Mapping[str, object]) -> type[Role]:
     return OWN_KINDS[kind].role
 
 
-def _role(
-    name: str, table: Mapping[str, object], instruments: dict[str, InstrumentConfig], place: str
-) -> RoleConfig:
-    role = kind_of(name, table)
-    table = {key: value for key, value in table.items() if key != "kind" or name in ROLES}
+class _RoleTable:
+    """One `[roles.NAME]` table. Its keys belong to the role, its wiring and its instrument.
 
-    def part(model: type[Section]) -> dict[str, object]:
-        return {key: value for key, value in table.items() if key in model.model_fields}
+    `place` says where the table is, and begins every refusal.
+    """
 
-    if "driver" not in table:
-        fitting = [driver for driver in DRIVERS if (own := own_class(driver)) and name in own.roles]
-        raise InputError(f"driver is missing. Choose from {', '.join((*fitting, MANUAL))}.")
-    filler = validate(_Filler, part(_Filler), place)
-    driver = filler.driver if "." in filler.driver else filler.driver.lower()
-    options = options_of(driver)
-    wiring = wiring_of(driver, name, role)
-    address = str(filler.address).strip()
-    if "properties" in table and "properties" not in wiring.model_fields:
-        raise InputError("properties is only for a class that is named by its full path.")
-    known = {
-        key for model in (_Filler, role.Settings, options, wiring) for key in model.model_fields
-    }
-    for key in table.keys() - known:
-        raise unknown("key", key, known)
-    if (
-        not address
-        and driver != MANUAL
-        and (own_class(driver) or issubclass(driver_class(driver), Instrument))
-    ):
-        raise InputError('address is missing. Give a port, such as "COM3", or a VISA resource.')
-    key = f"{MANUAL} {name}" if driver == MANUAL else address or driver
-    key += f", GPIB {table['gpib']}" if "gpib" in table else ""
-    if address and any(
-        each.address == address and ("gpib" in each.options) != ("gpib" in table)
-        for each in instruments.values()
-    ):
-        raise InputError(
-            f"each role on the Prologix adapter at {address} needs its own gpib number."
-        )
-    instrument = instruments.setdefault(
-        key, InstrumentConfig(driver, address, given_address=filler.address)
-    )
-    if instrument.driver != driver:
-        raise InputError(f"{key} is already used by the driver {instrument.driver}.")
-    for option, value in part(options).items():
-        if instrument.options.setdefault(option, value) != value:
-            raise InputError(f"{option} differs from that of {instrument.roles[0]}, at {address}.")
-    instrument.roles.append(name)
-    settings = validate(role.Settings, part(role.Settings), place)
-    return RoleConfig(key, settings, validate(wiring, part(wiring), place), role)
+    def __init__(self, name: str, table: Mapping[str, object], place: str) -> None:
+        self._name, self._place = name, place
+        self._table = dict(table)
+        with self._refusing_here():
+            self._kind = kind_of(name, table)
+            if name not in ROLES:
+                del self._table["kind"]  # it has done its job
+            self._require_driver()
+        filler = validate(_Filler, self._keys_of(_Filler), place)
+        self._driver = filler.driver if "." in filler.driver else filler.driver.lower()
+        self._given_address = filler.address
+        self._address = str(filler.address).strip()
+        with self._refusing_here():
+            self._options = options_of(self._driver)
+            self._wiring = wiring_of(self._driver, name, self._kind)
+
+    def join(self, instruments: dict[str, InstrumentConfig]) -> RoleConfig:
+        """Check the table, and add the role to its instrument, which earlier roles may share."""
+        key = self._instrument_key()
+        with self._refusing_here():
+            self._refuse_unknown_keys()
+            self._require_address()
+            self._require_gpib_numbers(instruments)
+            new = InstrumentConfig(self._driver, self._address, given_address=self._given_address)
+            self._share(instruments.setdefault(key, new), key)
+        settings = validate(self._kind.Settings, self._keys_of(self._kind.Settings), self._place)
+        wiring = validate(self._wiring, self._keys_of(self._wiring), self._place)
+        return RoleConfig(key, settings, wiring, self._kind)
+
+    @contextlib.contextmanager
+    def _refusing_here(self) -> Iterator[None]:
+        """Put the table's place before any refusal. `validate` does that by itself."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self._place}: {error}") from None
+
+    def _keys_of(self, model: type[Section]) -> dict[str, object]:
+        return {key: value for key, value in self._table.items() if key in model.model_fields}
+
+    def _require_driver(self) -> None:
+        if "driver" not in self._table:
+            choices = ", ".join((*drivers_that_fill(self._name), MANUAL))
+            raise InputError(f"driver is missing. Choose from {choices}.")
+
+    def _refuse_unknown_keys(self) -> None:
+        if "properties" in self._table and "properties" not in self._wiring.model_fields:
+            raise InputError("properties is only for a class that is named by its full path.")
+        known: set[str] = set()
+        for model in (_Filler, self._kind.Settings, self._options, self._wiring):
+            known.update(model.model_fields)
+        for key in self._table:
+            if key not in known:
+                raise unknown("key", key, known)
+
+    def _require_address(self) -> None:
+        """A person needs none, and nor may a class that is neither ours nor PyMeasure's."""
+        if self._address or self._driver == MANUAL:
+            return
+        if own_class(self._driver) or issubclass(driver_class(self._driver), Instrument):
+            raise InputError('address is missing. Give a port, such as "COM3", or a VISA resource.')
+
+    def _require_gpib_numbers(self, instruments: Mapping[str, InstrumentConfig]) -> None:
+        """If any role at an address has a gpib number, that address is an adapter's."""
+        if not self._address:
+            return
+        has_number = "gpib" in self._table
+        for other in instruments.values():
+            if other.address == self._address and ("gpib" in other.options) != has_number:
+                raise InputError(
+                    f"each role on the Prologix adapter at {self._address} needs its own gpib number."
+                )
+
+    def _instrument_key(self) -> str:
+        """Roles that have the same key share an instrument."""
+        key = self._address or self._driver
+        if self._driver == MANUAL:
+            key = f"{MANUAL} {self._name}"
+        if "gpib" in self._table:
+            key += f", GPIB {self._table['gpib']}"
+        return key
+
+    def _share(self, instrument: InstrumentConfig, key: str) -> None:
+        """The roles of one instrument must agree on its driver and its options."""
+        if instrument.driver != self._driver:
+            raise InputError(f"{key} is already used by the driver {instrument.driver}.")
+        for option, value in self._keys_of(self._options).items():
+            if instrument.options.setdefault(option, value) != value:
+                raise InputError(
+                    f"{option} differs from that of {instrument.roles[0]}, at {self._address}."
+                )
+        instrument.roles.append(self._name)
 
 
-def _check_monitors(
-    roles: Mapping[str, RoleConfig], instruments: Mapping[str, InstrumentConfig], source: str
-) -> None:
-    if (found := [name for name in EDS_MONITORS if name in roles]) and found not in (
-        list(EDS_MONITORS[:1]),
-        list(EDS_MONITORS),
-    ):
+def _check_monitors(config: BenchConfig, source: str) -> None:
+    every_phase = monitors_of("eds")
+    monitored = [name for name in every_phase if name in config.roles]
+    if monitored not in ([], every_phase[:1], every_phase):
         raise InputError(f"{source}: give eds_monitor alone, or with both eds_monitor_b and _c.")
-    for name in filter(roles.__contains__, MONITORS):
-        supply = name.partition("_")[0]
-        pair = [roles[each].instrument for each in (name, supply) if each in roles]
-        if len(pair) < 2 or any(instruments[each].driver == MANUAL for each in pair):
-            raise InputError(f"{source}: {name} needs an {supply} role, and neither may be manual.")
-        if "scale" not in roles[name].settings.model_fields_set:
-            raise InputError(
-                f"{source}, [roles.{name}]: give its scale, the volts at the output for each volt "
-                "at the monitor, as in scale = 1000."
-            )
-    for each in instruments.values():
-        if each.driver == "generator" and len(each.roles) > 1:
+    for name in monitors():
+        if name in config.roles:
+            _check_monitor(config, name, source)
+
+
+def _check_monitor(config: BenchConfig, name: str, source: str) -> None:
+    supply = ROLES[name].monitor_of
+    if not (_is_on_an_instrument(config, name) and _is_on_an_instrument(config, supply)):
+        raise InputError(f"{source}: {name} needs an {supply} role, and neither may be manual.")
+    if "scale" not in config.roles[name].settings.model_fields_set:
+        raise InputError(
+            f"{source}, [roles.{name}]: give its scale, the volts at the output for each volt "
+            "at the monitor, as in scale = 1000."
+        )
+
+
+def _is_on_an_instrument(config: BenchConfig, role: str) -> bool:
+    return role in config.roles and config.filler(role).driver != MANUAL
+
+
+def _check_generators(config: BenchConfig, source: str) -> None:
+    for instrument in config.instruments.values():
+        if instrument.driver == "generator" and len(instrument.roles) > 1:
             raise InputError(
                 f"{source}: one generator cannot be both supplies, since it is reset for each."
             )

@@ -1,6 +1,7 @@
 """Asking ports who is there. Only identity queries are sent, and only to the addresses given."""
 
 import contextlib
+import itertools
 import os
 import re
 import time
@@ -44,7 +45,13 @@ class _Question:
     data_bits: int = 8
     parity: str = "none"
 
+    @property
+    def is_scpi(self) -> bool:
+        return b"*IDN?" in self.content
 
+
+_Drivers = list[tuple[str, type[Driver]]]
+"""Drivers, each with its name in a bench file."""
 _ADAPTERS = _Question(f"{prologix.VERSION_QUERY}\n".encode(), 115200)
 
 
@@ -77,9 +84,9 @@ def open_elsewhere(address: str) -> bool:
     return False
 
 
-def _questions() -> dict[_Question, list[tuple[str, type[Driver]]]]:
+def _questions() -> dict[_Question, _Drivers]:
     """Each way of asking, with the drivers whose instruments answer it. The commonest is first."""
-    questions: dict[_Question, list[tuple[str, type[Driver]]]] = {}
+    questions: dict[_Question, _Drivers] = {}
     for name in DRIVERS:
         kind = own_class(name)
         if kind is not None and issubclass(kind, Driver) and kind.reply_end is not None:
@@ -91,7 +98,7 @@ def _questions() -> dict[_Question, list[tuple[str, type[Driver]]]]:
     return dict(
         sorted(
             questions.items(),
-            key=lambda item: (b"*IDN?" not in item[0].content, item[0].baud != 9600),
+            key=lambda item: (not item[0].is_scpi, item[0].baud != 9600),
         )
     )
 
@@ -102,43 +109,78 @@ def discover(address: str) -> Found:
         return Found(address, stable, note="It is in use by another program, and was left alone.")
     link = Link(address, Port(timeout=_LISTEN), None)
     try:
-        return _ask_round(link, address, stable)
+        return _Interview(link, address, stable).hold()
     except CommunicationError as error:
         return Found(address, stable, note=f"It is in use or absent: {error}.")
     finally:
         link.close()
 
 
-def _ask_round(link: Link, address: str, stable: str) -> Found:
-    questions, is_serial = _questions(), serial_port(address) is not None
-    drivers = [each for listed in questions.values() for each in listed]
-    scpi = [each for each in drivers if each[1].identity_query == "*IDN?"]
-    link.send(b"")
-    if is_serial:
-        time.sleep(RESTART_TIME)
-    if not link.is_bus:  # first, since an adapter would pass any other question on
-        for line in _ask(link, _ADAPTERS):
+class _Interview:
+    """Puts one question after another to an address, until something is recognised."""
+
+    def __init__(self, link: Link, address: str, stable: str) -> None:
+        self._link, self._address, self._stable = link, address, stable
+        self._is_serial = serial_port(address) is not None
+        self._questions = _questions()
+
+    def hold(self) -> Found:
+        self._link.send(b"")  # which opens it
+        if self._is_serial:
+            time.sleep(RESTART_TIME)
+        # The adapter is asked first, since it would pass any other question on.
+        if adapter := self._find_adapter():
+            return adapter
+        for question in self._worth_asking():
+            for line in _ask(self._link, question):
+                if found := self._recognise(line, question):
+                    return found
+        note = "Nothing answered. Check its power and cable; only the drivers' usual baud rates were tried."
+        return Found(self._address, self._stable, note=note)
+
+    def _find_adapter(self) -> Found | None:
+        if self._link.is_bus:
+            return None
+        for line in _ask(self._link, _ADAPTERS):
             if prologix.VERSION.search(line):
                 note = "Give each of its instruments this address, and its own number as gpib = N."
-                return Found(address, stable, line.strip(), note=note)
-    asked: set[bytes] = set()
-    for question, listed in questions.items():
-        is_scpi = b"*IDN?" in question.content
-        if (not is_serial and question.content in asked) or (link.is_bus and not is_scpi):
-            continue
-        asked.add(question.content)
-        for line in _ask(link, question):
-            for name, kind in scpi if is_scpi else listed:
-                if match := kind.identity_pattern.search(line):
-                    identity = line[match.start() :].strip()
-                    return Found(
-                        address, stable, identity, name, _lines(name, kind, stable, question)
-                    )
-            if is_scpi and _ANY_SCPI.fullmatch(line):
-                note = "We have no driver for it. Name a PyMeasure class, or any other."
-                return Found(address, stable, line.strip(), note=note)
-    note = "Nothing answered. Check its power and cable; only the drivers' usual baud rates were tried."
-    return Found(address, stable, note=note)
+                return Found(self._address, self._stable, line.strip(), note=note)
+        return None
+
+    def _worth_asking(self) -> list[_Question]:
+        """Only a serial port is asked the same thing at several baud rates. A bus speaks only SCPI."""
+        if self._is_serial:
+            questions = list(self._questions)
+        else:
+            by_content: dict[bytes, _Question] = {}
+            for question in self._questions:
+                by_content.setdefault(question.content, question)
+            questions = list(by_content.values())
+        if self._link.is_bus:
+            return [question for question in questions if question.is_scpi]
+        return questions
+
+    def _who_might_answer(self, question: _Question) -> _Drivers:
+        """Any SCPI instrument may answer *IDN?, whichever baud rate is usual for it."""
+        if not question.is_scpi:
+            return self._questions[question]
+        drivers = itertools.chain.from_iterable(self._questions.values())
+        return [(name, kind) for name, kind in drivers if kind.identity_query == "*IDN?"]
+
+    def _recognise(self, line: str, question: _Question) -> Found | None:
+        for name, kind in self._who_might_answer(question):
+            if match := kind.identity_pattern.search(line):
+                return Found(
+                    self._address,
+                    self._stable,
+                    identity=line[match.start() :].strip(),
+                    driver=name,
+                    lines=_lines(name, kind, self._stable, question),
+                )
+        if question.is_scpi and _ANY_SCPI.fullmatch(line):
+            note = "We have no driver for it. Name a PyMeasure class, or any other."
+            return Found(self._address, self._stable, line.strip(), note=note)
+        return None
 
 
 def _ask(link: Link, question: _Question) -> list[str]:

@@ -12,13 +12,13 @@ from dustbench.data.errors import InputError, unknown
 from dustbench.data.units import pretty
 from dustbench.data.userfiles import Section
 from dustbench.instruments.bench.config import (
+    drivers_that_fill,
     kind_of,
     options_of,
-    own_class,
     parse_config,
     wiring_of,
 )
-from dustbench.instruments.drivers.registry import DRIVERS, MANUAL
+from dustbench.instruments.drivers.registry import MANUAL
 from dustbench.instruments.roles.table import ROLES
 from dustbench.instruments.safety.supervisor import SafetySettings
 
@@ -36,7 +36,7 @@ class Key:
 
 
 def drivers_for(role: str) -> list[str]:
-    return [MANUAL, *(name for name in DRIVERS if (own := own_class(name)) and role in own.roles)]
+    return [MANUAL, *drivers_that_fill(role)]
 
 
 def _unit(field: FieldInfo) -> str:

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
-from dustbench.data.images import read_image
 from dustbench.instruments import devices
 from dustbench.instruments.devices import Abilities, Drive, Output, Wave, Waveform
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.roles.context import Context
+from dustbench.instruments.roles.spec import Kind, RoleSpec
 
 _RANGES = {"%": (0.0, 105.0), "": (0.0, 1.0)}
 
@@ -25,26 +25,27 @@ class Manual(
     by_hand = True
     reads_back = False
 
-    def __init__(self, role: str, unit: str, context: Context) -> None:
-        self.role, self.unit, self._context = role, unit, context
-        self._label = {"eds": "EDS supply", "hv": "HV supply"}.get(role, role.replace("_", " "))
+    def __init__(self, spec: RoleSpec, unit: str, context: Context) -> None:
+        self.role, self.unit = spec.name, unit
+        self._spec, self._label = spec, spec.title
+        self._context = context
         self._position = (0.0, 0.0)
         self._last: float | None = None
 
     def _do(self, text: str, kind: ActionKind, value: float = 0.0, *, off: bool = False) -> None:
         # While high voltage is on, this is refused unless it is done at the supply's own panel.
-        touch = kind is not ActionKind.SUPPLY and self.role != "hv_enable" and not off
+        touch = kind is not ActionKind.SUPPLY and self._spec.by_hand.needs_voltage_off and not off
         self._context.ask(Prompt(text, kind.of(self.role), value, touch=touch, urgent=off))
 
     def measure(self) -> float:
-        if self.role == "door":
+        if self._spec.kind is Kind.DOOR:
             self._context.ask(
                 Prompt("Close the enclosure, and stand clear.", ActionKind.CLOSE_DOOR, touch=False)
             )
             return 0.0
         low, high = _RANGES.get(self.unit, (-np.inf, np.inf))
-        if (self.role, self.unit) == ("reflectometer", "%"):
-            low = 1.5  # less is a fraction, typed by mistake
+        if self.unit == "%":
+            low = self._spec.by_hand.least_percent
         text, action = f"Read the {self._label}, in {self.unit}.", ActionKind.READ.of(self.role)
         prompt = Prompt(
             text, action, unit=self.unit, minimum=low, maximum=high, touch=False, last=self._last
@@ -108,6 +109,8 @@ class Manual(
         """Nothing moves but by hand."""
 
     def picture(self) -> NDArray[np.generic]:
+        from dustbench.data.images import read_image  # few benches need the image libraries
+
         text = "Take a picture, save it, and type the path of its file."
         problem = ""
         while True:

@@ -21,9 +21,10 @@ from dustbench.instruments.devices import (
 )
 from dustbench.instruments.drivers.core.base import Driver, number
 from dustbench.instruments.drivers.core.link import Port
-from dustbench.instruments.drivers.core.properties import control, measurement, within
+from dustbench.instruments.drivers.core.properties import control, measurement
 from dustbench.instruments.errors import CommunicationError, InstrumentError, OverrangeError
 from dustbench.instruments.firmware import logic, protocol
+from dustbench.instruments.limits import within
 from dustbench.physics.arrays import Floats, floats
 
 KEEP_ALIVE = 0.5

@@ -9,9 +9,9 @@ from dustbench.data.errors import InputError
 from dustbench.instruments.devices import Abilities, Drive, Output, Ratings, Supply, Wave
 from dustbench.instruments.drivers.core.base import number
 from dustbench.instruments.drivers.core.link import Port
-from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.drivers.core.scpi import ScpiDriver
 from dustbench.instruments.errors import InstrumentError
+from dustbench.instruments.limits import within
 
 MOST_VOLTS = 10.0
 """What such a generator gives into a high impedance."""

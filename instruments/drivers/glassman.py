@@ -12,8 +12,8 @@ from dustbench.data.userfiles import Amps, Volts
 from dustbench.instruments.devices import Drive, Output, Ratings, Supply
 from dustbench.instruments.drivers.core.base import Driver
 from dustbench.instruments.drivers.core.link import Port
-from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.errors import CommunicationError, InstrumentError
+from dustbench.instruments.limits import within
 
 KEEP_ALIVE = 0.4
 _SET_COUNTS, _READ_COUNTS = 0xFFF, 0x3FF

@@ -10,7 +10,6 @@ from dustbench.data.userfiles import Seconds
 from dustbench.instruments.devices import Device, Mover, Switch
 from dustbench.instruments.drivers.core.base import Driver
 from dustbench.instruments.drivers.core.link import Port
-from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.drivers.grbl_replies import (
     BANNER,
     RESTARTED,
@@ -22,6 +21,7 @@ from dustbench.instruments.drivers.grbl_replies import (
     upset,
 )
 from dustbench.instruments.errors import CommunicationError, InstrumentError
+from dustbench.instruments.limits import within
 
 _RESET = b"\x18"
 _TOLERANCE = 0.02  # mm, beyond one step

@@ -8,8 +8,9 @@ from dustbench.data.errors import InputError
 from dustbench.instruments.devices import Drive, Output, Ratings, Supply
 from dustbench.instruments.drivers.core.base import Driver
 from dustbench.instruments.drivers.core.link import Port
-from dustbench.instruments.drivers.core.properties import control, measurement, within
+from dustbench.instruments.drivers.core.properties import control, measurement
 from dustbench.instruments.errors import InstrumentError
+from dustbench.instruments.limits import within
 
 FULL_SCALE = {  # volts, amps
     "PS310": (1250, 20e-3),

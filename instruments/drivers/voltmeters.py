@@ -9,12 +9,16 @@ import numpy as np
 from pydantic import Field
 
 from dustbench.data.userfiles import Volts
-from dustbench.instruments.devices import MONITORS, BufferedSensor, Sensor
+from dustbench.instruments.devices import BufferedSensor, Sensor
 from dustbench.instruments.drivers.core.base import OVERFLOW, number
 from dustbench.instruments.drivers.core.link import Port
-from dustbench.instruments.drivers.core.properties import control, measurement, within
+from dustbench.instruments.drivers.core.properties import control, measurement
 from dustbench.instruments.drivers.core.scpi import ScpiDriver
 from dustbench.instruments.errors import CommunicationError
+from dustbench.instruments.limits import within
+from dustbench.instruments.roles.table import (
+    on_a_voltmeter,
+)
 from dustbench.physics.arrays import Floats
 
 _CHARACTERS_PER_READING = 17
@@ -30,7 +34,7 @@ class MeterOptions(Port):
 
 
 class Voltmeter(ScpiDriver, BufferedSensor):
-    roles = ("reflectometer", "probe", "light_sensor", "eds_power", *MONITORS)
+    roles = on_a_voltmeter()
     fills_own = (Sensor,)
     unit = "V"
     takes_device_clear = True

@@ -2,12 +2,9 @@
 
 import contextlib
 import functools
-import re
 import threading
-from dataclasses import dataclass
 from typing import Any
 
-from pydantic import Field, field_validator
 from pymeasure.instruments import Instrument, SCPIMixin, SCPIUnknownMixin
 
 from dustbench.data.errors import DustbenchError
@@ -16,81 +13,25 @@ from dustbench.instruments import devices
 from dustbench.instruments.clock import awake
 from dustbench.instruments.devices import Drive, Output, Ratings
 from dustbench.instruments.errors import CommunicationError, InstrumentError
-from dustbench.instruments.foreign.devices import ForeignSwitch, Properties
+from dustbench.instruments.foreign.devices import ForeignSwitch
 from dustbench.instruments.foreign.instrument import (
     ForeignInstrument,
     NotANumberError,
     RefusedValueError,
 )
 from dustbench.instruments.foreign.members import Member
+from dustbench.instruments.foreign.survey import (
+    READS_WHAT_IS_SENSED,
+    SupplyProperties,
+    Survey,
+    Surveyor,
+)
 
-_STATES = ("source_enabled", "output_enabled")
-_READS_WHAT_IS_SENSED = re.compile(r":?READ\?", re.IGNORECASE)
-_LIMITS = ("current_limit", "compliance_current", "current_setpoint")
-_OF_A_SOURCE_METER = ("source_voltage", "source_mode", "compliance_current", "enable_source")
-_MEASURES = re.compile(r"(^|;)\s*:?(MEAS|READ|INIT)", re.IGNORECASE)
-_VOLTS = {
-    "kV": r"(?<![A-Za-eg-z])([kK][vV](?![a-z])|[kK]ilovolt)",
-    "mV": r"(?<![A-Za-eg-z])(mV|millivolt)",
-}
-_AMPS = {"mA": r"(?<![A-Za-eg-z])(mA|milliamp)", "uA": r"(?<![A-Za-eg-z])([uµ]A|microamp)"}
 _WORDS = {"ON": True, "1": True, "TRUE": True, "OFF": False, "0": False, "FALSE": False}
 
 
 class _OffWaitsError(Exception):
     """A reading gives way to an off command."""
-
-
-class SupplyProperties(Properties):
-    """`unit` and `current_unit` are the class's own. The real output is `gain` times its number."""
-
-    required = {"voltage"}
-    optional = {
-        "enable",
-        "on",
-        "off",
-        "enabled",
-        "frequency",
-        "readback",
-        "current",
-        "current_limit",
-    }
-    unit: str | None = None
-    current_unit: str | None = None
-    gain: float = Field(default=1.0, allow_inf_nan=False)
-    read_when_off: bool | None = None
-
-    @field_validator("unit")
-    @classmethod
-    def _of_voltage(cls, unit: str) -> str:
-        conversion(unit, "V")
-        return unit
-
-    @field_validator("current_unit")
-    @classmethod
-    def _of_current(cls, unit: str) -> str:
-        conversion(unit, "A")
-        return unit
-
-    @field_validator("gain")
-    @classmethod
-    def _not_zero(cls, gain: float) -> float:
-        if not gain:
-            raise ValueError("it cannot be 0")
-        return gain
-
-
-@dataclass(frozen=True)
-class Survey:
-    """What the open class shows of itself. `doubt` is why its units may not be those assumed."""
-
-    state: str
-    limit: str
-    reading_enables: bool
-    source_meter: bool
-    doubt: str
-    worst_volts: float
-    """Volts for each unit of its readback, if the doubt is right."""
 
 
 class ForeignSupply(ForeignSwitch, devices.Supply):
@@ -102,89 +43,27 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         super().__init__(instrument, wiring)
         self.reads_back = "readback" in self.names
         self._wiring, self._most_volts = wiring, most_volts
-        self._volts = conversion(wiring.unit or "V", "V")[0] * wiring.gain
+        self._surveyor = Surveyor(instrument, wiring, most_volts)
+        self._volts = wiring.volts_each
         self._amps = conversion(wiring.current_unit or "A", "A")[0]
         self._on = self._limits_current = self._reading_enabled = False
         self._tells_state: bool | None = None
         self._off_waits = threading.Lock()  # held by an off command, from before it has its turn
 
-    def _beside_voltage(self, names: tuple[str, ...], wanted: str) -> str:
-        """The path of the first of `names` that the owner of `voltage` has, and that is `wanted`."""
-        voltage = self.instrument.member(self.names["voltage"])
-        prefix = self.names["voltage"].removesuffix(voltage.name)
-        members = (Member(voltage.owner, name) for name in names)
-        found = (each for each in members if each.declared and not each.is_method)
-        return next((prefix + each.name for each in found if getattr(each, wanted)), "")
-
     @functools.cached_property
     def _survey(self) -> Survey:
-        member, names = self.instrument.member, self.names
-        state = names.get("enabled", "")
-        if not state and "enable" in names:
-            enable = member(names["enable"])
-            state = names["enable"] if enable.readable and not enable.is_method else ""
-        state = state or self._beside_voltage(_STATES, "readable")
-        if self._beside_voltage(("output",), "settable"):  # else it may be a measurement
-            state = state or self._beside_voltage(("output",), "readable")
-        limit = names.get("current_limit") or self._beside_voltage(_LIMITS, "settable")
-        owner = member(names["voltage"]).owner
-        source_meter = any(Member(owner, name).declared for name in _OF_A_SOURCE_METER)
-        known_to_be_plain = type(owner).__module__.startswith("pymeasure.") and not source_meter
-        queries = [member(names[key]).query for key in ("readback", "current") if key in names]
-        enables = any(_MEASURES.search(each) or (source_meter and not each) for each in queries)
-        if self._wiring.read_when_off is not None:
-            enables = not self._wiring.read_when_off
-        elif known_to_be_plain:
-            enables = False
-        return Survey(state, limit, enables, source_meter, *self._doubt(limit))
-
-    def _doubt(self, limit: str) -> tuple[str, float]:
-        member, wiring, kind = self.instrument.member, self._wiring, self.instrument.kind.__name__
-        volts = abs(self._volts)
-
-        def documented(paths: list[str], units: dict[str, str]) -> str:
-            text = " ".join(f"{path} {member(path).description}" for path in paths if path)
-            # Of the class's own text, only a statement of units counts, and not its rating.
-            text += " ".join(["", *re.findall(r"\bin \w+", self.instrument.kind.__doc__ or "")])
-            return next((unit for unit, pattern in units.items() if re.search(pattern, text)), "")
-
-        queries = [member(self.names[k]).query for k in ("readback", "current") if k in self.names]
-        if len(queries) == 2 and all(map(_READS_WHAT_IS_SENSED.fullmatch, queries)):
-            advice = "Take current out of its properties."
-            return f"{kind} reads voltage and current by the same query. {advice}", volts
-        if wiring.unit is None:
-            if unit := documented([self.names["voltage"], self.names.get("readback", "")], _VOLTS):
-                worst = volts * max(conversion(unit, "V")[0], 1.0)
-                return (
-                    f'{kind} says that it works in {unit}. Add unit = "{unit}" to its role.',
-                    worst,
-                )
-            limits = member(self.names["voltage"]).limits
-            if limits and 0 < 10 * (top := max(map(abs, limits))) * volts < self._most_volts:
-                advice = (
-                    'Add unit = "kV" to its role, or unit = "V" and its amplifier\'s gain = 1000.'
-                )
-                text = f"{kind} goes up to {top:g}, and max_voltage is {self._most_volts:g} V. {advice}"
-                return text, max(1000 * volts, self._most_volts / top)
-        if wiring.current_unit is None and (
-            unit := documented([limit, self.names.get("current", "")], _AMPS)
-        ):
-            return (
-                f'{kind} gives currents in {unit}. Add current_unit = "{unit}" to its role.',
-                volts,
-            )
-        return "", volts
+        return self._surveyor.survey()
 
     def refusal(self) -> str:
-        return self._survey.doubt
+        return self._survey.doubt.text
 
     def limit(self, ratings: Ratings) -> None:
         self._limits_current = ratings.amps > 0
 
     def cautions(self) -> list[str]:
         survey, kind, found = self._survey, self.instrument.kind.__name__, []
-        if survey.doubt:
-            found.append(f"It cannot be armed: {survey.doubt}")
+        if survey.doubt.text:
+            found.append(f"It cannot be armed: {survey.doubt.text}")
         elif self._wiring.unit is None:
             found.append(f'{kind} is taken to work in volts. If so, add unit = "V" to its role.')
         if self._limits_current and not survey.limit:
@@ -214,7 +93,7 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         with self.instrument.lock:
             survey = self._survey
             self._queued_errors()  # those of whoever had it before
-            if mode := self._beside_voltage(("source_mode",), "settable"):
+            if mode := self._surveyor.beside_voltage(("source_mode",), "settable"):
                 self.instrument.put(mode, "voltage")  # left sourcing current, it knows no limit
             if survey.limit and drive.amps:
                 self._set(survey.limit, drive.amps / self._amps, slack=0.1)
@@ -266,7 +145,7 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         """A bare READ? gives whatever a source meter was left measuring."""
         readback = self.instrument.member(self.names["readback"])
         chooser = Member(readback.owner, "measure_voltage")
-        if _READS_WHAT_IS_SENSED.fullmatch(readback.query) and chooser.declared:
+        if READS_WHAT_IS_SENSED.fullmatch(readback.query) and chooser.declared:
             self.instrument.get(self.names["readback"].removesuffix(readback.name) + chooser.name)
 
     def _queued_errors(self) -> list[object]:
@@ -354,11 +233,11 @@ class ForeignSupply(ForeignSwitch, devices.Supply):
         self._sense_voltage()
         amps = abs(self.number("current")) * self._amps if "current" in self.names else None
         self._give_way()
-        volts = abs(self.number("readback")) * survey.worst_volts
+        volts = abs(self.number("readback")) * survey.doubt.worst_volts
         if says_on is False and not self._on and self._says_on():
             self._reading_enabled = True
             self._switch_off()
             return Output(self._says_on() is not False, (), unmeasured=True)
         # Some classes misread their own status word, so the voltage that we asked for counts too.
         on = on or (self._on and volts > 0.01 * self._most_volts)
-        return Output(on, (volts,), amps, survey.doubt if volts else "")
+        return Output(on, (volts,), amps, survey.doubt.text if volts else "")

@@ -16,14 +16,13 @@ from dustbench.data.errors import DustbenchError
 from dustbench.data.units import parse_quantity
 from dustbench.data.userfiles import Millimetres, in_unit
 from dustbench.instruments import devices
-from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.errors import InstrumentError
+from dustbench.instruments.limits import within
 from dustbench.instruments.operator import Prompt
 from dustbench.instruments.roles.base import Role, RoleSettings
 from dustbench.instruments.safety.holds import Activity
 from dustbench.instruments.safety.switchgear import cut_in
 
-AIR_VALVES = ("humidifier", "dry_air")
 _SPIN, _MOVE = "stage's spindle", "stage"
 
 
@@ -32,6 +31,8 @@ class Switch(Role):
 
     needs = devices.Switch
     device: devices.Switch
+    keeps_the_air = False
+    """Whether it goes on working while a run waits for the humidity."""
 
     def join(self) -> None:
         self.is_on = False
@@ -51,7 +52,7 @@ class Switch(Role):
             stop=self._switch_off,
             take_up=functools.partial(self.set, True),
             cut=None if self.by_hand else self.cut,
-            keeps_the_air=self.name in AIR_VALVES,
+            keeps_the_air=self.keeps_the_air,
         )
         if holds.begin_unless_held(self.name, activity):
             self.command(True)

@@ -1,14 +1,16 @@
 """What all roles share."""
 
-from typing import ClassVar, cast
+from typing import TYPE_CHECKING, ClassVar, cast
 
 from pydantic import Field
 
-from dustbench.calibration.records import Calibration
 from dustbench.data.errors import InputError
 from dustbench.data.userfiles import Section
 from dustbench.instruments.devices import Device
 from dustbench.instruments.roles.context import Context
+
+if TYPE_CHECKING:  # a driver that is used alone reads the table of roles, and needs no fits
+    from dustbench.calibration.records import Calibration
 
 CLOSED = "The bench is closed. Use it within its `with open_bench(…)` block."
 

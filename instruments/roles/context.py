@@ -4,18 +4,21 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from pydantic import JsonValue
 
 from dustbench.data.errors import DustbenchError
 from dustbench.data.model import Column, EventKind, Stream
-from dustbench.data.storage.recorder import Recorder
-from dustbench.instruments.bench.mounting import Mounting
 from dustbench.instruments.clock import Clock
+from dustbench.instruments.mounting import Mounting
 from dustbench.instruments.operator import Operator, Prompt, WithdrawnError
 from dustbench.instruments.safety.holds import Activity, Hold
 from dustbench.instruments.safety.supervisor import Supervisor
 from dustbench.instruments.safety.table import Phase
+
+if TYPE_CHECKING:  # a driver that is used alone reads the table of roles, and needs no HDF5
+    from dustbench.data.storage.recorder import Recorder
 
 ANSWER_WITHIN = 60.0
 """Seconds for which a prompt may wait with high voltage on."""
@@ -42,7 +45,7 @@ class Context:
     clock: Clock
     safety: Supervisor
     operator: Operator | None = None
-    recorder: Recorder | None = None
+    recorder: "Recorder | None" = None
     readouts: dict[str, Readout] = field(default_factory=dict)
     mounting: Mounting = field(default_factory=Mounting)
     panel: str = ""

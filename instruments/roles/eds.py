@@ -9,7 +9,7 @@ from dustbench.data.model import Column, Stream
 from dustbench.data.userfiles import Hertz, Volts
 from dustbench.instruments import devices
 from dustbench.instruments.devices import EVEN_DUTY, Drive, Output, Ratings, Wave, Waveform
-from dustbench.instruments.drivers.core.properties import within
+from dustbench.instruments.limits import within
 from dustbench.instruments.roles.supply import Supply, SupplySettings
 from dustbench.physics.arrays import Floats
 

@@ -14,13 +14,13 @@ from dustbench.data.model import EventKind
 from dustbench.data.userfiles import Percent, Volts
 from dustbench.instruments import devices
 from dustbench.instruments.devices import Drive, Output, Ratings
-from dustbench.instruments.drivers.core.filler import Filler
-from dustbench.instruments.drivers.core.properties import within
 from dustbench.instruments.errors import CommunicationError
+from dustbench.instruments.limits import within
 from dustbench.instruments.roles.actuators import Switch
 from dustbench.instruments.roles.base import Role, RoleSettings
 from dustbench.instruments.safety import table
 from dustbench.instruments.safety.holds import Activity
+from dustbench.instruments.safety.supply_role import Identified
 from dustbench.instruments.safety.switchgear import POLL, Switchgear
 from dustbench.instruments.safety.table import Phase
 
@@ -45,7 +45,7 @@ class Supply(Role):
 
     def join(self) -> None:
         self.enable: Switch | None = None
-        self.filler: Filler | None = None
+        self.filler: Identified | None = None
         """The instrument behind it; None if it is worked by hand."""
         self._again: Callable[[float | None], None] = lambda seconds: None
         self._gear = Switchgear(self, self._objection, self._record)

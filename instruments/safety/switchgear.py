@@ -4,7 +4,6 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, describe
@@ -15,11 +14,9 @@ from dustbench.instruments.operator import Prompt
 from dustbench.instruments.safety import table
 from dustbench.instruments.safety.dose import TO_GO_OFF, Dose, Energizing
 from dustbench.instruments.safety.lease import STUCK_AFTER
+from dustbench.instruments.safety.supply_role import SupplyRole
 from dustbench.instruments.safety.table import Input, Phase, SupplyState
 from dustbench.instruments.safety.watching import WATCH_PERIOD, SupplyWatch
-
-if TYPE_CHECKING:
-    from dustbench.instruments.roles.supply import Supply
 
 SLOW_READING = 0.2
 """Seconds. A reading that takes longer is kept out of the way of a step's end."""
@@ -55,7 +52,7 @@ class Switchgear:
 
     def __init__(
         self,
-        role: "Supply",
+        role: SupplyRole,
         objection: Callable[[Output, float | None], str],
         record: Callable[[Output], None],
     ) -> None:

@@ -8,10 +8,10 @@ from dustbench.data.errors import describe
 from dustbench.instruments.devices import Output
 from dustbench.instruments.safety import table
 from dustbench.instruments.safety.dose import Energizing
+from dustbench.instruments.safety.supply_role import SupplyRole
 from dustbench.instruments.safety.table import Phase
 
 if TYPE_CHECKING:
-    from dustbench.instruments.roles.supply import Supply
     from dustbench.instruments.safety.switchgear import Switchgear
 
 WATCH_PERIOD = 0.5
@@ -27,7 +27,7 @@ class SupplyWatch:
     """
 
     def __init__(
-        self, gear: "Switchgear", role: "Supply", objection: Callable[[Output, float | None], str]
+        self, gear: "Switchgear", role: SupplyRole, objection: Callable[[Output, float | None], str]
     ) -> None:
         self._gear, self._role, self._objection = gear, role, objection
         self._safety, self._clock = role.context.safety, role.context.clock

@@ -1,7 +1,7 @@
 """Putting a virtual bench together: the default one, or the twin of a real bench file."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from pymeasure.adapters import Adapter
@@ -15,68 +15,87 @@ from dustbench.instruments.bench.config import (
     own_class,
 )
 from dustbench.instruments.clock import Clock
-from dustbench.instruments.devices import MONITORS
 from dustbench.instruments.drivers.core.link import Link, Port
 from dustbench.instruments.drivers.registry import DRIVERS, MANUAL, load_class
-from dustbench.instruments.roles.table import ROLES
+from dustbench.instruments.roles.table import (
+    ROLES,
+    monitors,
+)
 from dustbench.instruments.virtual.emulators.base import Emulator
 from dustbench.instruments.virtual.links import InProcess
-from dustbench.instruments.virtual.world.world import MONITOR_RATIO, WATTS_PER_VOLT, World
+from dustbench.instruments.virtual.world.world import World
 
 if TYPE_CHECKING:
     from dustbench.instruments.drivers.cameras import Capture
 
 Tables = dict[str, dict[str, object]]
-EMULATORS: dict[str, type[Emulator]] = {
-    name: load_class(f"{__package__}.emulators.{each.emulator}")
-    for name, each in DRIVERS.items()
-    if each.emulator
-}
 ON_PROLOGIX = "+prologix"
 """After a model's name: it is on the GPIB bus of a Prologix adapter."""
-_ON_CONTROLLER = (
-    *("eds", "duster", "humidity", "temperature", "door", "shaker", "humidifier", "dry_air"),
-    *("probe_slide", "light_sensor", "module_temperature", "module_voltage", "module_current"),
-    *("reference_voltage", "reference_current"),
-)
-MODELS = dict.fromkeys(_ON_CONTROLLER, "controller") | {
-    "reflectometer": "hp34401a",
-    "eds_power": "hp34401a",
-    "hv": "ps300",
-    "electrometer": "keithley6514",
-    "balance": "mt-sics",
-    "probe": "keithley2000",
-    "stage": "grbl",
-    "brush": "grbl",
-    "fan": "grbl",
-    "pyranometer": "sr05",
-    "camera": "opencv",
-}
-_LIMITS: Tables = {
-    "hv": {"max_voltage": "12 kV", "max_current": "0.4 mA", "ramp_rate": "2 kV/s"},
-    "eds_power": {"unit": "W", "scale": WATTS_PER_VOLT},
-    "stage": {"x_travel": "1700 mm", "y_travel": "1000 mm", "speed": "100 mm/s"},
-    **{name: {"scale": MONITOR_RATIO} for name in MONITORS},
-}
-_CAMERA = {"exposure": 100, "width": 640, "height": 480}
+_CONTROLLER = "controller"
+_CAMERA = "opencv"
+"""The one model that passes no bytes, and so has no `Emulator`."""
+_CAMERA_KEYS = {"address": "virtual camera", "exposure": 100, "width": 640, "height": 480}
+_GPIB_ADDRESSES = 30
+
+
+class _Emulators(Mapping[str, type[Emulator]]):
+    """The emulator of each driver that has one. None is imported until it is used."""
+
+    def __init__(self) -> None:
+        self._paths = {name: each.emulator for name, each in DRIVERS.items() if each.emulator}
+
+    def __getitem__(self, driver: str) -> type[Emulator]:
+        return load_class(f"{__package__}.emulators.{self._paths[driver]}")
+
+    def __contains__(self, driver: object) -> bool:
+        return driver in self._paths
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+
+EMULATORS = _Emulators()
+
+
+def usual_models() -> dict[str, str]:
+    """The model that fills each role of the default virtual bench.
+
+    They are listed by instrument, with the controller first and the camera last.
+    """
+    roles_by_model: dict[str, list[str]] = {_CONTROLLER: []}
+    for name, spec in ROLES.items():
+        if spec.virtual.model:
+            roles_by_model.setdefault(spec.virtual.model, []).append(name)
+    roles_by_model[_CAMERA] = roles_by_model.pop(_CAMERA)
+    models: dict[str, str] = {}
+    for model, roles in roles_by_model.items():
+        models |= dict.fromkeys(roles, model)
+    return models
 
 
 def virtual_table(role: str, model: str) -> dict[str, object]:
     """The bench file's table for `role`, filled by the emulator of `model`."""
     driver = model.removesuffix(ON_PROLOGIX)
-    table: dict[str, object] = {"driver": driver, **_LIMITS.get(role, {})}
+    table: dict[str, object] = {"driver": driver, **ROLES[role].virtual.keys}
     if driver == MANUAL:
         return table
-    if driver not in (*EMULATORS, "opencv"):
+    if driver not in (*EMULATORS, _CAMERA):
         raise unknown("emulated driver", driver, (*EMULATORS, MANUAL))
     if not _can_fill(driver, role):
         raise InputError(f"{driver} cannot fill the role {role}.")
-    if driver == "opencv":
-        return table | {"address": "virtual camera", **_CAMERA}
+    if driver == _CAMERA:
+        return table | _CAMERA_KEYS
     emulator = EMULATORS[driver]
-    table["address"] = f"virtual {driver if emulator.shared else role}"
-    if driver != model:
-        table |= {"address": "virtual prologix", "gpib": 1 + list(ROLES).index(role) % 30}
+    if model.endswith(ON_PROLOGIX):
+        table["address"] = "virtual prologix"
+        table["gpib"] = 1 + list(ROLES).index(role) % _GPIB_ADDRESSES
+    elif emulator.shared:
+        table["address"] = f"virtual {driver}"
+    else:
+        table["address"] = f"virtual {role}"
     return table | dict(emulator.usual_options) | emulator.wiring_for(role)
 
 
@@ -89,19 +108,37 @@ def with_monitors(models: Mapping[str, str]) -> dict[str, str]:
     """A generator's amplifiers are read back by a DAQ, unless their monitors have a model."""
     daq = "ni-daqmx" if "ni-daqmx" in models.values() else "labjack"
     amplified = [role for role, model in models.items() if model.startswith("generator")]
-    return {name: daq for name in MONITORS if name.partition("_")[0] in amplified} | dict(models)
+    on_the_daq = {name: daq for name in monitors() if ROLES[name].monitor_of in amplified}
+    return on_the_daq | dict(models)
 
 
 def virtual_tables(models: Mapping[str, str] | None = None) -> Tables:
     """`models` gives other models for some roles. One for "controller" takes over all of its roles."""
-    chosen, usual = dict(models or {}), dict(MODELS)
-    if (instead := chosen.pop("controller", None)) is not None:
-        usual |= dict.fromkeys(_ON_CONTROLLER, instead) | {"eds": "generator"}
-    for role in chosen.keys() - {*MODELS, *MONITORS, "hv_enable"}:
-        raise unknown("role", role, (*MODELS, *MONITORS, "hv_enable", "controller"))
+    chosen = dict(models or {})
+    usual = usual_models()
+    if _CONTROLLER in chosen:
+        usual = _without_controller(usual, instead=chosen.pop(_CONTROLLER))
+    _require_simulated(chosen)
     return {
         role: virtual_table(role, model) for role, model in with_monitors(usual | chosen).items()
     }
+
+
+def _without_controller(models: Mapping[str, str], instead: str) -> dict[str, str]:
+    """Another model takes over its switches and sensors, and a generator drives the EDS."""
+    taken_over = {role: instead for role, model in models.items() if model == _CONTROLLER}
+    return dict(models) | taken_over | {"eds": "generator"}
+
+
+def _require_simulated(roles: Iterable[str]) -> None:
+    """Refuse a role that cannot be given a model of its own."""
+    known = list(usual_models())
+    for name, spec in ROLES.items():
+        if name not in known and not spec.virtual.same_as:
+            known.append(name)
+    for role in roles:
+        if role not in known:
+            raise unknown("role", role, (*known, _CONTROLLER))
 
 
 def virtual_config(tables: Tables | None = None) -> BenchConfig:
@@ -130,7 +167,7 @@ class VirtualRig:
         self.emulators: dict[str, Emulator] = {}
 
     def _connect(self, filler: InstrumentConfig) -> "Adapter | Callable[[], Capture]":
-        if filler.driver == "opencv":
+        if filler.driver == _CAMERA:
             return self._camera
         emulator = make_emulator(self.world, self.bench.config, filler)
         self.emulators |= dict.fromkeys(filler.roles, emulator)

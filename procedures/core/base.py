@@ -15,9 +15,9 @@ from dustbench.data.parameters import Flag, OptionalQuantity, Quantity, resolve
 from dustbench.data.relevance import Conditions
 from dustbench.data.units import conversion, convertible, parse_quantity
 from dustbench.instruments.bench.bench import Bench
-from dustbench.instruments.bench.mounting import panel_number
 from dustbench.instruments.clock import Job
 from dustbench.instruments.errors import StopError
+from dustbench.instruments.mounting import panel_number
 from dustbench.instruments.operator import NobodyError, Prompt
 from dustbench.instruments.roles.base import Role
 from dustbench.instruments.roles.meters import Hygrometer, Meter, Reading

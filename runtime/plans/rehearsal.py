@@ -11,7 +11,7 @@ from dustbench.analysis.studies.design import result_key
 from dustbench.data.errors import InputError
 from dustbench.data.model import Event, EventKind
 from dustbench.data.run import Run
-from dustbench.instruments.bench.mounting import Mounting
+from dustbench.instruments.mounting import Mounting
 from dustbench.instruments.virtual.twin import twin_of
 from dustbench.runtime.channel.places import VIRTUAL, mounting_file
 from dustbench.runtime.plans.checks import (

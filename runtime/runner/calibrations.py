@@ -7,6 +7,7 @@ from dustbench.calibration.records import Calibration
 from dustbench.calibration.store import CalibrationStore
 from dustbench.data.commands import command
 from dustbench.instruments.bench.config import BenchConfig
+from dustbench.instruments.roles.table import ROLES
 from dustbench.runtime.channel.places import VIRTUAL
 
 
@@ -15,8 +16,10 @@ def calibration_command(role: str, config: BenchConfig) -> str:
 
 
 def calibration_procedure(role: str) -> str:
-    special = {"eds": "supply-check", "camera": "dda-calibration"}
-    return special.get(role, f"{role.replace('_', '-')}-calibration")
+    """The procedure that calibrates a role. Another package can offer one as ROLE-calibration."""
+    if role in ROLES and ROLES[role].calibration:
+        return ROLES[role].calibration
+    return f"{role.replace('_', '-')}-calibration"
 
 
 def store_of(bench: str, out: Path, seed: int | None = None) -> CalibrationStore:

@@ -16,9 +16,9 @@ from dustbench.data.storage.locks import try_lock
 from dustbench.data.storage.rescue import OutputFolder
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.bench.config import BenchConfig, load_config
-from dustbench.instruments.bench.mounting import Mounting, panel_number
 from dustbench.instruments.clock import RealClock, VirtualClock
 from dustbench.instruments.errors import StopError
+from dustbench.instruments.mounting import Mounting, panel_number
 from dustbench.instruments.operator import Operator
 from dustbench.instruments.virtual.rig import VirtualRig, virtual_config
 from dustbench.instruments.virtual.serve import remote_action

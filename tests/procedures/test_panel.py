@@ -8,8 +8,8 @@ import pytest
 from benches import COMMAND, QUICK_TRIAL, Lab, virtual
 
 from dustbench.data import open_run
-from dustbench.instruments.bench.mounting import Mounting
 from dustbench.instruments.errors import StopError
+from dustbench.instruments.mounting import Mounting
 from dustbench.instruments.operator import Operator
 from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, run_plan, run_procedure
 

@@ -5,14 +5,11 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from pymeasure.adapters import Adapter
 
 from dustbench.instruments.errors import CommunicationError
-
-if TYPE_CHECKING:
-    from dustbench.instruments.drivers.core.link import Link
 
 VERSION_QUERY = "++ver"
 VERSION = re.compile(r"Prologix|AR488|GPIB.*version", re.IGNORECASE)
@@ -34,16 +31,26 @@ def adapter_address(address: str) -> str:
     return address
 
 
+class AdapterLink(Protocol):
+    """The connection to the adapter itself."""
+
+    @property
+    def is_open(self) -> bool: ...
+    def send(self, content: bytes) -> None: ...
+    def receive(self, timeout: float) -> bytes: ...
+    def close(self) -> None: ...
+
+
 class Bus:
     """The adapter. An instrument keeps its reply until it is asked for it, so they can take turns."""
 
-    def __init__(self, link: "Link") -> None:
+    def __init__(self, link: AdapterLink) -> None:
         self.users: weakref.WeakSet[GpibAdapter] = weakref.WeakSet()
         self._link, self._lock = link, threading.RLock()
         self._unanswered: int | None = None
 
     @classmethod
-    def at(cls, key: object, make_link: "Callable[[], Link]") -> "Bus":
+    def at(cls, key: object, make_link: Callable[[], AdapterLink]) -> "Bus":
         with _finding:
             return _buses.get(key) or _buses.setdefault(key, cls(make_link()))
 

@@ -4,8 +4,8 @@ from typing import Protocol, TypeVar, cast
 
 from pymeasure.instruments import Instrument
 
-from dustbench.data.errors import InputError
 from dustbench.instruments.errors import InstrumentError
+from dustbench.instruments.limits import within
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -18,15 +18,6 @@ class Readable(Protocol[T_co]):
 class Settable(Protocol[T]):
     def __get__(self, instance: object, owner: type) -> T: ...
     def __set__(self, instance: object, value: T) -> None: ...
-
-
-def within(value: float, limits: tuple[float, float], what: str = "The value") -> float:
-    """`value`, unless it is out of range, NaN or no number."""
-    number = isinstance(value, int | float) and not isinstance(value, bool)
-    if not (number and limits[0] <= value <= limits[1]):
-        hint = " Give a plain number here, with no unit." if isinstance(value, str) else ""
-        raise InputError(f"{what} must be {limits[0]:g} to {limits[1]:g}, not {value!r}.{hint}")
-    return value
 
 
 def _only_one(values: list[float]) -> float:

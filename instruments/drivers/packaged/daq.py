@@ -9,17 +9,18 @@ from pydantic import Field
 from dustbench.data.errors import InputError
 from dustbench.data.userfiles import Section, Volts
 from dustbench.instruments.clock import Clock
-from dustbench.instruments.devices import MONITORS, Device, Sensor, Switch
+from dustbench.instruments.devices import Device, Sensor, Switch
 from dustbench.instruments.drivers.core.filler import Packaged
 from dustbench.instruments.drivers.registry import load_class
 from dustbench.instruments.errors import CommunicationError, OverrangeError
-
-SWITCHES = ("duster", "shaker", "humidifier", "dry_air", "probe_slide", "hv_enable", "brush", "fan")
-SENSORS = (
-    *("reflectometer", "probe", "light_sensor", "humidity", "temperature", "pyranometer"),
-    *("module_temperature", "module_voltage", "module_current", "eds_power"),
-    *("reference_temperature", "reference_voltage", "reference_current", *MONITORS),
+from dustbench.instruments.roles.spec import Kind
+from dustbench.instruments.roles.table import (
+    on_a_daq,
 )
+
+SWITCHES = on_a_daq(Kind.SWITCH)
+SENSORS = on_a_daq(Kind.SENSOR)
+DOORS = on_a_daq(Kind.DOOR)
 _TIMEOUT = 1.0
 
 
@@ -42,7 +43,7 @@ class Daq(Packaged):
 
     Options = DaqOptions
     Wiring: ClassVar[type[Section]] = DaqWiring
-    roles = (*SENSORS, "door", *SWITCHES)
+    roles = (*SENSORS, *DOORS, *SWITCHES)
     fills_own = (Sensor, Switch)
     module: ClassVar[str]
     extra: ClassVar[str]
@@ -68,7 +69,7 @@ class Daq(Packaged):
     def fill(self, role: str, channel: int, wiring: Section) -> Device:
         if role in SWITCHES:
             return self.fill_switch(role, channel, wiring)
-        return _Input(self, self._claim(role, wiring), digital=role == "door")
+        return _Input(self, self._claim(role, wiring), digital=role in DOORS)
 
     def connect(self) -> Self:
         with self.calling():

@@ -3,9 +3,12 @@
 from typing import ClassVar
 
 from dustbench.data.userfiles import Section
-from dustbench.instruments.drivers.packaged.daq import SENSORS, SWITCHES, DaqWiring
+from dustbench.instruments.drivers.packaged.daq import DaqWiring
 from dustbench.instruments.roles.meters import Meter
-from dustbench.instruments.roles.table import ROLES
+from dustbench.instruments.roles.spec import Kind
+from dustbench.instruments.roles.table import (
+    ROLES,
+)
 from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
 
 _STAND_INS = "dustbench.instruments.virtual.standins"
@@ -20,14 +23,14 @@ class DaqEmulator(Emulator):
 
     @classmethod
     def wiring_for(cls, role: str) -> dict[str, object]:
-        if role not in SENSORS:
-            return {"terminal": cls.digital.format((*SWITCHES, "door").index(role))}
-        wiring: dict[str, object] = {"terminal": cls.analogue.format(SENSORS.index(role))}
-        kind = ROLES[role].role
-        assert issubclass(kind, Meter)
-        if kind.usually_calibrated or "monitor" in role:
+        spec = ROLES[role]
+        if spec.kind is not Kind.SENSOR:
+            return {"terminal": cls.digital.format(spec.daq_terminal)}
+        wiring: dict[str, object] = {"terminal": cls.analogue.format(spec.daq_terminal)}
+        assert issubclass(spec.role, Meter)
+        if spec.role.usually_calibrated or spec.monitor_of:
             return wiring
-        return wiring | {"unit": kind.fixed_unit, "scale": _PER_VOLT}
+        return wiring | {"unit": spec.unit, "scale": _PER_VOLT}
 
     def power_on(self) -> None:
         self.wired: dict[str, tuple[str, DaqWiring]] = {}
@@ -49,7 +52,9 @@ class DaqEmulator(Emulator):
         if role == "door":
             return f"{world.state.has('door-open') != wiring.inverted:d}"
         analogue = role in world.signals and role != "module_temperature"
-        shown = role.replace("reference_temperature", "module_temperature")
+        shown = role
+        if role in ROLES and ROLES[role].virtual.same_as:
+            shown = ROLES[role].virtual.same_as
         volts = world.signals[role]() if analogue else world.displays[shown]() / _PER_VOLT
         return f"{min(max(volts, -_RAIL), _RAIL):.7g}"
 

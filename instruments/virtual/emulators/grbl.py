@@ -22,6 +22,24 @@ _SETTINGS |= {
 }
 _START_DELAY = 0.02  # a report just after "ok" still says Idle
 Point = tuple[float, float]
+_OK = "ok\r\n"
+_WORDS = re.compile(r"([A-Z][-+]?(\d+\.?\d*|\.\d+))*")
+_WAITING_CODES = {"G4", "M3", "M5", "M8", "M9"}
+"""A dwell, the spindle and the coolant. Each waits for the moves before it to end."""
+_KNOWN_CODES = {"G0", "G1", "G21", "G53", "G90", "G91", "G94", *_WAITING_CODES}
+_KNOWN_LETTERS = set("XYZFSP")
+
+
+def _words_of(line: str) -> tuple[set[str], dict[str, float]]:
+    """A line's codes, such as G1, and its values by their letters, such as X."""
+    codes: set[str] = set()
+    values: dict[str, float] = {}
+    for letter, text in re.findall(r"([A-Z])([^A-Z]+)", line):
+        if letter in "GM":
+            codes.add(f"{letter}{float(text):g}")
+        else:
+            values[letter] = float(text)
+    return codes, values
 
 
 @dataclass(frozen=True)
@@ -125,7 +143,7 @@ class GrblEmulator(Emulator):
             self._output += f"ALARM:{6 if self._homing else 3}\r\n"
             self._alarm = True
         if self._locked_up or self._blocked:
-            self._output += "ok\r\n"
+            self._output += _OK
         self._input = b""
         self._reset()
 
@@ -188,31 +206,48 @@ class GrblEmulator(Emulator):
         return "error:9\r\n" if line and self._alarm else self._gcode(line)
 
     def _system(self, line: str) -> str:
+        """Carry out a line that begins with $."""
         if self._moves and line != "$G":
-            return "error:8\r\n"
-        if line == "$$":
-            shown = (
-                f"${k}={v:.3f}" if isinstance(v, float) else f"${k}={v}"
-                for k, v in self.settings.items()
-            )
-            return "\r\n".join(shown) + "\r\nok\r\n"
-        if line == "$I":
-            options = "VZ" if self.origin_at_switches else "V"
-            return f"[VER:1.1h.20190825:{SERIAL}]\r\n[OPT:{options},15,128]\r\nok\r\n"
-        if line in ("$G", "$#"):
-            return (
-                "[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F0 S0]\r\n" if line == "$G" else ""
-            ) + "ok\r\n"
-        if line == "$X":
-            unlocked, self._alarm = self._alarm, False
-            return ("[MSG:Caution: Unlocked]\r\n" if unlocked else "") + "ok\r\n"
-        if line == "$H" and self.settings[22]:
-            self._homing, self._blocked = True, (self.world.state.time + 0.3, self._homed)
-            return ""
+            return "error:8\r\n"  # not idle
+        commands: dict[str, Callable[[], str]] = {
+            "$$": self._list_settings,
+            "$I": self._build_info,
+            "$G": lambda: f"[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F0 S0]\r\n{_OK}",
+            "$#": lambda: _OK,
+            "$X": self._unlock,
+            "$H": self._start_homing,
+        }
+        if line in commands:
+            return commands[line]()
         if match := re.fullmatch(r"\$(\d+)=([\d.]+)", line):
             self.settings[int(match[1])] = float(match[2])
-            return "ok\r\n"
-        return f"error:{5 if line == '$H' else 3}\r\n"
+            return _OK
+        return "error:3\r\n"  # no such command
+
+    def _list_settings(self) -> str:
+        listing = ""
+        for number, value in self.settings.items():
+            shown = f"{value:.3f}" if isinstance(value, float) else str(value)
+            listing += f"${number}={shown}\r\n"
+        return listing + _OK
+
+    def _build_info(self) -> str:
+        options = "VZ" if self.origin_at_switches else "V"
+        return f"[VER:1.1h.20190825:{SERIAL}]\r\n[OPT:{options},15,128]\r\n{_OK}"
+
+    def _unlock(self) -> str:
+        if not self._alarm:
+            return _OK
+        self._alarm = False
+        return f"[MSG:Caution: Unlocked]\r\n{_OK}"
+
+    def _start_homing(self) -> str:
+        """Its reply comes only once it is home."""
+        if not self.settings[22]:
+            return "error:5\r\n"  # homing is not enabled
+        self._homing = True
+        self._blocked = (self.world.state.time + 0.3, self._homed)
+        return ""
 
     def _homed(self) -> str:
         self._homing, self._alarm = False, self.homing_fails
@@ -224,38 +259,46 @@ class GrblEmulator(Emulator):
             for axis in range(2)
         )
         self._arrive((0.0, 0.0) if self.origin_at_switches else (x, y))
-        return "ok\r\n"
+        return _OK
 
     def _gcode(self, line: str) -> str:
-        if not re.fullmatch(r"([A-Z][-+]?(\d+\.?\d*|\.\d+))*", line):
-            return f"error:{2 if line[0].isalpha() else 1}\r\n"
-        words = [(letter, float(text)) for letter, text in re.findall(r"([A-Z])([^A-Z]+)", line)]
-        codes = {f"{letter}{value:g}" for letter, value in words if letter in "GM"}
-        values = {letter: value for letter, value in words if letter not in "GM"}
-        known = {"G0", "G1", "G4", "G21", "G53", "G90", "G91", "G94", "M3", "M5", "M8", "M9"}
-        if codes - known or values.keys() - set("XYZFSP"):
-            return "error:20\r\n"
+        """Carry out a line of G-code. The reply to one that waits comes later."""
+        if not _WORDS.fullmatch(line):
+            if line[0].isalpha():
+                return "error:2\r\n"  # a bad number
+            return "error:1\r\n"  # no letter
+        codes, values = _words_of(line)
+        if codes - _KNOWN_CODES or values.keys() - _KNOWN_LETTERS:
+            return "error:20\r\n"  # not supported
         if "G4" in codes and "P" not in values:
-            return "error:28\r\n"
-        self._feed = values.get("F", self._feed)
-        self._relative = "G91" in codes or (self._relative and "G90" not in codes)
-        self._rapid = "G0" in codes or (self._rapid and "G1" not in codes)
-        if codes & {"G4", "M3", "M5", "M8", "M9"}:
-            self._blocked = (
-                self._idle_at() + values.get("P", 0),
-                lambda: self._switch(codes, values),
-            )
+            return "error:28\r\n"  # a dwell needs its time
+        self._take_modes(codes, values)
+        if codes & _WAITING_CODES:
+            until = self._idle_at() + values.get("P", 0)
+            self._blocked = (until, lambda: self._switch(codes, values))
             return ""
-        return (
-            self._move(values, machine="G53" in codes) if values.keys() & {"X", "Y"} else "ok\r\n"
-        )
+        if values.keys() & {"X", "Y"}:
+            return self._move(values, machine="G53" in codes)
+        return _OK
+
+    def _take_modes(self, codes: set[str], values: dict[str, float]) -> None:
+        """Keep what holds for later lines too: the feed, and the kind of move."""
+        self._feed = values.get("F", self._feed)
+        if "G91" in codes:
+            self._relative = True
+        elif "G90" in codes:
+            self._relative = False
+        if "G0" in codes:
+            self._rapid = True
+        elif "G1" in codes:
+            self._rapid = False
 
     def _switch(self, codes: set[str], values: dict[str, float]) -> str:
         if codes & {"M3", "M5"}:
             self._spin(values.get("S", 0) * ("M3" in codes))
         if codes & {"M8", "M9"}:
             self.world.switch("fan", "M8" in codes)
-        return "ok\r\n"
+        return _OK
 
     def _move(self, values: dict[str, float], *, machine: bool) -> str:
         if not (self._rapid or self._feed):
@@ -273,4 +316,4 @@ class GrblEmulator(Emulator):
         if distance := math.dist(start, (x, y)):
             begins = self._idle_at() + _START_DELAY * (not self._moves)
             self._moves.append(_Move(start, (x, y), begins, begins + distance / speed))
-        return "ok\r\n"
+        return _OK

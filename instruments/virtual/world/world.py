@@ -6,9 +6,13 @@ from collections.abc import Callable
 
 from dustbench.data.actions import Action, ActionKind
 from dustbench.instruments.clock import Clock
-from dustbench.instruments.devices import EDS_MONITORS
-from dustbench.instruments.roles.actuators import Switch
-from dustbench.instruments.roles.table import ROLES
+from dustbench.instruments.roles.spec import Kind
+from dustbench.instruments.roles.table import (
+    MONITOR_RATIO,
+    ROLES,
+    WATTS_PER_VOLT,
+    monitors_of,
+)
 from dustbench.instruments.virtual.world.air import Air
 from dustbench.instruments.virtual.world.charge import Cup, Dish, Pan
 from dustbench.instruments.virtual.world.coupons import Coupons
@@ -22,8 +26,6 @@ from dustbench.instruments.virtual.world.state import Fault, Part, State
 from dustbench.instruments.virtual.world.supplies import HighVoltage, Phases
 
 VOLTS_PER_LUX = 1e-4
-MONITOR_RATIO = 2000.0
-WATTS_PER_VOLT = 10.0  # of the sensor on the EDS supply's input
 
 
 class World:
@@ -52,7 +54,16 @@ class World:
         state.actions[ActionKind.READY] = lambda _: None
         parts = [part for part in vars(self).values() if isinstance(part, Part)]
         self._moving = [part.advance for part in parts if type(part).advance is not Part.advance]
-        self.signals: dict[str, Callable[[], float]] = {
+        self.signals = self._analogue_outputs()
+        self.displays = self._displays()
+        for name, spec in ROLES.items():
+            if spec.kind is Kind.SWITCH:
+                state.actions[ActionKind.SWITCH.of(name)] = functools.partial(self.switch, name)
+                state.actions[ActionKind.RUN.of(name)] = functools.partial(self._run_by_hand, name)
+
+    def _analogue_outputs(self) -> dict[str, Callable[[], float]]:
+        """The volts that a voltmeter or a converter finds at each role's output."""
+        signals: dict[str, Callable[[], float]] = {
             "reflectometer": self.reflectometer.volts,
             "probe": self.dish.probe_volts,
             "light_sensor": lambda: self.light.lux() * VOLTS_PER_LUX,
@@ -60,10 +71,13 @@ class World:
             "eds_power": lambda: self.displays["eds_power"]() / WATTS_PER_VOLT,
             "hv_monitor": lambda: self.supply.volts / MONITOR_RATIO,
         }
-        for phase, name in enumerate(EDS_MONITORS):
-            self.signals[name] = functools.partial(self._monitor, phase)
-        """The volts at each role's analogue output."""
-        self.displays: dict[str, Callable[[], float]] = {
+        for phase, name in enumerate(monitors_of("eds")):
+            signals[name] = functools.partial(self._monitor, phase)
+        return signals
+
+    def _displays(self) -> dict[str, Callable[[], float]]:
+        """What a person would read for each role."""
+        return {
             "reflectometer": lambda: self.reflectometer.reflectance + self.air.noise(0.1),
             "probe": lambda: self.dish.probe_volts() * 1e3,
             "light_sensor": self.light.lux,
@@ -80,11 +94,6 @@ class World:
             "reference_voltage": lambda: self.field.volts_and_amps(soiled=False)[0],
             "reference_current": lambda: self.field.volts_and_amps(soiled=False)[1],
         }
-        """What a person would read for each role."""
-        for name, kind in ROLES.items():
-            if kind.role is Switch:
-                state.actions[ActionKind.SWITCH.of(name)] = functools.partial(self.switch, name)
-                state.actions[ActionKind.RUN.of(name)] = functools.partial(self._run_by_hand, name)
 
     def _monitor(self, phase: int) -> float:
         wave, phases = self.state.wave, self.phases
