@@ -1,4 +1,4 @@
-"""Recording a run: each row goes at once to the journal, and from there to the HDF5 file."""
+"""Recording a run: each row, event and picture goes at once to its journal."""
 
 import contextlib
 import json
@@ -14,8 +14,8 @@ from filelock import BaseFileLock
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
-from dustbench.data.errors import DustbenchError, InputError, describe, unknown
-from dustbench.data.files import patiently, writable_folder
+from dustbench.data.errors import DustbenchError, InputError, unknown
+from dustbench.data.files import writable_folder
 from dustbench.data.model import (
     Event,
     EventKind,
@@ -30,7 +30,6 @@ from dustbench.data.results import Result
 from dustbench.data.run import Run
 from dustbench.data.storage import nexus
 from dustbench.data.storage.cells import number_for, text_for
-from dustbench.data.storage.fold import JournalFolder
 from dustbench.data.storage.journal import (
     ARRAY_KINDS,
     MAX_RECORD,
@@ -41,13 +40,11 @@ from dustbench.data.storage.journal import (
     framed,
     journal_path,
 )
-from dustbench.data.storage.locks import release_and_remove, try_lock, writer_lock
+from dustbench.data.storage.keeper import Keeper
 from dustbench.data.storage.naming import claim, require_space, usual_name
 from dustbench.data.storage.rescue import OutputFolder
 from dustbench.data.storage.spool import Spool
 
-SYNC_PERIOD = 1.0
-SYNCS_PER_FOLD = 5
 _BLOCK_ROWS = 1 << 16
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
@@ -89,24 +86,26 @@ class Recorder:
         streams: Sequence[Stream] = (),
         header: Header | None = None,
     ) -> None:
-        self.path = path
         self.on_event: Callable[[Event], None] = lambda event: None
         self.on_trouble: Callable[[StorageError], None] = lambda error: None
-        self._file_lock, self._journal, self._clock = lock, journal, clock
-        self.losses: list[str] = []
-        """Why rows that were recorded are not in this run."""
+        self._journal, self._clock = journal, clock
         self._spool: Spool | None = None
-        self._folding = threading.Lock()
         self._zero = clock.now() - elapsed
         self._numbers = {stream.name: number for number, stream in enumerate(streams)}
         self._writers: dict[str, Callable[[Sequence[float | str]], None]] = {}
         self._lock = journal.lock
         self._header, self._streams = header, list(streams)
-        self._home: OutputFolder | None = None
-        self._mending = threading.RLock()
-        self._folder = JournalFolder(path)
-        self._closing = threading.Event()
-        self._keeper = threading.Thread(target=self._keep, name="recorder", daemon=True)
+        self._keeper = Keeper(path, lock, journal, self)
+
+    @property
+    def path(self) -> Path:
+        """The HDF5 file. It changes if the run is carried to another folder."""
+        return self._keeper.path
+
+    @property
+    def losses(self) -> list[str]:
+        """Why rows that were recorded are not in this run."""
+        return self._keeper.losses
 
     @classmethod
     def create(
@@ -123,12 +122,11 @@ class Recorder:
     def start(self) -> None:
         """Make the HDF5 file, and keep it and the disk up to date from now on."""
         self.sync()
-        self._folder.fold()
         self._keeper.start()
 
     def write_behind(self) -> None:
         """From now on, only a thread of the recorder's own writes to the journal."""
-        self._spool = Spool(self._journal, self._mend, lambda error: self.on_trouble(error))
+        self._spool = Spool(self._journal, self._keeper.mend, lambda error: self.on_trouble(error))
         self._lock = threading.RLock()
         self._writers.clear()
 
@@ -139,7 +137,7 @@ class Recorder:
         thread. This waits for a fold that is under way.
         """
         if self._spool is not None:
-            with self._folding:
+            with self._keeper.folding:
                 self._spool.hurried = True
 
     def relax(self) -> None:
@@ -147,7 +145,7 @@ class Recorder:
             self._spool.hurried = False
 
     @property
-    def _hurried(self) -> bool:
+    def hurried(self) -> bool:
         return self._spool is not None and self._spool.hurried
 
     def _flush(self) -> None:
@@ -295,77 +293,20 @@ class Recorder:
     def sync(self) -> None:
         """Make all so far survive a power cut. In a hurry, that is left to the periodic sync."""
         self._flush()
-        if not self._hurried:
-            self._mend()
+        if not self.hurried:
+            self._keeper.mend()
             self._journal.sync()
 
     def keep_in(self, home: OutputFolder) -> None:
         """If the journal or its folder goes away, carry the run to wherever `home` then is."""
-        self._home = home
+        self._keeper.home = home
 
-    def _mend(self) -> bool:
-        """Returns whether the journal had gone, and is now being written again."""
-        with self._mending:
-            if self._home is None or self._header is None or self._journal.in_place():
-                return False
-            former, opening = self.path, framed(Kind.HEADER, to_json(self._header).encode())
-            try:
-                folder = self._home.present()
-                path = former
-                if folder != former.parent:
-                    release_and_remove(self._file_lock)
-                    path, self._file_lock = claim(folder / former.name)
-                elif not writer_lock(path).exists():
-                    release_and_remove(self._file_lock)
-                    self._file_lock = try_lock(writer_lock(path)) or self._file_lock
-                with self._journal.lock:
-                    opening += b"".join(
-                        framed(Kind.STREAM, to_json(s).encode()) for s in self._streams
-                    )
-                    whole = self._journal.carry_to(journal_path(path), opening)
-            except (OSError, InputError) as error:
-                self._home = None
-                self._report(f"{former} went away, and no copy can be made: {describe(error)}")
-                return False
-            self.path, self._folder = path, JournalFolder(path)
-        if not whole:
-            self._report(
-                f"{journal_path(former)} went away, and can no longer be read. The rows up to "
-                f"{self.elapsed():.0f} s are only in what is left there; later ones are in {path}."
-            )
-        elif path == former:
-            self.post_event(EventKind.NOTICE, "The journal was removed, and was put back whole.")
-        else:
-            text = f"The folder {former.parent} went away. The whole run was carried to {path}."
-            self.post_event(EventKind.NOTICE, text)
-        return True
-
-    def _report(self, text: str) -> None:
-        self.losses.append(text)
-        threading.Thread(target=self.on_trouble, args=[StorageError(text)], daemon=True).start()
-
-    def _sync_or_report(self) -> None:
-        try:
-            self._journal.sync()
-            try:
-                require_space(self.path.parent)
-            except StorageError:  # the folder may have gone since it was last looked for
-                self._mend()
-                require_space(self.path.parent)
-        except StorageError as error:
-            self.on_trouble(error)
-
-    def _keep(self) -> None:
-        ticks = last_fold = 0
-        while not self._closing.wait(SYNC_PERIOD / 2):
-            ticks += 1
-            self._mend()
-            if ticks % 2 == 0:
-                self._sync_or_report()
-            with self._folding:
-                if ticks - last_fold >= 2 * SYNCS_PER_FOLD and not self._hurried:
-                    self._folder.fold()
-                    last_fold = ticks
+    def opening(self) -> bytes:
+        """The records with which a journal of this run would begin again: header and streams."""
+        assert self._header is not None
+        records = [framed(Kind.HEADER, to_json(self._header).encode())]
+        records += [framed(Kind.STREAM, to_json(stream).encode()) for stream in self._streams]
+        return b"".join(records)
 
     def outcome(
         self,
@@ -389,37 +330,14 @@ class Recorder:
         with contextlib.closing(self):
             self.conclude_journal(outcome)
             self._flush()
-            self._stop_keeping()
-            self._mend()
-            syncing = threading.Thread(target=self._sync_or_report)
-            syncing.start()  # the disk works while the file is folded
-            folded = self._folder.finish() or (self._mend() and self._folder.finish())
-            syncing.join()
-            self._home = None
-            self._journal.close()
-            return folded and self._remove_journal()
+            return self._keeper.finish()
 
     def conclude_journal(self, outcome: Outcome) -> None:
         self._append(Kind.OUTCOME, to_json(outcome).encode())
 
     def close(self) -> None:
         """Let go of the run. Unless it was finished, it is left as a kill would leave it."""
-        self._stop_keeping()
-        self._home = None
+        self._keeper.stop()
         if self._spool is not None:
             self._spool.close()
-        self._journal.close()
-        if self._file_lock.is_locked:
-            release_and_remove(self._file_lock)
-
-    def _stop_keeping(self) -> None:
-        self._closing.set()
-        if self._keeper.is_alive():
-            self._keeper.join()
-
-    def _remove_journal(self) -> bool:
-        try:
-            patiently(lambda: journal_path(self.path).unlink(missing_ok=True))
-        except PermissionError:
-            return False
-        return True
+        self._keeper.close()

@@ -158,7 +158,7 @@ def test_a_viewer_holding_the_file_delays_nothing(tmp_path):
 
 def test_a_file_that_was_tampered_with_in_mid_run_is_rebuilt(tmp_path):
     made = begin(tmp_path, 3)
-    made._folder.fold()
+    made._keeper._folder.fold()
     with h5py.File(made.path, "r+") as file:
         file["entry/numbers/n"][1] = 99
     assert finish(made).streams["numbers"].n.tolist() == [0, 1, 2]
@@ -284,7 +284,7 @@ def test_a_run_cut_off_before_its_header_is_reported_once(cli, tmp_path, journal
 
 def test_the_journal_is_synced_at_each_step_and_each_period(tmp_path, monkeypatch):
     synced = []
-    monkeypatch.setattr("dustbench.data.storage.recorder.SYNC_PERIOD", 0.05)
+    monkeypatch.setattr("dustbench.data.storage.keeper.SYNC_PERIOD", 0.05)
     monkeypatch.setattr(os, "fsync", lambda file: synced.append(os.fstat(file).st_ino))
     made = Recorder.create(tmp_path, Header("steps", "simulated", "2030-01-01T00:00:00+00:00"))
     journal = made.path.with_suffix(".journal").stat().st_ino

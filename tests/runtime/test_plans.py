@@ -15,7 +15,7 @@ from dustbench.calibration.store import CalibrationStore
 from dustbench.data import InputError, open_run
 from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, load_plan, run_plan
 from dustbench.runtime.channel.remote import Remote
-from dustbench.runtime.plans.model import expand
+from dustbench.runtime.plans.jobs import expand
 
 SWEEP = '[[steps]]\nprocedure = "hv-sweep"\nset = { voltages = "1 kV", dwell = 20 }\n'
 TRIAL = '[[steps]]\nprocedure = "soil-clean"\n'
@@ -230,9 +230,9 @@ def test_humidity_outside_its_band_suspends_with_the_voltage_off(tmp_path):
 
 
 def test_a_full_disk_stops_safely_with_the_data_so_far(cli, plan, monkeypatch):
-    from dustbench.data.storage import recorder
+    from dustbench.data.storage import keeper, recorder
 
-    monkeypatch.setattr(recorder, "SYNC_PERIOD", 0.02)
+    monkeypatch.setattr(keeper, "SYNC_PERIOD", 0.02)
     original = recorder.Recorder.post_event
 
     def event(self, kind, text, **details):
