@@ -1,6 +1,5 @@
 """How a procedure declares its roles, and the mistakes that are caught as its class is defined."""
 
-import inspect
 from typing import TYPE_CHECKING, Generic, Self, TypeVar, overload
 
 from pymeasure.experiment import Parameter
@@ -8,6 +7,7 @@ from pymeasure.experiment import Parameter
 from dustbench.data.errors import InputError, unknown
 from dustbench.instruments.roles.base import Role
 from dustbench.instruments.roles.table import OWN_KINDS, ROLES
+from dustbench.procedures.core.calls import methods_called
 
 if TYPE_CHECKING:
     from dustbench.procedures.core.base import BenchProcedure
@@ -71,7 +71,7 @@ def check_class(kind: type, base: type) -> None:
         if not isinstance(member, Needs | Parameter):
             continue
         mistake = member.mistake() if isinstance(member, Needs) else ""
-        if name in _CALLED or (name in _WORKS_WITH and _calls(kind, name)):
+        if name in _CALLED or (name in _WORKS_WITH and name in methods_called(kind)):
             mistake = f"every procedure has a `{name}` of its own. Choose another name, such as my_{name}."
         elif isinstance(member, Needs) and isinstance(getattr(base, name, None), Parameter):
             mistake = (
@@ -80,10 +80,3 @@ def check_class(kind: type, base: type) -> None:
             )
         if mistake:
             raise InputError(f"{kind.__name__}.{name}: {mistake}")
-
-
-def _calls(kind: type, name: str) -> bool:
-    try:
-        return f"self.{name}(" in inspect.getsource(kind)
-    except (OSError, TypeError):
-        return False
