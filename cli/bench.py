@@ -110,7 +110,7 @@ def check(
         findings = held.station.bench.inspect_all()
         simulated = held.station.bench.simulated
         answered = [each.role for each in findings if each.ok]
-        warnings = held.station.bench.cautions(answered) + held.station.calibration_warnings(
+        warnings = held.station.bench.cautions(answered) + held.station.calibrations.warnings(
             answered
         )
         warnings += filter(None, [held.station.sleep_warning])

@@ -132,40 +132,27 @@ def _not_running(bench: str, *words: str) -> DustbenchError:
     )
 
 
-def _tell(
-    bench: str,
-    order: Command,
-    done: Callable[[RunnerStatus], bool],
-    *,
-    as_json: bool,
-    text: str = "",
-) -> None:
+def _runner(bench: str, *words: str) -> "Remote":
+    """`words` are the command as it was typed, for the advice if another bench is meant."""
+    remote = find_runner(bench)
+    if remote is None:
+        raise _not_running(bench, *filter(None, words))
+    return remote
+
+
+def _tell(remote: "Remote", message: Message, done: Callable[[RunnerStatus], bool]) -> bool:
+    """Returns whether the runner took `message`, and its status became `done` in time."""
     from dustbench.runtime.client import stopping
 
-    if (remote := find_runner(bench)) is None:
-        raise _not_running(bench, order, *filter(None, [text]))
-    question = remote.status().question if order is Command.ANSWER else None
-    if order is Command.ANSWER and question is None:
-        raise DustbenchError("No prompt is waiting.")
-    sent = stopping.Order(remote, Message(order, text, question.id if question else 0))
-    if sent.error is not None:
-        raise sent.error
-    obeyed = sent.obeyed(
-        stopping.TO_SETTLE, lambda now: done(now) and not (question and now.question == question)
-    )
-    now = remote.status()
-    if question and now.question and now.question.refusal:
-        raise InputError(now.question.refusal)
-    if order is Command.PAUSE and remote.alive and now.hv is Voltage.ON:
-        advice = now.question.text if now.question else f"Try {command('stop', bench=bench)}."
-        raise DustbenchError(f"High voltage is still ON. {advice}")
-    if order is Command.PAUSE and remote.alive and now.still_going:
-        raise DustbenchError(
-            f"The run will pause, but has yet to stop the {' and the '.join(now.still_going)}."
-        )
-    if order is Command.RESUME and obeyed and remote.alive and now.paused:
-        raise DustbenchError(f"The run did not go on. {now.step}")
-    if not obeyed and now.hv is not Voltage.UNKNOWN:
+    order = stopping.Order(remote, message)
+    if order.error is not None:
+        raise order.error
+    return order.obeyed(stopping.TO_SETTLE, done)
+
+
+def _conclude(bench: str, remote: "Remote", *, obeyed: bool, as_json: bool) -> None:
+    """An unknown voltage matters more than a deaf runner, and the report tells of it."""
+    if not obeyed and remote.status().hv is not Voltage.UNKNOWN:
         off = command("bench", "off", bench=bench)
         raise DustbenchError(f"The runner does not respond. {off} ends it.")
     _report((remote.bench, remote), as_json=as_json)
@@ -196,7 +183,17 @@ def pause(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -
     def held(now: RunnerStatus) -> bool:
         return now.state is not State.RUNNING and is_settled(now) and not now.still_going
 
-    _tell(bench, Command.PAUSE, held, as_json=as_json)
+    remote = _runner(bench, Command.PAUSE)
+    obeyed = _tell(remote, Message(Command.PAUSE), held)
+    now = remote.status()
+    if remote.alive and now.hv is Voltage.ON:
+        advice = now.question.text if now.question else f"Try {command('stop', bench=bench)}."
+        raise DustbenchError(f"High voltage is still ON. {advice}")
+    if remote.alive and now.still_going:
+        raise DustbenchError(
+            f"The run will pause, but has yet to stop the {' and the '.join(now.still_going)}."
+        )
+    _conclude(bench, remote, obeyed=obeyed, as_json=as_json)
 
 
 @app.command()
@@ -207,7 +204,12 @@ def resume(bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) 
     def going(now: RunnerStatus) -> bool:
         return (not now.paused and now.state is not State.PAUSED) or time.monotonic() > end
 
-    _tell(bench, Command.RESUME, going, as_json=as_json)
+    remote = _runner(bench, Command.RESUME)
+    obeyed = _tell(remote, Message(Command.RESUME), going)
+    now = remote.status()
+    if obeyed and remote.alive and now.paused:
+        raise DustbenchError(f"The run did not go on. {now.step}")
+    _conclude(bench, remote, obeyed=obeyed, as_json=as_json)
 
 
 @app.command()
@@ -221,34 +223,51 @@ def stop(
     as_json: options.Json = False,
 ) -> None:
     """Turn high voltage off and end the run, keeping its data."""
-    from dustbench.runtime.channel.remote import Remote, benches_in_doubt, status_of
+    from dustbench.runtime.channel.remote import Remote
     from dustbench.runtime.client.stopping import see_stopped
     from dustbench.runtime.client.taking_over import bench_off
 
     told: list[Order] = send_stops(bench, every=every) if context.obj is None else context.obj
     named = bench or DEFAULT_BENCH
-    benches = [each.remote.bench for each in told]
-    if every or not (told or bench):
-        benches += benches_in_doubt()
-    if (every or not told) and status_of(named, Remote.find(named)).hv is Voltage.UNKNOWN:
-        benches.append(named)
-    benches = list({Path(name).resolve(): name for name in benches}.values())
-    if not benches and every and not Path(named).is_file():
+    benches = _benches_to_turn_off(told, bench, every=every)
+    if not benches and not every:
+        raise _nothing_to_stop(named)
+    if not benches and not Path(named).is_file():
         _say_none_in_use(as_json=as_json)
         return
-    if not benches and not every:
-        find_runner(named)
-        hint = f"{command('bench', 'off', bench=named)} turns its supplies off."
-        raise DustbenchError(
-            " ".join(
-                [f"Nothing is running on {named}.", *(in_use_elsewhere(named, "stop") or [hint])]
-            )
-        )
     if disobeyed := see_stopped(told, benches, bench_off):
         raise DustbenchError(_not_stopped(disobeyed[0]))
     _report(*((name, Remote.find(name)) for name in benches or [named]), as_json=as_json)
-    if any(status_of(name, Remote.find(name)).hv is not Voltage.OFF for name in benches):
+    if any(_voltage_of(name) is not Voltage.OFF for name in benches):
         raise typer.Exit(1)
+
+
+def _voltage_of(bench: str) -> Voltage:
+    from dustbench.runtime.channel.remote import Remote, status_of
+
+    return status_of(bench, Remote.find(bench)).hv
+
+
+def _benches_to_turn_off(told: "list[Order]", bench: str | None, *, every: bool) -> list[str]:
+    """Those whose runner was `told` to stop, and those that are meant but have none to tell."""
+    from dustbench.runtime.channel.remote import benches_in_doubt
+
+    named = bench or DEFAULT_BENCH
+    benches = [order.remote.bench for order in told]
+    if every or not (told or bench):
+        benches += benches_in_doubt()
+    if (every or not told) and _voltage_of(named) is Voltage.UNKNOWN:
+        benches.append(named)
+    by_file = {Path(name).resolve(): name for name in benches}
+    return list(by_file.values())
+
+
+def _nothing_to_stop(bench: str) -> DustbenchError:
+    find_runner(bench)  # which refuses a bench that does not exist
+    advice = in_use_elsewhere(bench, "stop")
+    if not advice:
+        advice = [f"{command('bench', 'off', bench=bench)} turns its supplies off."]
+    return DustbenchError(" ".join([f"Nothing is running on {bench}.", *advice]))
 
 
 def _say_none_in_use(*, as_json: bool) -> None:
@@ -283,10 +302,21 @@ def answer(
     as_json: options.Json = False,
 ) -> None:
     """Answer the prompt that is waiting."""
-    _tell(bench, Command.ANSWER, lambda now: True, as_json=as_json, text=text)
+    remote = _runner(bench, Command.ANSWER, text)
+    question = remote.status().question
+    if question is None:
+        raise DustbenchError("No prompt is waiting.")
+    message = Message(Command.ANSWER, text, question.id)
+    obeyed = _tell(remote, message, lambda now: now.question != question)
+    next_question = remote.status().question
+    if next_question and next_question.refusal:
+        raise InputError(next_question.refusal)
+    _conclude(bench, remote, obeyed=obeyed, as_json=as_json)
 
 
 @app.command()
 def note(text: str, bench: options.Bench = DEFAULT_BENCH, as_json: options.Json = False) -> None:
     """Add a timestamped note to the run."""
-    _tell(bench, Command.NOTE, lambda now: True, as_json=as_json, text=text)
+    remote = _runner(bench, Command.NOTE, text)
+    obeyed = _tell(remote, Message(Command.NOTE, text), lambda now: True)
+    _conclude(bench, remote, obeyed=obeyed, as_json=as_json)

@@ -8,7 +8,7 @@ import os
 import sys
 
 from dustbench.cli.find_runner import stop_at_once, warn_of_unknown_voltage
-from dustbench.data.errors import DustbenchError
+from dustbench.data.errors import ERROR_PREFIX, DustbenchError
 
 _BRIEF = {"import", "show", "list", "compare", "export", "--help"}
 
@@ -43,7 +43,7 @@ def main() -> None:
 def _fail(message: str, code: int) -> None:
     from dustbench.cli.output import printable
 
-    print(f"Error: {printable(message)}", file=sys.stderr)
+    print(f"{ERROR_PREFIX}{printable(message)}", file=sys.stderr)
     if "--json" in sys.argv:
         print(json.dumps({"error": message}))
     sys.exit(code)

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,9 @@ from dustbench.cli.options import DEFAULT_OUT
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.errors import DustbenchError, InputError
+
+if TYPE_CHECKING:
+    from dustbench.calibration.records import Calibration
 
 app = typer.Typer()
 Folder = Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Default: runs, or here.")]
@@ -155,9 +158,8 @@ def reanalyze(
 ) -> None:
     """Work results out again, into a new file. The old one is not changed."""
     from dustbench.analysis.runs import reanalysis
-    from dustbench.analysis.runs.batch import reanalyze_all, runs_to_reanalyze
     from dustbench.cli.calibration import find
-    from dustbench.cli.output import print_json, report_runs, run_json, say
+    from dustbench.cli.output import report_runs
 
     if using:
         from dustbench.procedures.core.loading import load_analyses
@@ -177,20 +179,50 @@ def reanalyze(
         raise InputError("--amend corrects one run, not a folder.")
     if settings:
         raise InputError("--set finds the particles of one run again, not of a folder.")
-    paths, problems = runs_to_reanalyze(run, used, record)
-    done = [] if only_list else reanalyze_all(paths, record, out, problems)
-    if as_json:
-        found = (
-            [{"path": str(path.resolve())} for path in paths] if only_list else map(run_json, done)
-        )
-        print_json({"runs": list(found), "warnings": problems})
+    if only_list:
+        _list_for_reanalysis(run, used, record, as_json=as_json)
     else:
-        for path in paths if only_list else [saved.path for saved in done]:
-            say(path)
-        say(f"{len(paths)} runs found." if only_list else f"{len(done)} runs reanalysed.")
-        for problem in problems:
-            say(f"Warning: {problem}", "yellow")
-    raise typer.Exit(int(not only_list and len(done) < len(paths)))
+        _reanalyze_folder(run, used, record, out, as_json=as_json)
+
+
+def _list_for_reanalysis(
+    folder: Path, used: str, calibration: "Calibration | None", *, as_json: bool
+) -> None:
+    from dustbench.analysis.runs.batch import runs_to_reanalyze
+    from dustbench.cli.output import print_json
+
+    paths, problems = runs_to_reanalyze(folder, used, calibration)
+    if as_json:
+        found = [{"path": str(path.resolve())} for path in paths]
+        print_json({"runs": found, "warnings": problems})
+    else:
+        _print_paths(paths, "found", problems)
+
+
+def _reanalyze_folder(
+    folder: Path, used: str, calibration: "Calibration | None", out: Path | None, *, as_json: bool
+) -> None:
+    from dustbench.analysis.runs.batch import reanalyze_all, runs_to_reanalyze
+    from dustbench.cli.output import print_json, run_json
+
+    paths, problems = runs_to_reanalyze(folder, used, calibration)
+    done = reanalyze_all(paths, calibration, out, problems)
+    if as_json:
+        print_json({"runs": [run_json(saved) for saved in done], "warnings": problems})
+    else:
+        _print_paths([saved.path for saved in done], "reanalysed", problems)
+    if len(done) < len(paths):
+        raise typer.Exit(1)
+
+
+def _print_paths(paths: list[Path], what: str, problems: list[str]) -> None:
+    from dustbench.cli.output import say
+
+    for path in paths:
+        say(path)
+    say(f"{len(paths)} runs {what}.")
+    for problem in problems:
+        say(f"Warning: {problem}", "yellow")
 
 
 @app.command()

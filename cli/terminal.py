@@ -17,6 +17,7 @@ from rich.text import Text
 
 from dustbench.cli.output import console, printable
 from dustbench.cli.printer import Printer, QueuedStream
+from dustbench.data.events import Step
 from dustbench.data.model import Event, EventKind, Header
 from dustbench.data.progress import Progress, duration_text
 from dustbench.instruments.operator import Prompt
@@ -119,7 +120,8 @@ class Terminal(Console):
             self._printer.later(self._show_bar)
         elif event.kind is EventKind.STEP and not self._console.is_terminal:
             # A log file gets about twenty lines of progress, however long the run.
-            cycle, every = event.number("cycle"), max(event.number("cycles") // 20, 1)
+            place = Step.of(event)
+            cycle, every = place.cycle, max(place.cycles // 20, 1)
             if self._progress.cycle != before and cycle and cycle % every == 0:
                 left = self._progress.time_left(event.time)
                 self.say(self._progress.cycle + (f", {duration_text(left)} left" if left else ""))

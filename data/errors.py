@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+ERROR_PREFIX = "Error: "
+"""What the command prints before one of these."""
+
 
 class DustbenchError(Exception):
     """A run or a check failed."""
@@ -14,6 +17,17 @@ class InputError(DustbenchError, ValueError):
     """A value, file or name from the user is wrong."""
 
     exit_code = 2
+
+
+class ParameterError(InputError):
+    """A parameter's value is wrong. `problem` says how, without the parameter's name."""
+
+    def __init__(self, name: str, problem: str) -> None:
+        super().__init__(name, problem)
+        self.name, self.problem = name, problem
+
+    def __str__(self) -> str:
+        return f"Parameter {self.name}: {self.problem}"
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:

@@ -10,7 +10,7 @@ from typing import Generic, Literal, Self, TypeVar, overload
 
 from pymeasure.experiment import parameters as stock
 
-from dustbench.data.errors import InputError, unknown
+from dustbench.data.errors import InputError, ParameterError, unknown
 from dustbench.data.model import Setting, Value
 from dustbench.data.units import parse_quantity, with_unit
 
@@ -254,7 +254,7 @@ def parse(name: str, parameter: stock.Parameter, value: object) -> Value:
             value = Flag("", False).convert(value)
         converted: Value = parameter.convert(value)
     except ValueError as error:
-        raise InputError(f"Parameter {name}: {str(error).rstrip('.')}.") from None
+        raise ParameterError(name, f"{str(error).rstrip('.')}.") from None
     return converted
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from dustbench.data.events import Step, Switched
 from dustbench.data.model import Event, EventKind
 
 
@@ -19,21 +20,20 @@ class Progress:
         if event.kind is EventKind.STEP:
             self.step, self._since, self.held = event.text, event.time, ""
             self.prompt = ""
-            self._remaining = event.number("remaining") if "remaining" in event.details else None
-            cycle, cycles = event.number("cycle"), event.number("cycles")
-            word = event.details.get("word", "Cycle")
-            self.cycle = f"{word} {cycle:.0f} of {cycles:.0f}" if cycle else ""
+            step = Step.of(event)
+            self._remaining = step.remaining
+            self.cycle = f"{step.word} {step.cycle} of {step.cycles}" if step.cycle else ""
         elif event.kind in (EventKind.PROMPT, EventKind.ANSWER):
             self.prompt = event.text if event.kind is EventKind.PROMPT else ""
         elif event.kind in (EventKind.PAUSE, EventKind.RESUME):
             self.held = event.text if event.kind is EventKind.PAUSE else ""
             self.prompt = ""
         elif event.kind is EventKind.HV:
-            role = str(event.details.get("role", ""))
-            if event.details.get("on"):
-                self.supplies_on.add(role)
+            supply = Switched.of(event)
+            if supply.on:
+                self.supplies_on.add(supply.role)
             else:
-                self.supplies_on.discard(role)
+                self.supplies_on.discard(supply.role)
         elif event.kind is EventKind.CONTINUED:
             self.supplies_on, self.prompt, self.held = set(), "", ""
 

@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, JsonValue
 
 from dustbench.data.errors import InputError
+from dustbench.data.events import Abandoned, Amended, Continued
 from dustbench.data.model import (
     Event,
     EventKind,
     Header,
-    InstrumentRecord,
     Origin,
     Outcome,
     Status,
@@ -39,14 +38,6 @@ class _Frames(Mapping[str, pd.DataFrame]):
 
     def __len__(self) -> int:
         return len(self._columns)
-
-
-class _Changes(BaseModel):
-    """What a `continued` event says is different from before it."""
-
-    instruments: dict[str, InstrumentRecord] = {}
-    calibrations: dict[str, dict[str, JsonValue]] = {}
-    in_place: bool = False
 
 
 @dataclass(frozen=True)
@@ -147,13 +138,12 @@ class Run:
             }
         )
         for event in self.events_of(EventKind.AMENDMENT):
-            row, column = int(event.number("row")), str(event.details.get("column"))
-            if event.details.get("stream") == stream.name and row < size and column in frame:
-                frame.loc[row, column] = event.number("value")
+            cell = Amended.of(event)
+            if cell.stream == stream.name and cell.row < size and cell.column in frame:
+                frame.loc[cell.row, cell.column] = cell.value
         for event in self.events_of(EventKind.ABANDONED):
-            frame = frame[
-                ~frame["time"].between(event.number("since"), event.number("until"), "right")
-            ]
+            span = Abandoned.of(event)
+            frame = frame[~frame["time"].between(span.since, span.until, "right")]
         return frame
 
     def events_of(self, *kinds: str) -> list[Event]:
@@ -165,13 +155,13 @@ class Run:
         found = [Stretch(-math.inf, self.header)]
         for event in self.events_of(EventKind.CONTINUED):
             header = found[-1].header
-            changed = _Changes.model_validate(event.details)
+            changed = Continued.of(event)
             header = replace(
                 header,
                 instruments=header.instruments | changed.instruments,
                 calibrations=header.calibrations | changed.calibrations,
             )
-            found.append(Stretch(event.number("since", event.time), header, changed.in_place))
+            found.append(Stretch(changed.began(event), header, changed.in_place))
         return found
 
     def stretch_numbers(self, times: ArrayLike) -> NDArray[np.intp]:

@@ -14,6 +14,7 @@ class CommandRunner(QObject):
     """`answered` gets what the command prints with `--json`."""
 
     failed = pyqtSignal(str, arguments=["value"])
+    busy_changed = pyqtSignal(arguments=[])
 
     def __init__(self, parent: QObject, answered: Callable[[Reply], object]) -> None:
         super().__init__()
@@ -23,6 +24,7 @@ class CommandRunner(QObject):
         environment.insert("PYTHONIOENCODING", "utf-8")
         self._process.setProcessEnvironment(environment)
         self._process.finished.connect(lambda: self._finished())
+        self._process.stateChanged.connect(self.busy_changed)
 
     @property
     def busy(self) -> bool:

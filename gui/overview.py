@@ -2,27 +2,37 @@
 
 import time
 
-from PyQt6.QtCore import QObject
+from PyQt6.QtCore import QObject, QTimer
 from PyQt6.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from dustbench.gui.band import Band, BandState, band_state, door_text, volts_of, while_off
 from dustbench.gui.frame import Card, Readout, Readouts, readouts_of
 from dustbench.gui.link import Link
-from dustbench.gui.widgets import button, label, panel, row, show_text, styled, tip
+from dustbench.gui.widgets import button, label, on_any, panel, row, show_text, styled, tip
 from dustbench.instruments.roles.table import readout_headings
-from dustbench.runtime.channel.messages import Command, Ending, Message, Question, State, Voltage
+from dustbench.runtime.channel.messages import (
+    Command,
+    Ending,
+    Message,
+    Question,
+    RunnerStatus,
+    State,
+    Voltage,
+)
 from dustbench.runtime.channel.places import VIRTUAL
 
 IDLE_READOUTS = readout_headings()
-_NEWS_LASTS = 12.0
+_NEWS_LASTS_MS = 12_000
 _UNTOLD = (Ending.FAILED, Ending.INTERRUPTED)
 """How a run may have ended, before this window opened, that the band does not show."""
 
 
-def _alarm_text(alarm: str) -> str:
-    """An alarm ends with a command for the terminal. Here, a button does the same."""
-    doubts, advice, _ = alarm.partition("`dustbench bench off")
-    return doubts[:500] + ("“Switch off now” tries again." if advice else "")
+def _alarm_text(status: RunnerStatus) -> str:
+    """An alarm may add a command for the terminal to its doubts. Here, a button does the same."""
+    doubts = status.doubts or status.alarm
+    if doubts == status.alarm:
+        return doubts[:500]
+    return f"{doubts[:500]} “Switch off now” tries again."
 
 
 class Overview(QObject):
@@ -34,7 +44,7 @@ class Overview(QObject):
         self._window, self._link, self._band = window, link, band
         self._runner_said = ""
         self._question: Question | None = None
-        self._news, self._good_news, self._news_until = "", False, 0.0
+        self._news, self._good_news = "", False
         self.readouts, self.card = Readouts(), Card()
         self.alarm, self.message = label(look="alarm", wrap=True), label(look="bad", wrap=True)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
@@ -44,29 +54,58 @@ class Overview(QObject):
         self.footer = panel(row(self.message, self.expiry, grow=[0], gap=16))
         self.footer.setFixedHeight(34)
         self._calibrations_seen: object = None
-        link.changed.connect(self.show_state)
+        self._news_timer = QTimer(self)
+        self._news_timer.setSingleShot(True)
+        self._news_timer.timeout.connect(self._show_message)
+        activity, voltage = link.activity_changed, link.voltage_changed
+        readings = link.readings_changed
+        on_any(self._show_band, activity, voltage, link.question_changed, readings)
+        on_any(self._show_readouts, activity, readings)
+        on_any(self._show_alarm, activity, voltage)
+        on_any(self._show_message, activity, voltage, link.news_changed)
+        on_any(self._show_question, link.question_changed)
+        on_any(self._show_expiry, activity, readings)
 
     def tell(self, text: str, good: bool) -> None:
         """Show a line of the window's own for a while."""
-        self._news, self._good_news, self._news_until = text, good, time.monotonic() + _NEWS_LASTS
+        self._news, self._good_news = text, good
+        self._news_timer.start(_NEWS_LASTS_MS)
         self._show_message()
 
     def show_state(self) -> None:
-        link, status = self._link, self._link.status
+        """Show all of it afresh."""
         self._show_band()
         self._show_readouts()
-        show_text(self.alarm, _alarm_text(status.alarm))
+        self._show_alarm()
+        self._show_message()
+        self._show_question()
+        self._show_expiry()
+
+    def _show_alarm(self) -> None:
+        link, status = self._link, self._link.status
+        show_text(self.alarm, _alarm_text(status))
         free = status.state is State.FREE or link.idle or link.remote is None
         self.vouch_button.setVisible(bool(status.alarm and link.bench) and free)
-        self._show_message()
-        self._show_question(status.question)
-        self._show_expiry()
 
     def _show_band(self) -> None:
         link, status, config = self._link, self._link.status, self._link.config
-        simulated = link.bench == VIRTUAL or status.simulated or bool(config and config.simulation)
-        voltage, detail = status.hv, f"Bench: {config.name}" if config else ""
-        if voltage is Voltage.OFF and link.bench and status.state in (State.FREE, State.STARTING):
+        state, detail = self._band_state()
+        is_simulated = link.bench == VIRTUAL or status.simulated
+        door, safe_voltage = "", 0.0
+        if config is not None:
+            is_simulated = is_simulated or config.simulation is not None
+            safe_voltage = config.safety.safe_voltage
+            door = door_text(status) if link.drives("door") else "No door sensor"
+        marks = ["SIMULATED"] if is_simulated else []
+        self._band.show_state(state, detail, marks, volts=volts_of(status, safe_voltage), door=door)
+
+    def _band_state(self) -> tuple[BandState, str]:
+        """The band's state, and the words beside it."""
+        link, status = self._link, self._link.status
+        voltage = status.hv
+        detail = f"Bench: {link.config.name}" if link.config else ""
+        is_unread = link.bench and status.state in (State.FREE, State.STARTING)
+        if voltage is Voltage.OFF and is_unread:
             voltage, detail = Voltage.UNKNOWN, "The supplies have not been read yet."
         elif voltage is Voltage.UNKNOWN:
             detail = "Treat it as on: no supply has confirmed that it is off."
@@ -76,18 +115,13 @@ class Overview(QObject):
             tripped=bool(status.trip),
             unmonitored=bool(status.unmonitored),
         )
-        if state is BandState.OFF and not link.bench:
-            state = BandState.NO_BENCH
-        elif voltage is Voltage.OFF:
-            detail = while_off(status) or detail
-        elif state is BandState.ON and not link.bench:
-            detail = "On another bench of yours."
-        door, volts = "", volts_of(status, config.safety.safe_voltage if config else 0.0)
-        if config is not None:
-            door = door_text(status) if link.drives("door") else "No door sensor"
-        self._band.show_state(
-            state, detail, ["SIMULATED"] if simulated else [], volts=volts, door=door
-        )
+        if not link.bench and state is BandState.OFF:
+            return BandState.NO_BENCH, detail
+        if not link.bench and state is BandState.ON:
+            return state, "On another bench of yours."
+        if voltage is Voltage.OFF:
+            return state, while_off(status) or detail
+        return state, detail
 
     def _show_readouts(self) -> None:
         link, status = self._link, self._link.status
@@ -107,8 +141,9 @@ class Overview(QObject):
         link, status = self._link, self._link.status
         text, good = status.message, status.succeeded
         if status.message != self._runner_said:  # the runner's news comes before ours
-            self._runner_said, self._news_until = status.message, 0.0
-        if time.monotonic() < self._news_until:
+            self._runner_said = status.message
+            self._news_timer.stop()
+        if self._news_timer.isActive():
             text, good = self._news, self._good_news
         elif status.alarm:
             text = ""
@@ -131,7 +166,8 @@ class Overview(QObject):
             text, look = soonest_expiry(link)
             styled(self.expiry, look).setText(text)
 
-    def _show_question(self, question: Question | None) -> None:
+    def _show_question(self) -> None:
+        question = self._link.status.question
         if question == self._question:
             return
         self._question = question

@@ -6,7 +6,17 @@ from collections.abc import Callable, Iterable
 from PyQt6.QtWidgets import QLabel, QWidget
 
 from dustbench.gui.link import Link
-from dustbench.gui.widgets import Elided, button, clear, column, panel, scrolling, styled, tip
+from dustbench.gui.widgets import (
+    Elided,
+    button,
+    clear,
+    column,
+    on_any,
+    panel,
+    scrolling,
+    styled,
+    tip,
+)
 
 
 class Sidebar(QWidget):
@@ -33,7 +43,12 @@ class Sidebar(QWidget):
         )
         self.setFixedWidth(140)
         link.reconfigured.connect(self._list_instruments)
-        link.changed.connect(self._show_instruments)
+        on_any(
+            self._show_instruments,
+            link.instruments_changed,
+            link.voltage_changed,
+            link.activity_changed,
+        )
 
     def mark(self, name: str) -> None:
         for each, tab in self.tabs.items():
@@ -45,6 +60,7 @@ class Sidebar(QWidget):
         self.chips = {key: Elided() for key, each in fillers.items() if each.driver != "manual"}
         for chip in self.chips.values():
             self._list.addWidget(chip)
+        self._show_instruments()
 
     def _show_instruments(self) -> None:
         """A tick needs a runner that says so now."""

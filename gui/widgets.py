@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
-from PyQt6.QtCore import QAbstractTableModel, QModelIndex, Qt
+from PyQt6.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtBoundSignal
 from PyQt6.QtGui import QFontDatabase, QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
@@ -279,3 +279,9 @@ class Table(QTableView):
     def on_choice(self, action: Callable[[], object]) -> None:
         if (selection := self.selectionModel()) is not None:
             selection.selectionChanged.connect(lambda: action())
+
+
+def on_any(slot: Callable[[], object], *signals: pyqtBoundSignal) -> None:
+    """Call `slot` at each of these signals."""
+    for signal in signals:
+        signal.connect(slot)

@@ -18,7 +18,7 @@ from dustbench.gui.overview import Overview
 from dustbench.gui.pages.files import Pages
 from dustbench.gui.pages.first_run import FirstRunPage
 from dustbench.gui.sidebar import Sidebar
-from dustbench.gui.widgets import column, label, row
+from dustbench.gui.widgets import column, label, on_any, row
 from dustbench.runtime.channel.messages import Command, Message, Voltage
 from dustbench.runtime.channel.places import VIRTUAL
 
@@ -68,7 +68,7 @@ class Window(QWidget):
             column(self.top, row(self.sidebar, body, grow=[1]), grow=[1], margin=8, gap=6)
         )
         self.pages.told.connect(overview.tell)
-        link.changed.connect(self._leave_if_off)
+        on_any(self._leave_if_off, link.activity_changed, link.question_changed)
         QObject.installEventFilter(theme.running_application(), self)
         self._bench = bench if bench == VIRTUAL or Path(bench).exists() else ""
         if self._bench:
@@ -145,7 +145,6 @@ class Window(QWidget):
         self.sidebar.mark(name if usable else "")
         if not usable:
             self.overview.tell(f"The page {name} needs a bench. Choose one first.", False)
-        self.link.changed.emit()  # a page that has just been built knows nothing yet
 
     def ask(self, text: str, choices: Mapping[str, Callable[[], object]]) -> None:
         """The window's own question, apart from those of a run."""
@@ -240,7 +239,7 @@ class Window(QWidget):
     def _asks_before_closing(self) -> bool:
         unsaved = [name for name, page in self._editors.items() if page.unsaved]
         losses = [f"the edits under {name}" for name in unsaved]
-        if self.link.queue:
+        if self.link.queue.runs:
             losses.append("the queued runs")
         if not losses:
             return self._asks_about_the_bench()
@@ -279,6 +278,7 @@ class Window(QWidget):
         """The window stays until the voltage is off, since the operator may have to see to that."""
         self.link.hv_off()
         self._leave_when_off = True
+        self._leave_if_off()
 
     def _leave_if_off(self) -> None:
         link = self.link

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dustbench.analysis.charge.charge_decay import DECAY, Exponentials
+from dustbench.data.events import Step
 from dustbench.data.model import EventKind
 from dustbench.data.parameters import Count, Quantity
 from dustbench.instruments.roles.actuators import Switch
@@ -58,7 +59,8 @@ class ChargeDecay(Exponentials, BenchProcedure):
 
     def sample_decay(self, repeat: int) -> None:
         """A fast burst, then slower readings to the end. It cannot be paused: the charge won't wait."""
-        self.session.recorder.event(EventKind.STEP, "Reading the decay", **self.session.place)
+        place = self.session.place or Step()
+        self.session.recorder.event(EventKind.STEP, "Reading the decay", **place.stored())
         clock, safety = self.bench.clock, self.bench.safety
         end = clock.now() + self.record_time
 

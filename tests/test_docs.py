@@ -22,7 +22,7 @@ from dustbench.instruments.virtual.emulators.electrometers import Keithley6514Em
 from dustbench.instruments.virtual.links import SocketServer
 from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures import load_plan
-from dustbench.runtime.plans.model import expand
+from dustbench.runtime.plans.jobs import expand
 
 DOCS = ROOT / "docs"
 PAGES = pytest.mark.parametrize(

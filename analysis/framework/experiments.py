@@ -13,6 +13,7 @@ from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series, Style, envelope
 from dustbench.data.catalog import EXPERIMENTS
 from dustbench.data.errors import InputError, describe
+from dustbench.data.events import Step
 from dustbench.data.model import Column, EventKind
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run
@@ -129,7 +130,7 @@ def methods_of(run: Run, analysis: Analysis) -> str:
     if run.text("humidity") and run.origin != "imported":
         sentences.append(f"The relative humidity was set to {run.text('humidity')}.")
     # In a plan that holds the humidity, only the first run of a block soaks.
-    if any(event.text.startswith("Soaking at") for event in run.events_of(EventKind.STEP)):
+    if any(Step.of(event).soaks for event in run.events_of(EventKind.STEP)):
         sentences.append(f"The sample first soaked in that air for {run.text('soak_time')}.")
     sentences += [experiment_of(run).methods(run), *analysis.methods, _jitter(run)]
     return " ".join(sentence.strip() for sentence in sentences if sentence)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from uncertainties import UFloat, nominal_value
 
 from dustbench.calibration.uncertainty import spread_of
+from dustbench.data.events import Continued
 from dustbench.data.model import EventKind
 from dustbench.data.progress import Progress
 from dustbench.data.run import Run
@@ -206,7 +207,7 @@ def energized_spans(run: Run) -> list[Span]:
         if progress.energized:
             since = event.time if since is None else since
         elif since is not None:
-            spans.append(Span(since, max(since, event.number("since", event.time))))
+            spans.append(Span(since, max(since, Continued.of(event).began(event))))
             since = None
     return spans if since is None else [*spans, Span(since, run.duration)]
 

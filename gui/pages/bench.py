@@ -3,10 +3,11 @@
 from PyQt6.QtWidgets import QLineEdit, QWidget
 
 from dustbench.gui.link import Link
-from dustbench.gui.widgets import Menu, Table, button, card, column, label, panel, row
+from dustbench.gui.widgets import Menu, Table, button, card, column, label, on_any, panel, row
 from dustbench.instruments.roles.supply import SupplySettings
 from dustbench.runtime.channel.addresses import SUPPLIES
 from dustbench.runtime.channel.messages import Command, Message
+from dustbench.runtime.channel.requests import EnergizeRequest
 
 
 def _titled(title: str, field: QWidget) -> QWidget:
@@ -45,7 +46,9 @@ class BenchPage(QWidget):
         self.setLayout(
             row(column(self.table, row(None, self.again), grow=[0]), right, grow=[0], gap=12)
         )
-        link.changed.connect(self._show_state)
+        on_any(
+            self._show_state, link.activity_changed, link.voltage_changed, link.instruments_changed
+        )
         link.reconfigured.connect(self._list_supplies)
         self._list_supplies()
 
@@ -54,6 +57,7 @@ class BenchPage(QWidget):
         for role in filter(self._link.drives, SUPPLIES):
             self.supply.addItem(SUPPLIES[role], role)
         self._show_limits()
+        self._show_state()
 
     def _show_limits(self) -> None:
         role, config = self.supply.currentData(), self._link.config
@@ -65,8 +69,10 @@ class BenchPage(QWidget):
             self.limits.setText("This bench has no supply that can be switched from here.")
 
     def _energize(self) -> None:
-        values = {"voltage": self.voltage.text(), "frequency": self.frequency.text()}
-        self._link.send(Message(Command.ENERGIZE, self.supply.currentData(), values=values))
+        request = EnergizeRequest(
+            self.supply.currentData(), self.voltage.text(), self.frequency.text()
+        )
+        self._link.send(request.message())
 
     def _show_state(self) -> None:
         link = self._link

@@ -42,14 +42,21 @@ class CalibrationsPage(QWidget):
         link.run_changed.connect(
             lambda run: run and run.status != "running" and QTimer.singleShot(300, self.reload)
         )
-        link.changed.connect(lambda: self.again.setEnabled(link.idle and bool(self.history)))
+        link.activity_changed.connect(self._show_state)
         self.reload()
 
     @property
     def _role(self) -> str:
         return list(self.history)[(self.roles.chosen() or [0])[0]]
 
+    def _show_state(self) -> None:
+        self.again.setEnabled(self._link.idle and bool(self.history))
+
     def reload(self) -> None:
+        self._list_roles()
+        self._show_state()
+
+    def _list_roles(self) -> None:
         link, place = self._link, (self.roles.chosen() or [0])[0]
         roles = calibrated_roles(link)
         try:

@@ -7,7 +7,7 @@ from pymeasure.experiment import Parameter
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
-from dustbench.data.errors import InputError
+from dustbench.data.errors import ParameterError
 from dustbench.data.model import Setting
 from dustbench.data.parameters import (
     Quantities,
@@ -95,8 +95,8 @@ class ParameterInput(QWidget):
         try:
             parse(self.key, self.parameter, self.text)
             problem = ""
-        except InputError as error:
-            problem = str(error).partition(": ")[2]
+        except ParameterError as error:
+            problem = error.problem
         show_text(styled(self.note, "bad" if problem else "faint"), problem or self._help)
         styled(self.editor, "wrong" if problem else "").setToolTip(tip(self.text))
         return not problem

@@ -11,10 +11,11 @@ from PyQt6.QtWidgets import QWidget
 from dustbench.gui import theme
 from dustbench.gui.link import Link
 from dustbench.gui.views.sketch import Sketch, pen
-from dustbench.gui.widgets import Elided, Menu, button, card, column, label, panel, row
+from dustbench.gui.widgets import Elided, Menu, button, card, column, label, on_any, panel, row
 from dustbench.instruments.roles.actuators import StageSettings
 from dustbench.runtime.channel.mailbox import FRAME
 from dustbench.runtime.channel.messages import Command, Message
+from dustbench.runtime.channel.requests import JogRequest
 
 STEPS = ("0.1 mm", "1 mm", "10 mm", "100 mm")
 
@@ -86,7 +87,7 @@ class MicroscopePage(QWidget):
                 gap=12,
             )
         )
-        link.changed.connect(self._show_state)
+        on_any(self._show_state, link.activity_changed, link.readings_changed)
         self._show_state()
 
     def _switch_view(self) -> None:
@@ -95,7 +96,7 @@ class MicroscopePage(QWidget):
 
     def _jog(self, x: int, y: int) -> None:
         step, self._best = float(self.step.currentText().split()[0]), 0.0
-        self._link.send(Message(Command.JOG, values={"x": str(x * step), "y": str(y * step)}))
+        self._link.send(JogRequest(str(x * step), str(y * step)).message())
 
     def _take_area(self, points: list[QPointF]) -> None:
         first, last = (QPointF(round(p.x(), 1), round(p.y(), 1)) for p in (points[0], points[-1]))

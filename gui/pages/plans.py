@@ -28,11 +28,12 @@ from dustbench.gui.widgets import (
     column,
     entry,
     label,
+    on_any,
     panel,
     report_box,
     row,
 )
-from dustbench.runtime.channel.messages import Command, Message
+from dustbench.runtime.channel.requests import PlanRequest
 from dustbench.runtime.plans.editing import NEW_PLAN, PlanDocument, setting_text, sweep_text
 
 ADD, WAIT, FROM_RUN_PAGE = "Add a step…", "a wait", "the Run page's settings"
@@ -82,10 +83,10 @@ class PlansPage(QWidget):
         self.report, self.timeline = report_box(132), Timeline()
         self.step = StepEditor(link, self._show_steps)
         self.check_button = button("Rehearse", lambda: self._saved(self._check))
-        self.run_button = button("Run", lambda: self._saved(lambda: self._start({})), "primary")
-        self.resume_button = button(
-            "Resume", lambda: self._saved(lambda: self._start({"resume": "yes"}))
+        self.run_button = button(
+            "Run", lambda: self._saved(lambda: self._start(resume=False)), "primary"
         )
+        self.resume_button = button("Resume", lambda: self._saved(lambda: self._start(resume=True)))
         self.new_button = button(
             "New", lambda: self._guarded(lambda: self._load(PlanDocument(NEW_PLAN)))
         )
@@ -118,7 +119,7 @@ class PlansPage(QWidget):
         self._checker.failed.connect(self.report.setPlainText)
         self.text.textChanged.connect(self._take_text)
         self.tabs.currentChanged.connect(lambda: self._show_document())
-        link.changed.connect(self._show_state)
+        on_any(self._show_state, link.activity_changed, self._checker.busy_changed)
         self._load(self.document)
 
     def _steps_tab(self) -> QWidget:
@@ -235,7 +236,8 @@ class PlansPage(QWidget):
             self.step.show_step(self.document, number)
 
     def _forget_rehearsal(self) -> None:
-        """One of another text says nothing of this."""
+        """After every edit. A rehearsal of another text says nothing of this."""
+        self._show_state()
         if self.document.text != self._rehearsed:
             self.timeline.show_plan((), ())
             self.report.setPlainText(_UNREHEARSED)
@@ -246,6 +248,7 @@ class PlansPage(QWidget):
         except (DustbenchError, OSError) as error:
             self.report.setPlainText(describe(error))
             return
+        self._show_state()
         then()
 
     def _save_as(self, then: Callable[[], object]) -> None:
@@ -272,12 +275,9 @@ class PlansPage(QWidget):
         self.report.setPlainText(_rehearsal_text(reply))
         self._forget_rehearsal()
 
-    def _start(self, options: dict[str, str]) -> None:
-        self._link.request(
-            Message(
-                Command.PLAN, str(self.document.path), options=self._run_page.options() | options
-            )
-        )
+    def _start(self, *, resume: bool) -> None:
+        request = PlanRequest(str(self.document.path), resume, self._run_page.pace())
+        self._link.request(request.message())
         self._follow()
 
     def _show_state(self) -> None:

@@ -4,11 +4,6 @@ from PyQt6.QtWidgets import QWidget
 
 from dustbench.gui.link import Link
 from dustbench.gui.widgets import Table, button, column, row
-from dustbench.runtime.channel.messages import Message
-
-
-def _summary(request: Message) -> str:
-    return request.options.get("summary", "")
 
 
 class QueueView(QWidget):
@@ -26,26 +21,24 @@ class QueueView(QWidget):
         )
         self.setLayout(row(self.table, buttons, grow=[0]))
         self.setFixedHeight(120)
-        link.changed.connect(self._show_state)
+        link.queue_changed.connect(self.show_queue)
         self.hide()
 
     def _move(self, step: int) -> None:
-        queue = self._link.queue
         for place in self.table.chosen():
-            if place < len(queue) and 0 <= place + step < len(queue):
-                queue.insert(place + step, queue.pop(place))
-                self._show_state()
+            if self._link.queue.move(place, step):
+                self.show_queue()
                 self.table.selectRow(place + step)
 
     def _remove(self) -> None:
         for place in self.table.chosen():
-            del self._link.queue[place : place + 1]
-        self._show_state()
+            self._link.queue.remove(place)
+        self.show_queue()
 
-    def _show_state(self) -> None:
-        link = self._link
+    def show_queue(self) -> None:
+        queue = self._link.queue
         self.table.update_rows(
-            [(f"{n}. {each.text[-40:]}", _summary(each)) for n, each in enumerate(link.queue, 1)]
+            [(f"{n}. {run.procedure[-40:]}", run.summary) for n, run in enumerate(queue.runs, 1)]
         )
-        self.release_button.setVisible(link.queue_held)
-        self.setVisible(bool(link.queue))
+        self.release_button.setVisible(queue.held)
+        self.setVisible(bool(queue.runs))

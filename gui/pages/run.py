@@ -19,13 +19,25 @@ from dustbench.gui.pages.form import Form
 from dustbench.gui.pages.queue import QueueView
 from dustbench.gui.views.readings import Amend
 from dustbench.gui.views.run_view import RunView
-from dustbench.gui.widgets import Menu, button, column, label, panel, row, show_text, styled, tip
+from dustbench.gui.widgets import (
+    Menu,
+    button,
+    column,
+    label,
+    on_any,
+    panel,
+    row,
+    show_text,
+    styled,
+    tip,
+)
 from dustbench.instruments.bench.bench import Bench
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.hints import bench_limits
 from dustbench.procedures.core.loading import check_procedure, make_procedure, procedure_class
 from dustbench.runtime.channel.messages import Command, Message, State
 from dustbench.runtime.channel.places import VIRTUAL
+from dustbench.runtime.channel.requests import Pace, RunRequest
 from dustbench.runtime.service.amending import TypedReading, last_typed
 
 SPEEDS = {"Real time": 1, "10× speed": 10, "60× speed": 60, "300× speed": 300, "No waiting": 0}
@@ -71,12 +83,14 @@ class RunPage(QWidget):
         self.setLayout(row(self.setup, following, grow=[1], gap=12))
         self.form.edited.connect(self._on_edit)
         self.choice.textActivated.connect(self._chosen)
-        link.changed.connect(self._show_state)
+        on_any(self._show_state, link.activity_changed, link.news_changed)
+        link.readings_changed.connect(self._show_time)
         link.reconfigured.connect(self._on_bench)
         link.run_changed.connect(self._show_run)
         remembered = str(memory.value("procedure", ""))
         self.select(remembered if PROCEDURES.find(remembered) else "soil-clean")
         self._show_run(link.run)
+        self.queue.show_queue()
 
     def _setup_panel(self) -> QWidget:
         self.choice, self.form = Menu([*PROCEDURES.entries(), OWN_FILE]).narrow(), Form()
@@ -190,9 +204,8 @@ class RunPage(QWidget):
         seconds = procedure.expected_duration()
         return f"Takes about {duration_text(seconds)}, plus prompts." if seconds else ""
 
-    def options(self) -> dict[str, str]:
-        speed = {"speed": str(SPEEDS[self.speed.currentText()])}
-        return speed | ({"scripted": "yes"} if self.scripted.isChecked() else {})
+    def pace(self) -> Pace:
+        return Pace(SPEEDS[self.speed.currentText()], self.scripted.isChecked())
 
     def start(self) -> None:
         if not self._valid:
@@ -203,12 +216,11 @@ class RunPage(QWidget):
         self._memory.setValue("procedure", self._name)
         self._memory.setValue(self._key, json.dumps(kept))
         summary = ", ".join(f"{key} {text}" for key, text in self.form.changed_values().items())
-        options = self.options() | {"summary": summary or "the defaults"}
-        request = Message(Command.RUN, self._name, values=values, options=options)
+        request = RunRequest(self._name, values, self.pace(), summary or "the defaults")
         if self._link.busy:
-            self._link.enqueue(request)
+            self._link.queue.add(request)
         else:
-            self._link.request(request)
+            self._link.request(request.message())
             self.next_button.setChecked(False)
         self._show_state()
 
@@ -253,12 +265,14 @@ class RunPage(QWidget):
         self.start_button.setText("Queue it" if link.busy else "Start")
         self.start_button.setEnabled(self._valid and (link.idle or link.busy))
         self.pause_button.setText("Resume" if status.state is State.PAUSED else "Pause")
-        self.undo_button.setVisible(self._typed is not None)
         show_text(self.plan_step, "" if self.next_button.isChecked() else status.plan_step[:50])
         self.answer.setText(status.answer[:900])
         self._ending.setVisible(bool(status.answer))
         idle = "Choose a procedure and press Start.\nIts plots and results appear here."
         self._empty.setText(f"Preparing {status.plan or status.procedure}…" if link.busy else idle)
+
+    def _show_time(self) -> None:
+        link, status = self._link, self._link.status
         if link.run is not None and link.run.status == "running" and status.procedure:
             self.view.show_time(max(status.elapsed, link.run.duration))
 
@@ -267,6 +281,7 @@ class RunPage(QWidget):
             self.undo_card.hide()
         self._stack.setCurrentWidget(self._empty if run is None else self.view)
         self._typed = last_typed(run) if run else None
+        self.undo_button.setVisible(self._typed is not None)
         if run is not None:
             going = run.status == "running"
             self.view.show_run(run, max(self._link.status.elapsed, run.duration) if going else None)

@@ -20,6 +20,7 @@ from dustbench.gui.widgets import (
     button,
     code_editor,
     column,
+    on_any,
     panel,
     report_box,
     row,
@@ -78,7 +79,16 @@ class SetupPage(QWidget):
         self.add.textActivated.connect(self._add)
         self.text.textChanged.connect(self._take_text)
         self.tabs.currentChanged.connect(lambda: self._show_document())
-        link.changed.connect(self._show_state)
+        on_any(
+            self._show_state,
+            link.reconfigured,
+            link.activity_changed,
+            link.voltage_changed,
+            link.question_changed,
+            link.news_changed,
+            link.instruments_changed,
+            self.editor.discoverer.busy_changed,
+        )
         self.load(path)
 
     @property
@@ -120,7 +130,7 @@ class SetupPage(QWidget):
         link, costs = self._link, []
         if link.bench and link.status.alarm:
             costs.append("High voltage is not confirmed to be off on this bench.")
-        if link.queue:
+        if link.queue.runs:
             costs.append("Switching would lose the queued runs.")
         if costs:
             self._ask(" ".join(costs), {"Stay": lambda: None, "Switch all the same": switch})
@@ -164,6 +174,7 @@ class SetupPage(QWidget):
     def _take_text(self) -> None:
         if self.tabs.currentWidget() is self.text:
             self.document.text, self._remark = self.text.toPlainText(), ""
+            self._show_state()
 
     def _show_document(self, role: str = "") -> None:
         self.text.blockSignals(True)
@@ -180,10 +191,12 @@ class SetupPage(QWidget):
         )
         self._show_table()
         self.table.selectRow(["", *self._roles].index(role) if role in self._roles else 0)
+        self._show_state()
 
     def _show_role(self) -> None:
         if self.table.chosen():
             self.editor.show_role(self.document, self.role)
+        self.remove_button.setEnabled(bool(self.role))
 
     def save(self) -> None:
         try:
@@ -192,6 +205,7 @@ class SetupPage(QWidget):
             self._say(f"Not saved. {describe(error)}")
             return
         self._remark = ""
+        self._show_state()
         if self._in_use:
             self._link.attach(self._link.bench)
         else:
@@ -211,9 +225,7 @@ class SetupPage(QWidget):
     def _show_table(self) -> None:
         findings, rows = self._findings(), [(_WHOLE_BENCH, "", "", "")]
         for role, table in self._roles.items():
-            verdict = "" if role not in findings else "✔ ok" if findings[role][0] else "✖ failed"
-            if verdict == "✔ ok" and not self._link.drives(role):
-                verdict = "by hand"
+            verdict = self._verdict_on(role, findings)
             rows.append(
                 (
                     role.replace("_", " "),
@@ -223,6 +235,14 @@ class SetupPage(QWidget):
                 )
             )
         self.table.update_rows(rows)
+
+    def _verdict_on(self, role: str, findings: dict[str, tuple[bool, str]]) -> str:
+        if role not in findings:
+            return ""
+        answers, _ = findings[role]
+        if not answers:
+            return "✖ failed"
+        return "✔ ok" if self._link.drives(role) else "by hand"
 
     def _verdict(self) -> str:
         link, findings = self._link, self._findings()

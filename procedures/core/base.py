@@ -10,6 +10,7 @@ from dustbench.analysis.framework.readings import in_unit
 from dustbench.analysis.framework.samples import Sampled
 from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
+from dustbench.data.events import Checkpoint, Step
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Flag, OptionalQuantity, Quantity, resolve
 from dustbench.data.relevance import Conditions
@@ -130,15 +131,12 @@ class BenchProcedure(Sampled, Procedure):
     @property
     def finished_steps(self) -> int:
         """How many of `steps` were finished before this run was interrupted."""
-        earlier = self.session.earlier
-        done = earlier.events_of(EventKind.CHECKPOINT) if earlier else []
-        return int(done[-1].number("cycle")) if done else 0
+        return (self.session.last_checkpoint or Checkpoint()).cycle
 
     @property
     def has_begun(self) -> bool:
         """Whether this run had reached its `steps` before it was interrupted."""
-        earlier = self.session.earlier
-        return earlier is not None and bool(earlier.events_of(EventKind.CHECKPOINT))
+        return self.session.last_checkpoint is not None
 
     @property
     def undisturbed(self) -> bool:
@@ -155,12 +153,11 @@ class BenchProcedure(Sampled, Procedure):
         Loops may follow one another. One that is inside another only counts.
         """
         session = self.session
-        if session.place:
+        if session.place is not None:
             yield from range(1, count + 1)
             return
         loop, session.loops = session.loops, session.loops + 1
-        marks = session.earlier.events_of(EventKind.CHECKPOINT) if session.earlier else []
-        loop_reached = marks[-1].number("loop", 0) if marks else 0
+        loop_reached = (session.last_checkpoint or Checkpoint()).loop
         if loop < loop_reached:
             return
         done = self.finished_steps if loop == loop_reached else 0
@@ -169,11 +166,11 @@ class BenchProcedure(Sampled, Procedure):
         session.checkpoint("Ready.", done, count, opening=True)
         try:
             for number in range(done + 1, count + 1):
-                session.place = {"cycle": number, "cycles": count, "word": word}
+                session.place = Step(cycle=number, cycles=count, word=word)
                 yield number
                 session.checkpoint(f"{word} {number} is done.", number, count)
         finally:
-            session.place = {}
+            session.place = None
 
     def step(self, text: str) -> None:
         """Say what is being done now. The run can be paused here."""

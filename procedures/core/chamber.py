@@ -72,7 +72,7 @@ class Chamber:
         elif target is not None:
             session.step(f"Bringing the humidity to {target:g} %")
             self._reach(target)
-            session.step(f"Soaking at {target:g} % humidity")
+            session.step(f"Soaking at {target:g} % humidity", soaks=True)
             session.wait(soak)
         if typed := {name: meter.read() for name, meter in self._meters.items() if meter.by_hand}:
             session.recorder.row(CLIMATE, **typed)

@@ -3,9 +3,8 @@
 import contextlib
 from collections.abc import Callable
 
-from pydantic import JsonValue
-
 from dustbench.data.errors import describe
+from dustbench.data.events import Checkpoint, Step
 from dustbench.data.model import EventKind, Stream
 from dustbench.data.run import Run
 from dustbench.data.storage.journal import StorageError
@@ -34,7 +33,8 @@ class Session:
         self.bench, self.recorder, self.earlier = bench, recorder, earlier
         self.clock, self.context = bench.clock, bench.context
         self.expected, self.in_place, self.complete = expected, in_place, False
-        self.place: dict[str, JsonValue] = {}
+        self.place: Step | None = None
+        """The cycle that is under way, inside a loop of steps."""
         self.loops = 0
         """How many loops of steps have begun."""
         self.streams_begun: set[str] = set()
@@ -47,19 +47,30 @@ class Session:
         """Leave time spent waiting for a person out of the estimate."""
         self._time_lost += seconds
 
-    def step(self, text: str) -> None:
+    def step(self, text: str, *, soaks: bool = False) -> None:
+        """Say what is being done now. It `soaks` if the sample is left in the chamber's air."""
         self.recorder.sync()
         self.context.attend()
-        details = dict(self.place)
+        step = self.place or Step()
         if self.expected is not None:
             worked = self.clock.now() - self._start - self._time_lost - self.context.time_held
-            details["remaining"] = round(max(self.expected - worked, 0.0), 1)
-        self.recorder.event(EventKind.STEP, text, **details)
+            step = step.updated(remaining=round(max(self.expected - worked, 0.0), 1))
+        if soaks:
+            step = step.updated(soaks=True)
+        self.recorder.event(EventKind.STEP, text, **step.stored())
+
+    @property
+    def last_checkpoint(self) -> Checkpoint | None:
+        """The last that this run reached before it was interrupted."""
+        if self.earlier is None:
+            return None
+        marks = self.earlier.events_of(EventKind.CHECKPOINT)
+        return Checkpoint.of(marks[-1]) if marks else None
 
     def checkpoint(self, text: str, done: int, count: int, *, opening: bool = False) -> None:
         """Mark the place from which an interrupted run goes on. An `opening` one ends no step."""
-        place = {"loop": self.loops - 1, "cycle": done, "cycles": count}
-        self.recorder.event(EventKind.CHECKPOINT, text, **place, opening=opening)
+        mark = Checkpoint(loop=self.loops - 1, cycle=done, cycles=count, opening=opening)
+        self.recorder.event(EventKind.CHECKPOINT, text, **mark.stored())
         self.recorder.sync()
         self.clock.sleep(1e-6)  # on any clock, what follows is later than the mark
 

@@ -6,6 +6,7 @@ from dustbench.analysis.framework.readings import SIGNAL
 from dustbench.analysis.outdoors.coupon_exposure import QUANTITIES, VISITS, CouponSettings
 from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
+from dustbench.data.events import Exposed
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.parameters import Count, OptionalQuantity, Quantity, Text, Words
 from dustbench.data.run import Run
@@ -72,7 +73,7 @@ class CouponExposure(CouponSettings, BenchProcedure):
         clock, earlier = self.bench.clock, self.session.earlier
         if earlier is not None and self.has_begun:
             first = earlier.events_of(EventKind.EXPOSURE)[-1]
-            exposed = first.number("day")
+            exposed = Exposed.of(first).day
             start = clock.now() - self.session.recorder.elapsed() + first.time
         else:
             exposed, start = self.carry_over(), clock.now()
@@ -124,11 +125,13 @@ class CouponExposure(CouponSettings, BenchProcedure):
             began = earlier.events_of(EventKind.EXPOSURE)
             since = self.bench.clock.utc() - datetime.fromisoformat(began[0].utc)
             elapsed = max(
-                began[0].number("day") + since.total_seconds() / DAY,
+                Exposed.of(began[0]).day + since.total_seconds() / DAY,
                 table.day.max() if len(table) else 0,
             )
         today = elapsed if self.day is None else self.day
-        recorder.event(EventKind.EXPOSURE, f"Day {today:.2f} of the exposure.", day=today)
+        recorder.event(
+            EventKind.EXPOSURE, f"Day {today:.2f} of the exposure.", **Exposed(day=today).stored()
+        )
         return today
 
     def latest_of_campaign(self) -> Run | None:

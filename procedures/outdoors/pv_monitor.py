@@ -15,6 +15,7 @@ from dustbench.analysis.outdoors.soiling import (
 )
 from dustbench.calibration.polynomial import evaluate
 from dustbench.data.errors import InputError
+from dustbench.data.events import Attempted
 from dustbench.data.model import EventKind
 from dustbench.data.parameters import Flag, Quantity, settings_of
 from dustbench.data.relevance import Conditions
@@ -82,7 +83,7 @@ class PvMonitor(SoilingSettings, BenchProcedure):
         earlier, clock = self.session.earlier, self.bench.clock
         self.settings = settings_of(self)
         tallies = earlier.events_of(EventKind.ATTEMPTS) if earlier else []
-        self.attempts = int(tallies[-1].number("count")) if tallies else 0
+        self.attempts = Attempted.of(tallies[-1]).count if tallies else 0
         self.noticed: set[str] = set()
         due = clock.now()
         for _ in self.steps(math.ceil(self.duration() / self.interval), "Reading"):
@@ -201,7 +202,9 @@ class PvMonitor(SoilingSettings, BenchProcedure):
         if count != self.attempts:
             self.attempts = count
             self.session.recorder.event(
-                EventKind.ATTEMPTS, f"Cleaning attempts in a row: {count}", count=count
+                EventKind.ATTEMPTS,
+                f"Cleaning attempts in a row: {count}",
+                **Attempted(count=count).stored(),
             )
 
     def clean(self, ratio: float) -> None:

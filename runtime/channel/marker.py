@@ -199,15 +199,20 @@ def alarm_text(alarms: Iterable[str], bench: str) -> str:
     return " ".join([*distinct, advice])
 
 
-def read_alarm(bench: str) -> str:
-    """What the marker says; empty if there is none. It is an alarm unless a runner minds it."""
+def read_doubts(bench: str) -> list[str]:
+    """What the marker says of each supply in it, each text once."""
     if bench == VIRTUAL:
-        return ""
+        return []
     try:
         doubts = promptly(Path(identity(bench)), lambda: Marker(bench).read(), 2.0)
     except OSError:
         doubts = {ANY_SUPPLY: _UNREADABLE}
-    return alarm_text((doubt.alarm for doubt in doubts.values()), bench)
+    return list(dict.fromkeys(doubt.alarm for doubt in doubts.values()))
+
+
+def read_alarm(bench: str) -> str:
+    """What the marker says; empty if there is none. It is an alarm unless a runner minds it."""
+    return alarm_text(read_doubts(bench), bench)
 
 
 def marked_benches() -> list[str]:

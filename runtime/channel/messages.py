@@ -93,7 +93,7 @@ def local_time(stamp: str) -> str:
     return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Question:
     """A prompt that waits. `unit` is None unless a number is wanted.
 
@@ -112,7 +112,7 @@ class Question:
     touch: bool = False
 
 
-@dataclass
+@dataclass(frozen=True)
 class Viewfinder:
     """Of the camera's latest frame. `pixel_size` is in µm, and None without a calibration."""
 
@@ -122,16 +122,28 @@ class Viewfinder:
     pixel_size: float | None
 
 
-@dataclass
+@dataclass(frozen=True)
 class RunnerStatus:
-    """`paused` is the operator's own pause. `succeeded` says whether `message` is good news.
+    """A runner and its bench at one moment. `runner.status` makes it, and viewers only read it.
 
-    `updated` is the system's time at which it was made. A readout is a value, its unit, and its
-    age in seconds. `trip` is why the bench has tripped, and `answer` what the last plan found.
-    `served` counts the runs, plans and reloads that this runner has been asked for and has ended.
-    `ports` are its supplies' addresses. `unmonitored` names the supplies that cannot be read and
-    that nobody has confirmed off. `still_going` is what a pause has yet to stop. `last`, and a
-    `trip` that is over, are filled in from the bench's memory by `status_of`.
+    Attributes:
+        updated: The system's time at which it was made, in seconds.
+        paused: Whether the operator has paused it.
+        elapsed: The run's seconds so far.
+        time_left: The seconds that the run should still take.
+        message: How the dashboard's last request ended.
+        succeeded: Whether `message` is good news.
+        alarm: `doubts`, with the command that settles them.
+        doubts: What to tell a person of the supplies that are not confirmed off.
+        trip: Why the bench has tripped. `status_of` adds one that is over, but not yet seen.
+        answer: What the last plan found.
+        served: How many runs, plans and reloads it has been asked for and has ended.
+        last: The bench's last run or plan, which `status_of` adds.
+        ports: Its supplies' addresses.
+        unmonitored: The supplies that cannot be read, and that nobody has confirmed off.
+        still_going: What a pause has yet to stop.
+        readouts: For each role: its latest value, the unit, and its age in seconds.
+        instruments: For each role: whether its instrument answers, and what it said.
     """
 
     pid: int = 0
@@ -153,6 +165,7 @@ class RunnerStatus:
     message: str = ""
     succeeded: bool = False
     alarm: str = ""
+    doubts: str = ""
     trip: str = ""
     answer: str = ""
     served: int = 0
@@ -190,6 +203,8 @@ class RunnerStatus:
 
 @dataclass(frozen=True)
 class Message:
+    """A command as it travels. `requests` gives the fields their meaning, where it has several."""
+
     command: Command
     text: str = ""
     number: float = 0.0

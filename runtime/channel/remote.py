@@ -21,7 +21,7 @@ from dustbench.runtime.channel.mailbox import (
     RunnerName,
     this_host,
 )
-from dustbench.runtime.channel.marker import marked_benches, read_alarm
+from dustbench.runtime.channel.marker import alarm_text, marked_benches, read_doubts
 from dustbench.runtime.channel.memory import recall
 from dustbench.runtime.channel.messages import Message, RunnerStatus, State, Voltage
 from dustbench.runtime.channel.places import (
@@ -141,21 +141,30 @@ def status_of(bench: str, remote: Remote | None) -> RunnerStatus:
 
 
 def _present_status(bench: str, remote: Remote | None) -> RunnerStatus:
-    alive = remote is not None and remote.alive
-    status = remote.status() if remote and alive else RunnerStatus(state=State.FREE)
-    if status.fresh:
-        return status
-    if not alive and bench != VIRTUAL:
+    if remote is not None and remote.alive:
+        status = remote.status()
+        if status.fresh:
+            return status
+        return _by_the_marker(bench, status, State.SILENT)
+    status = RunnerStatus(state=State.FREE)
+    if bench != VIRTUAL:
         for holder in holders_of(bench):
-            if (theirs := holder.status()).fresh and theirs.hv is Voltage.ON:
-                return replace(status, hv=Voltage.ON, alarm=theirs.alarm)
+            theirs = holder.status()
+            if theirs.fresh and theirs.hv is Voltage.ON:
+                return replace(status, hv=Voltage.ON, alarm=theirs.alarm, doubts=theirs.doubts)
         with contextlib.suppress(OSError):
-            status.unmonitored = promptly(Path(identity(bench)), lambda: blind_supplies(bench))
-    alarm = read_alarm(bench)
-    if alarm or status.hv is not Voltage.OFF:
-        state = State.SILENT if alive else State.FREE
-        return replace(status, state=state, hv=Voltage.UNKNOWN, alarm=alarm)
-    return status
+            blind = promptly(Path(identity(bench)), lambda: blind_supplies(bench))
+            status = replace(status, unmonitored=blind)
+    return _by_the_marker(bench, status, State.FREE)
+
+
+def _by_the_marker(bench: str, status: RunnerStatus, state: State) -> RunnerStatus:
+    """`status` is no evidence. Unless it and the marker both say off, the voltage is unknown."""
+    doubts = read_doubts(bench)
+    if not doubts and status.hv is Voltage.OFF:
+        return status
+    alarm = alarm_text(doubts, bench)
+    return replace(status, state=state, hv=Voltage.UNKNOWN, alarm=alarm, doubts=" ".join(doubts))
 
 
 def _as_typed(name: str) -> str:

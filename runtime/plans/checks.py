@@ -11,7 +11,8 @@ from dustbench.instruments.bench.config import BenchConfig
 from dustbench.instruments.roles.supply import Supply
 from dustbench.procedures.core.base import BenchProcedure
 from dustbench.procedures.core.loading import check_procedure
-from dustbench.runtime.plans.model import Job, Plan
+from dustbench.runtime.plans.jobs import Job
+from dustbench.runtime.plans.model import Plan
 from dustbench.runtime.runner.calibrations import calibration_command, unfit
 
 

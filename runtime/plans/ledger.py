@@ -15,7 +15,8 @@ from dustbench.data.model import Status
 from dustbench.data.parameters import settings_of
 from dustbench.data.storage.journal import journal_path
 from dustbench.procedures.core.loading import name_of
-from dustbench.runtime.plans.model import Job, Plan
+from dustbench.runtime.plans.jobs import Job
+from dustbench.runtime.plans.model import Plan
 
 FILE = "plan.json"
 

@@ -9,8 +9,10 @@ from pathlib import Path
 from dustbench.analysis.framework.experiments import ANALYSIS_FAILED, PLOT_DROPPED
 from dustbench.analysis.studies.design import result_key
 from dustbench.data.errors import InputError
+from dustbench.data.events import Context
 from dustbench.data.model import Event, EventKind
 from dustbench.data.run import Run
+from dustbench.instruments.bench.config import BenchConfig
 from dustbench.instruments.mounting import Mounting
 from dustbench.instruments.virtual.twin import twin_of
 from dustbench.runtime.channel.places import VIRTUAL, mounting_file
@@ -22,13 +24,16 @@ from dustbench.runtime.plans.checks import (
     peak_voltage,
     watchdog_warnings,
 )
-from dustbench.runtime.plans.ledger import Ledger
-from dustbench.runtime.plans.model import Job, Plan, expand
+from dustbench.runtime.plans.jobs import Job, expand
+from dustbench.runtime.plans.model import Plan
+from dustbench.runtime.plans.result import PlanResult
 from dustbench.runtime.plans.running import PlanListener, PlanRun, config_of
+from dustbench.runtime.plans.sitting import Sitting
 from dustbench.runtime.runner.calibrations import store_of
 from dustbench.runtime.runner.opening import OpenStation, Setup
 
 _SURROUNDINGS = ("panel", "dust", "tilt", "humidity")
+_FIGURE_BYTES = 100_000
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,12 @@ class _Timeline(PlanListener):
     def now(self) -> float:
         return self.clock() + self.skipped_seconds
 
+    def slots(self, jobs: list[Job]) -> list[Slot]:
+        """Each job that was begun lasts until the next, and the last until now."""
+        begun = [job for job in jobs if job.number in self.starts]
+        edges = [*(self.starts[job.number] for job in begun), self.now()]
+        return [Slot(edges[n], edges[n + 1], job.step) for n, job in enumerate(begun)]
+
     def job(self, job: Job, held: OpenStation) -> None:
         self.clock = held.station.bench.clock.now
         self.starts[job.number] = self.now()
@@ -101,26 +112,26 @@ class _RehearsedPlan(PlanRun):
         self._known: dict[str, tuple[float, int]] = {}
         self.skipped_sizes: list[int] = []
 
-    def _follows_its_like(self, job: Job) -> bool:
+    def _follows_its_like(self, sitting: Sitting, job: Job) -> bool:
         last = self.jobs[job.number - 2]
         is_alike = all(job.values.get(name) == last.values.get(name) for name in _SURROUNDINGS)
-        return is_alike and job.step == last.step and self._just_finished == job.number - 1 > 0
+        return is_alike and job.step == last.step and sitting.just_finished == job.number - 1 > 0
 
-    def _attempt(self, ledger: Ledger, job: Job, needs: Demands) -> str:
+    def _attempt(self, sitting: Sitting, job: Job, needs: Demands) -> str:
         timeline, setting = self._timeline, repr((job.step, job.values, job.soaked))
-        is_plain = self._follows_its_like(job) and not needs.calibrates
+        is_plain = self._follows_its_like(sitting, job) and not needs.calibrates
         if is_plain and setting in self._known:
             seconds, size = self._known[setting]
             timeline.skipped_seconds += seconds
             self.skipped_sizes.append(size)
-            self._just_finished = job.number
-            self._left_behind.add(job.number)
+            sitting.just_finished = job.number
+            sitting.left_behind.add(job.number)
             return ""
         asked = len(timeline.people)
-        reason = super()._attempt(ledger, job, needs)
+        reason = super()._attempt(sitting, job, needs)
         if is_plain and not reason and len(timeline.people) == asked:
             seconds = timeline.now() - timeline.starts[job.number]
-            self._known[setting] = seconds, ledger.attempts(job)[-1].stat().st_size
+            self._known[setting] = seconds, sitting.ledger.attempts(job)[-1].stat().st_size
         return reason
 
 
@@ -128,8 +139,9 @@ def _unknown_results(runs: list[Run]) -> list[str]:
     """A warning for each step that is to be compared by a result that its runs do not give."""
     given: dict[tuple[object, str], list[str]] = {}
     for run in runs:
-        if (name := run.header.context.get("result")) and run.results:
-            given.setdefault((run.header.context.get("step"), str(name)), []).extend(run.results)
+        context = Context.of(run.header)
+        if context.result and run.results:
+            given.setdefault((context.step, context.result), []).extend(run.results)
     warnings = []
     for (step, name), keys in given.items():
         try:
@@ -140,16 +152,51 @@ def _unknown_results(runs: list[Run]) -> list[str]:
 
 
 def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
+    """Check `plan`, and run it on a twin of the bench that `setup` names. Nothing is kept."""
     config, jobs, now = config_of(setup), expand(plan), datetime.now(UTC)
     demands = demands_of(plan, jobs, config)
     plan.addresses()
     timeline = _Timeline()
+    result, sizes = _run_on_twin(plan, setup, config, timeline)
+    if result.status == "aborted":
+        raise KeyboardInterrupt
+    duration, problems = timeline.now(), []
+    if result.status != "finished":
+        problems.append(f"The rehearsal stopped. {result.reason}")
+    warnings = design_warnings(plan, jobs) + result.warnings + _unrehearsed(jobs, demands)
+    warnings += _analysis_troubles(result) + _unknown_results(result.runs)
+    if setup.bench != VIRTUAL:
+        times = [now + timedelta(seconds=timeline.starts.get(job.number, duration)) for job in jobs]
+        store = store_of(setup.bench, setup.out)
+        problems += calibration_problems(
+            jobs, demands, times, store, config, simulated=config.simulation is not None
+        )
+        warnings += watchdog_warnings(demands, config)
+    largest_journal = max(sizes, default=0)
+    return Rehearsal(
+        runs=sum(job.kind is not None for job in jobs),
+        duration=duration,
+        finishes=now + timedelta(seconds=duration),
+        peak_voltage=peak_voltage(demands),
+        disk_bytes=sum(sizes) + largest_journal + _FIGURE_BYTES * len(sizes),
+        people=timeline.people,
+        problems=problems,
+        warnings=warnings,
+        assumptions=timeline.assumptions,
+        timeline=timeline.slots(jobs),
+    )
+
+
+def _run_on_twin(
+    plan: Plan, setup: Setup, config: BenchConfig, timeline: _Timeline
+) -> tuple[PlanResult, list[int]]:
+    """Returns how it went, and the size of each run's file in bytes."""
+    twin, mounting = config, None
+    if setup.bench != VIRTUAL:
+        twin, mounting = twin_of(config), Mounting.load(mounting_file(setup.bench), keep=False)
     with tempfile.TemporaryDirectory(
         prefix="dustbench-rehearsal-", ignore_cleanup_errors=True
     ) as scratch:
-        twin = config if setup.bench == VIRTUAL else twin_of(config)
-        real = setup.bench != VIRTUAL
-        mounting = Mounting.load(mounting_file(setup.bench), keep=False) if real else None
         quiet = replace(
             setup,
             bench=VIRTUAL,
@@ -159,48 +206,19 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
             twin=twin,
             mounting=mounting,
         )
-        sitting = _RehearsedPlan(plan, quiet, timeline)
-        result = sitting.run()
-        sizes = [path.stat().st_size for path in result.folder.glob("*.h5")] + sitting.skipped_sizes
-    if result.status == "aborted":
-        raise KeyboardInterrupt
-    duration, problems = timeline.now(), []
-    if result.status != "finished":
-        problems.append(f"The rehearsal stopped. {result.reason}")
-    if setup.bench != VIRTUAL:
-        times = [now + timedelta(seconds=timeline.starts.get(job.number, duration)) for job in jobs]
-        store = store_of(setup.bench, setup.out)
-        problems += calibration_problems(
-            jobs, demands, times, store, config, simulated=config.simulation is not None
-        )
-    warnings = (
-        design_warnings(plan, jobs)
-        + result.warnings
-        + [
-            f"Step {step} is a plain PyMeasure procedure: it was not rehearsed, and its time is not counted."
-            for step in dict.fromkeys(
-                job.step for job, needs in zip(jobs, demands, strict=True) if needs.plain
-            )
-        ]
-    )
-    warnings += [
-        text for text in result.run_warnings if ANALYSIS_FAILED in text or PLOT_DROPPED in text
+        rehearsed = _RehearsedPlan(plan, quiet, timeline)
+        result = rehearsed.run()
+        sizes = [path.stat().st_size for path in result.folder.glob("*.h5")]
+    return result, sizes + rehearsed.skipped_sizes
+
+
+def _unrehearsed(jobs: list[Job], demands: list[Demands]) -> list[str]:
+    plain_steps = [job.step for job, needs in zip(jobs, demands, strict=True) if needs.plain]
+    return [
+        f"Step {step} is a plain PyMeasure procedure: it was not rehearsed, and its time is not counted."
+        for step in dict.fromkeys(plain_steps)
     ]
-    warnings += _unknown_results(result.runs)
-    if setup.bench != VIRTUAL:
-        warnings += watchdog_warnings(demands, config)
-    begun = [job for job in jobs if job.number in timeline.starts]
-    edges = [*(timeline.starts[job.number] for job in begun), duration]
-    figures = 100_000 * len(sizes)
-    return Rehearsal(
-        sum(job.kind is not None for job in jobs),
-        duration,
-        now + timedelta(seconds=duration),
-        peak_voltage(demands),
-        sum(sizes) + max(sizes, default=0) + figures,  # the largest run also has its journal
-        timeline.people,
-        problems,
-        warnings,
-        timeline.assumptions,
-        [Slot(edges[n], edges[n + 1], job.step) for n, job in enumerate(begun)],
-    )
+
+
+def _analysis_troubles(result: PlanResult) -> list[str]:
+    return [text for text in result.run_warnings if ANALYSIS_FAILED in text or PLOT_DROPPED in text]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from dustbench.analysis.framework.results import listed
 from dustbench.analysis.reports.summary import Summary
+from dustbench.data.events import Context
 from dustbench.data.model import Status
 from dustbench.data.run import Run
 
@@ -45,5 +46,5 @@ class PlanResult:
         jobs: dict[str, list[object]] = {}
         for run in self.runs:
             for text in run.outcome.warnings if run.outcome and run.status == "finished" else ():
-                jobs.setdefault(text, []).append(run.header.context.get("job"))
+                jobs.setdefault(text, []).append(Context.of(run.header).job)
         return [f"Run {listed(numbers)}: {text}" for text, numbers in jobs.items()]

@@ -45,9 +45,11 @@ def authorize(station: "Station", roles: Iterable[str], peak: float | None = 0.0
 
 
 def _question(station: "Station", peak: float | None) -> str:
-    status = station.control.status
+    work = station.control.activity.work
     level = "" if peak is None else f" of up to {peak:g} V"
-    user = f"the plan {status.plan}" if status.plan else status.procedure or "manual control"
+    user = work.procedure or "manual control"
+    if work.plan:
+        user = f"the plan {work.plan}"
     return f"High voltage{level} will be switched on, for {user}. {station.sleep_warning}".strip()
 
 

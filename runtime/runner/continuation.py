@@ -1,9 +1,10 @@
 """Going on with an interrupted run in its own file: whether it can, and what has changed since."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from pydantic import JsonValue
 
+from dustbench.data.events import Abandoned, Checkpoint, Continued, Step
 from dustbench.data.model import EventKind, Header
 from dustbench.data.run import Run
 from dustbench.data.storage.recorder import Recorder
@@ -43,12 +44,12 @@ class Continuation:
         """Set aside what came after the last finished step, and mark the gap and what changed."""
         self._abandon(recorder)
         before, earlier = self._before, self.earlier
-        instruments: dict[str, JsonValue] = {
-            role: asdict(each)
+        instruments = {
+            role: each
             for role, each in now.instruments.items()
             if each != before.instruments.get(role)
         }
-        calibrations: dict[str, JsonValue] = {
+        calibrations = {
             role: record
             for role, record in now.calibrations.items()
             if _id(now, role) != _id(before, role)
@@ -56,43 +57,38 @@ class Continuation:
         text = f"The run goes on, after a gap of {recorder.elapsed() - earlier.duration:.0f} s."
         if earlier.outcome is not None and earlier.outcome.reason:
             text += f" It had ended so: {earlier.outcome.reason}"
-        recorder.event(
-            EventKind.CONTINUED,
-            text,
+        gap = Continued(
             since=earlier.duration,
             in_place=self.in_place,
             instruments=instruments,
             calibrations=calibrations,
             software=dict(now.software),
         )
+        recorder.event(EventKind.CONTINUED, text, **gap.model_dump())
         for change in filter(None, (self._change(now, role) for role in now.instruments)):
             recorder.event(EventKind.WARNING, change)
 
     def _abandon(self, recorder: Recorder) -> None:
         earlier = self.earlier
         marks = earlier.events_of(EventKind.CHECKPOINT, EventKind.ABANDONED)
-        done, count, since = 0, 1, -1.0
+        reached, since = Checkpoint(cycle=0, cycles=1), -1.0
         if marks:
-            done, count, since = (
-                int(marks[-1].number("cycle")),
-                int(marks[-1].number("cycles")),
-                marks[-1].time,
-            )
-        if done < count and earlier.duration > since:
+            reached, since = Checkpoint.of(marks[-1]), marks[-1].time
+        if reached.cycle >= reached.cycles or earlier.duration <= since:
+            return
+        part = "The opening"
+        if marks:
             steps = earlier.events_of(EventKind.STEP)
-            word = steps[-1].details.get("word", "Cycle") if steps else "Cycle"
-            text = (
-                f"{f'{word} {done + 1}' if marks else 'The opening'} was cut short. Its rows are "
-                "kept, but left out of the results. What it did to the sample is not undone."
-            )
-            recorder.event(
-                EventKind.ABANDONED,
-                text,
-                since=since,
-                until=earlier.duration,
-                cycle=done,
-                cycles=count,
-            )
+            last_step = Step.of(steps[-1]) if steps else Step()
+            part = f"{last_step.word} {reached.cycle + 1}"
+        text = (
+            f"{part} was cut short. Its rows are kept, but left out of the results. What it did "
+            "to the sample is not undone."
+        )
+        span = Abandoned(
+            since=since, until=earlier.duration, cycle=reached.cycle, cycles=reached.cycles
+        )
+        recorder.event(EventKind.ABANDONED, text, **span.stored())
 
     def _change(self, now: Header, role: str) -> str:
         before, changes = self._before, []

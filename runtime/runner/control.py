@@ -1,28 +1,25 @@
 """Receives commands for the runner, and publishes its status. No stop waits for the procedure."""
 
 import contextlib
-import os
 import queue
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 
+from dustbench.data.events import Amended
 from dustbench.data.model import EventKind
-from dustbench.data.progress import Progress
 from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.clock import awake
-from dustbench.instruments.errors import StopError, TripError
-from dustbench.instruments.roles.supply import Supply
+from dustbench.instruments.errors import StopError
 from dustbench.instruments.safety.holds import Hold
-from dustbench.instruments.safety.table import Phase
-from dustbench.procedures.core.session import Session
 from dustbench.runtime.channel.mailbox import POLL, STOPS, Mailbox
-from dustbench.runtime.channel.marker import alarm_text
-from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus
+from dustbench.runtime.channel.requests import AmendRequest
+from dustbench.runtime.runner.activity import Activity
 from dustbench.runtime.runner.guard import Guard
 from dustbench.runtime.runner.signals import Signals
+from dustbench.runtime.runner.status import StatusMaker
 
 GRACE = 1.0
 """Seconds after a stop before a procedure that does not look up is interrupted."""
@@ -33,16 +30,21 @@ BEFORE_EXIT = 4.5
 
 
 class Control:
-    """`guard` is None on the virtual bench. `name` is the bench file, as it was given."""
+    """The runner's end of the channel.
+
+    Args:
+        bench: The bench that the runner holds.
+        mailbox: None if nobody is to reach the runner.
+        guard: None on the virtual bench.
+        name: The bench file, as it was given.
+    """
 
     def __init__(
         self, bench: Bench, mailbox: Mailbox | None, guard: Guard | None, name: str
     ) -> None:
-        self._name, self._blind = name, bench.blind_supplies()
         self.bench, self.mailbox, self.guard = bench, mailbox, guard
-        self.status = RunnerStatus(os.getpid(), bench=bench.config.name, simulated=bench.simulated)
-        self.session: Session | None = None
-        self.progress = Progress()
+        self.activity = Activity(simulated=bench.simulated)
+        self._status = StatusMaker(bench, self.activity, name if guard else None)
         self.quitting = False
         self.stops = 0
         self.answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
@@ -96,7 +98,7 @@ class Control:
     def handle(self, message: Message) -> None:
         """Called by the mailbox's threads. It never waits."""
         command, context = message.command, self.bench.context
-        if command in STOPS or (command is Command.PAUSE and self.status.takes_requests):
+        if command in STOPS or (command is Command.PAUSE and self.activity.service.takes_requests):
             self.quitting |= command is Command.QUIT
             self.stop("Stopped by the operator.")
             context.hold(Hold.OPERATOR, None)
@@ -106,7 +108,7 @@ class Control:
             context.hold(Hold.OPERATOR, None)
         elif command is Command.HELLO:
             self.viewer_seen = awake()
-        elif command is Command.NOTE and context.recorder is None and self.status.busy:
+        elif command is Command.NOTE and context.recorder is None and self.activity.work.busy:
             self.notes.append(message.text)
         elif command is Command.NOTE:
             with contextlib.suppress(ValueError):  # the run may have just ended
@@ -119,17 +121,14 @@ class Control:
 
     def _amend(self, message: Message) -> None:
         """Only in the run that it was meant for, which may have ended meanwhile."""
-        context, place = self.bench.context, message.values
+        context = self.bench.context
         with contextlib.suppress(ValueError, KeyError):
-            if (recorder := context.recorder) is not None and recorder.path.name == place["run"]:
-                context.remark(
-                    EventKind.AMENDMENT,
-                    message.text,
-                    stream=place["stream"],
-                    column=place["column"],
-                    row=int(place["row"]),
-                    value=message.number,
+            wanted, recorder = AmendRequest.of(message), context.recorder
+            if recorder is not None and recorder.path.name == wanted.run:
+                cell = Amended(
+                    stream=wanted.stream, column=wanted.column, row=wanted.row, value=wanted.value
                 )
+                context.remark(EventKind.AMENDMENT, wanted.text, **cell.stored())
 
     def stop(self, reason: str) -> None:
         self.stops += 1
@@ -148,7 +147,7 @@ class Control:
     def _interrupt_if_deaf(self) -> None:
         before = self._stops_before_shutdown
         stopped = self.bench.safety.halted.is_set() if before is None else self.stops > before
-        due = stopped and self.stops > self._interrupted_at_stop and not self.status.question
+        due = stopped and self.stops > self._interrupted_at_stop and not self.activity.question
         if not (self._signals.interruptible and due):
             self._stopped_at = None
         elif self._stopped_at is None:
@@ -157,63 +156,10 @@ class Control:
             self._interrupted_at_stop = self.stops  # so its own `finally` is left in peace
             self._signals.interrupt()
 
+    def status(self) -> RunnerStatus:
+        """A snapshot, for viewers. The runner itself goes by `activity` and the bench."""
+        return self._status.snapshot()
+
     def publish(self) -> None:
-        status, session, context = self.status, self.session, self.bench.context
-        status.armed, status.paused = self.bench.safety.armed, Hold.OPERATOR in context.holds
-        status.alarm, status.unmonitored = self.alarm, self._unmonitored()
-        status.still_going = self.bench.safety.holds.still_going()
-        cause = self.bench.safety.cause
-        status.trip = str(cause) if isinstance(cause, TripError) else ""
-        now = self.bench.clock.now()
-        status.readouts = {
-            name: (each.value, each.unit, round(now - each.time, 1))
-            for name, each in dict(context.readouts).items()
-        }
-        if session is not None:
-            status.path = str(session.recorder.path)
-            status.elapsed = round(session.recorder.elapsed(), 1)
-            left = self.progress.time_left(status.elapsed)
-            status.step, status.time_left = self.progress.text, left and round(left)
-        if status.state is not State.STARTING or session or status.question:
-            status.state = self._state()
-        shown = dict(status.instruments)  # a copy, since other threads add to it
-        if session is not None:
-            shown |= dict.fromkeys(self.bench.out_of_reach(), (False, "not answering"))
-        status.hv, status.updated = self._voltage(), time.time()
         if self.mailbox is not None:
-            self.mailbox.publish(replace(status, instruments=shown))
-
-    @property
-    def alarm(self) -> str:
-        """What to tell a person of the supplies that are not confirmed off; empty if all are."""
-        alarms = self.bench.safety.alarms().values()
-        if self.guard is None:
-            return " ".join(alarms)
-        return alarm_text(alarms, self._name)
-
-    def _unmonitored(self) -> list[str]:
-        safety = self.bench.safety
-        return [name for name in self._blind if safety.state(name).phase is Phase.UNREAD]
-
-    def _voltage(self) -> Voltage:
-        """The table's word, but for two cases in which "off" would be too much to say."""
-        safety, status = self.bench.safety, self.status
-        if (voltage := safety.voltage) is not Voltage.OFF:
-            return voltage
-        waits = self.bench.context.holds or status.question or safety.cause
-        if Phase.HELD in safety.phases and not waits:  # it is on in a moment
-            return Voltage.ON
-        idle = self.bench.names_of(Supply) if status.takes_requests else []
-        if any(not status.instruments.get(name, (True,))[0] for name in idle):
-            return Voltage.UNKNOWN  # a window shows only what it can see
-        return Voltage.OFF
-
-    def _state(self) -> State:
-        if self.status.question:
-            return State.WAITING
-        if self.session is None and not self.status.busy:
-            return State.IDLE
-        if self.bench.safety.cause is not None:
-            return State.STOPPING
-        held = self.bench.context.holds or (self.session and self.progress.held)
-        return State.PAUSED if held and not self.status.still_going else State.RUNNING
+            self.mailbox.publish(self.status())

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.events import Step
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.storage.cells import is_quantity, magnitude_in, number_for
 from dustbench.data.storage.journal import ARRAY_KINDS
@@ -149,8 +150,10 @@ class Emitter:
     def _progress(self, percent: int) -> None:
         if percent != self._percent and 0 <= percent <= 100:
             self._percent, recorder = percent, self._session.recorder
-            left = {"remaining": recorder.elapsed() * (100 - percent) / percent} if percent else {}
-            recorder.event(EventKind.STEP, f"{percent} % done", **left)
+            step = Step()
+            if percent:
+                step = Step(remaining=recorder.elapsed() * (100 - percent) / percent)
+            recorder.event(EventKind.STEP, f"{percent} % done", **step.stored())
 
 
 def _array(values: Sized) -> NDArray[np.generic]:

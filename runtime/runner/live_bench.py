@@ -138,7 +138,7 @@ class LiveBench:
         bench = station.bench
         for text in bench.open([name]):
             self._procedure.warn(text)
-        for text in station.calibrate(self._procedure, [name]):
+        for text in station.calibrations.require(self._procedure, [name]):
             recorder.event(EventKind.OVERRIDE, text)
         role = bench.role(name)
         used = asdict(bench.records([name])[name])

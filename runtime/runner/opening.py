@@ -10,6 +10,7 @@ from dustbench.calibration.store import CalibrationStore
 from dustbench.data.actions import Action, ActionKind
 from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.events import Context
 from dustbench.data.files import writable_folder, write_atomically
 from dustbench.data.model import Header
 from dustbench.data.storage.locks import try_lock
@@ -25,7 +26,7 @@ from dustbench.instruments.virtual.serve import remote_action
 from dustbench.instruments.virtual.world.state import Fault
 from dustbench.instruments.virtual.world.world import World
 from dustbench.procedures.core.loading import procedure_class
-from dustbench.runtime.channel.addresses import address_lock, supply_ports
+from dustbench.runtime.channel.addresses import address_lock
 from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.marker import read_alarm
 from dustbench.runtime.channel.memory import Memory
@@ -112,48 +113,81 @@ def open_station(
     """Hold the bench for the length of the block. A `bare` one has no roles, and real time."""
     console = console or Console()
     with contextlib.ExitStack() as stack:
-        real = setup.bench != VIRTUAL and not (bare and _no_default_file(setup))
-        config = load_config(Path(setup.bench)) if real else None
+        config = _real_config(setup, bare=bare)
         sleep_warning = ""
         if config is not None:
             stack.enter_context(_exclusive(setup.bench, config, mailbox))
             sleep_warning = stack.enter_context(_awake())
         bench, world = _make_bench(setup, config, bare=bare)
-        if config is not None:
-            bench.context.mounting = Mounting.load(mounting_file(setup.bench), keep=True)
-        else:
-            bench.context.mounting = setup.mounting or Mounting(fresh=True)
+        bench.context.mounting = _mounting(setup, is_real=config is not None)
         if mailbox is None and setup.reachable:
             mailbox = stack.enter_context(contextlib.closing(Mailbox(setup.bench)))
-        guard = Guard(bench, setup.bench, setup.notify) if config is not None else None
-        control = Control(bench, mailbox, guard, setup.bench)
+        guard = None
         if config is not None:
-            control.status.ports = list(supply_ports(setup.bench, config.text).values())
-        listeners = [console, *listeners, *([_SampleLoader(world, bench)] if world else [])]
-        person = Person(control, console, listeners, patient=setup.patient)
-        person.queries = setup.attended or console.interactive
-        arming = BehindTheDoor(person, bench) if setup.attended and world is None else person
-        bench.context.operator = _operator(setup, bench, world, person)
-        store = store_of(setup.bench, setup.out, setup.seed or 0)
-        remembers = real or (setup.bench == VIRTUAL and setup.reachable)
-        station = Station(
-            bench,
-            control,
-            store,
-            OutputFolder(setup.out, rescue_folder()),
-            console,
-            consent=None if setup.yes or (world and not setup.watched) else arming,
-            listeners=listeners,
-            memory=Memory(setup.bench if remembers else None),
-            sleep_warning=sleep_warning,
-            context={"seed": setup.seed or 0, "faults": list(setup.faults)} if world else {},
-            make_calibration=_calibrator(setup, bench, store, console) if world else None,
-        )
+            guard = Guard(bench, setup.bench, setup.notify)
+        control = Control(bench, mailbox, guard, setup.bench)
+        held = _equip(setup, control, world, console, listeners)
+        held.station.sleep_warning = sleep_warning
         if guard is not None:
-            stack.callback(lambda: guard.close(safe=not station.problems))
+            stack.callback(lambda: guard.close(safe=not held.station.problems))
         stack.callback(bench.close)
         stack.enter_context(control.listening())
-        yield OpenStation(station, person, world)
+        yield held
+
+
+def _equip(
+    setup: Setup,
+    control: Control,
+    world: World | None,
+    console: Console,
+    listeners: Sequence[Listener],
+) -> OpenStation:
+    """Give a bench that is held its operator, its calibrations, its folder and its memory."""
+    bench, listeners = control.bench, [console, *listeners]
+    if world is not None:
+        listeners.append(_SampleLoader(world, bench))
+    person = Person(control, console, listeners, patient=setup.patient)
+    person.queries = setup.attended or console.interactive
+    bench.context.operator = _operator(setup, bench, world, person)
+    is_real = control.guard is not None
+    is_remembered = is_real or (setup.bench == VIRTUAL and setup.reachable)
+    station = Station(
+        bench=bench,
+        control=control,
+        store=store_of(setup.bench, setup.out, setup.seed or 0),
+        out=OutputFolder(setup.out, rescue_folder()),
+        console=console,
+        consent=_consent(setup, bench, world, person),
+        listeners=listeners,
+        memory=Memory(setup.bench if is_remembered else None),
+    )
+    if world is not None:
+        station.context = Context(seed=setup.seed or 0, faults=list(setup.faults))
+        station.make_calibration = _calibrator(setup, bench, station.store, console)
+    return OpenStation(station, person, world)
+
+
+def _real_config(setup: Setup, *, bare: bool) -> BenchConfig | None:
+    """None for the virtual bench, and for a `bare` one in a folder that has no bench file."""
+    if setup.bench == VIRTUAL or (bare and _no_default_file(setup)):
+        return None
+    return load_config(Path(setup.bench))
+
+
+def _mounting(setup: Setup, *, is_real: bool) -> Mounting:
+    if is_real:
+        return Mounting.load(mounting_file(setup.bench), keep=True)
+    return setup.mounting or Mounting(fresh=True)
+
+
+def _consent(setup: Setup, bench: Bench, world: World | None, person: Person) -> Operator | None:
+    """Who is asked before arming, if anybody is."""
+    is_scripted = world is not None and not setup.watched
+    if setup.yes or is_scripted:
+        return None
+    if setup.attended and world is None:
+        return BehindTheDoor(person, bench)
+    return person
 
 
 def _no_default_file(setup: Setup) -> bool:

@@ -17,6 +17,21 @@ Hands = Callable[[str, float], str | None]
 SCRIPTED_SECONDS = 5.0
 
 
+def _question(number: int, prompt: Prompt, refusal: str) -> Question:
+    """A prompt as viewers see it."""
+    return Question(
+        id=number,
+        text=prompt.text,
+        unit=prompt.unit,
+        words=prompt.words,
+        refusal=refusal,
+        consent=prompt.kind is ActionKind.CONSENT,
+        urgent=prompt.urgent,
+        passing=prompt.kind is ActionKind.WAIT,
+        touch=prompt.touch,
+    )
+
+
 class Person(Operator):
     """Answers come from the terminal or the inbox. A `patient` one outwaits a closed terminal."""
 
@@ -36,18 +51,8 @@ class Person(Operator):
         start = control.bench.clock.now()
         try:
             while True:
-                question = Question(
-                    next(self._numbers),
-                    prompt.text,
-                    prompt.unit,
-                    prompt.words,
-                    refusal,
-                    prompt.kind is ActionKind.CONSENT,
-                    prompt.urgent,
-                    prompt.kind is ActionKind.WAIT,
-                    prompt.touch,
-                )
-                control.status.question = question
+                question = _question(next(self._numbers), prompt, refusal)
+                control.activity.ask(question)
                 self._console.ask(prompt, refusal)
                 answer = self._next_answer(prompt, question).strip()
                 try:
@@ -59,9 +64,9 @@ class Person(Operator):
                 except InputError as error:
                     refusal = f"{str(error).rstrip('.')}."
         finally:
-            control.status.question = None
-            if control.session is not None:
-                control.session.lose_time(control.bench.clock.now() - start)
+            control.activity.question = None
+            if (session := control.activity.session) is not None:
+                session.lose_time(control.bench.clock.now() - start)
 
     def _next_answer(self, prompt: Prompt, question: Question) -> str:
         control, since, stops = self._control, time.monotonic(), self._control.stops
@@ -106,8 +111,10 @@ class Scripted(Operator):
         answer = self._hands(prompt.action, prompt.value)
         if self._clock is not None:
             self._clock.sleep(SCRIPTED_SECONDS)
-        if typed is not None or answer is not None:
-            return answer or "" if typed is None else typed
+        if typed is not None:
+            return typed
+        if answer is not None:
+            return answer
         if self._person is not None and (self._clock is None or prompt.needs_answer):
             return self._person.answer(prompt)
         if prompt.needs_answer:

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from pydantic import JsonValue
 from pymeasure.experiment import Procedure
 
+from dustbench.data.events import Context
 from dustbench.data.model import Header, Status
 from dustbench.instruments.bench.bench import Bench
 from dustbench.procedures.core.base import BenchProcedure
@@ -26,14 +26,14 @@ class PanelLog:
         if not isinstance(procedure, BenchProcedure):
             mounting.forget()  # it may have anything put there
 
-    def context(self) -> dict[str, JsonValue]:
+    def context(self) -> Context:
         """For the run's header: what the panel has been through before it."""
         history = self._mounting.history(self._panel)
-        return {
-            "panel_wiped": history.wiped.isoformat() if history.wiped else None,
-            "panel_runs": history.count,
-            "panel_history": list(history.runs),
-        }
+        return Context(
+            panel_wiped=history.wiped.isoformat() if history.wiped else None,
+            panel_runs=history.count,
+            panel_history=list(history.runs),
+        )
 
     def note(self, path: Path, header: Header, status: Status) -> None:
         """At its start, so that a kill leaves a trace, and again at its end."""

@@ -10,7 +10,8 @@ from dustbench.data.errors import InputError
 from dustbench.data.model import Event, EventKind
 from dustbench.data.run import Run
 from dustbench.data.units import parse_quantity
-from dustbench.runtime.channel.messages import Command, Message
+from dustbench.runtime.channel.messages import Message
+from dustbench.runtime.channel.requests import AmendRequest
 
 
 @dataclass(frozen=True)
@@ -67,5 +68,4 @@ def amend_message(run: Run, cell: str, value: str, reason: str) -> Message:
         raise InputError("An amendment is recorded with its reason. Give one.")
     stream, column, row, old, new = amendment(run, cell, value)
     text = f"{cell} was amended from {old:g} to {new:g}: {reason}"
-    place = {"run": run.path.name, "stream": stream, "column": column, "row": str(row)}
-    return Message(Command.AMEND, text, new, place)
+    return AmendRequest(run.path.name, stream, column, row, new, text).message()

@@ -20,7 +20,8 @@ from dustbench.instruments.roles.meters import Meter, ZeroingMeter
 from dustbench.instruments.roles.supply import Supply
 from dustbench.instruments.safety.table import SAFE
 from dustbench.runtime.channel.mailbox import FRAME
-from dustbench.runtime.channel.messages import Command, Message, State, Viewfinder
+from dustbench.runtime.channel.messages import Command, Message, Viewfinder
+from dustbench.runtime.channel.requests import EnergizeRequest, JogRequest
 from dustbench.runtime.runner.arming import authorize
 from dustbench.runtime.runner.control import Control
 from dustbench.runtime.runner.station import Station
@@ -30,7 +31,6 @@ READ_PERIOD = 0.5
 VIEWER_SILENCE = 1.5
 """Seconds without a viewer before manual high voltage goes off."""
 LINGER = 10.0
-LOST = "Its instrument has stopped answering."
 _TICK = 0.05
 _TO_CUT = 15.0  # seconds for the off commands, if their instruments are silent
 
@@ -51,7 +51,12 @@ class Viewer:
 class Idle:
     def __init__(self, station: Station) -> None:
         self.station, self.bench, self.control = station, station.bench, station.control
-        self.status = station.control.status
+        self.service, self._findings = (
+            self.control.activity.service,
+            self.control.activity.instruments,
+        )
+        self._lost: set[str] = set()
+        """The roles of which it is only known that their instrument has stopped answering."""
         self._jobs: list[Job] = []
         self._filming = False
         self._agreed_volts = 0.0
@@ -62,7 +67,7 @@ class Idle:
     def serve(self) -> Message | None:
         """Returns the run or plan that is asked for next, or None when it is time to leave."""
         self._look_round()
-        self.status.state = State.IDLE
+        self.control.activity.has_started = True
         try:
             while not self.control.quitting:
                 self._recover()
@@ -90,14 +95,14 @@ class Idle:
 
     def _look_round(self) -> None:
         for finding in self.bench.inspect_all():
-            self.status.instruments[finding.role] = (finding.ok, finding.message)
+            self._found(finding.role, finding.ok, finding.message)
             if not finding.ok:
                 self.bench.forget(finding.role)
                 continue
             role = self.bench.role(finding.role)
             if role.needs_calibration and not role.by_hand:
                 with contextlib.suppress(DustbenchError):
-                    self.station.use_calibration(role.name)
+                    self.station.calibrations.use(role.name)
             if isinstance(role, Meter | Supply) and not role.by_hand:
                 self._jobs.append(
                     self.bench.clock.every(READ_PERIOD, functools.partial(self._read, role))
@@ -110,30 +115,35 @@ class Idle:
         if role.name == "door" and self.bench.safety.live:
             return  # a reading here would use up what the interlock must see
         try:
-            self.status.instruments[role.name] = (True, role.inspect())
+            self._found(role.name, True, role.inspect())
         except NotZeroedError:
             pass
         except Exception as error:
-            self.status.instruments[role.name] = (False, describe(error))
+            self._found(role.name, False, describe(error))
             self.bench.context.show(role.name, None, role.unit)
 
     def _note_losses(self) -> None:
         """A role that is never read between runs is lost with the instrument that it is on."""
         lost = set(self.bench.out_of_reach())
         for name in lost:
-            if self.status.instruments[name][0]:
-                self.status.instruments[name] = (False, LOST)
-        for name, (_, message) in list(self.status.instruments.items()):
-            if message == LOST and name not in lost:
-                self.status.instruments[name] = (True, "answers again")
+            answered, _ = self._findings[name]
+            if answered:
+                self._found(name, False, "Its instrument has stopped answering.")
+                self._lost.add(name)
+        for name in self._lost - lost:
+            self._found(name, True, "answers again")
+
+    def _found(self, role: str, answers: bool, message: str) -> None:
+        self._findings[role] = (answers, message)
+        self._lost.discard(role)
 
     def _look_at_stage(self, stage: Stage) -> None:
         if not self._stage_in_use.acquire(blocking=False):  # it does not answer while it homes
             return
         try:
-            self.status.instruments[stage.name] = (True, stage.inspect())
+            self._found(stage.name, True, stage.inspect())
         except DustbenchError as error:
-            self.status.instruments[stage.name] = (False, describe(error))
+            self._found(stage.name, False, describe(error))
         finally:
             self._stage_in_use.release()
 
@@ -148,32 +158,34 @@ class Idle:
         ]
         self.station.problems = safety.make_safe(trusted=bench.blind_supplies())
         others = [text for text in self.station.problems if text not in safety.alarms().values()]
-        self.status.message = " ".join(filter(None, [self.status.message, *others, *reminders]))
+        so_far = self.service.report.message
+        self.service.tell(" ".join(filter(None, [so_far, *others, *reminders])))
 
     def _recover(self) -> None:
         """After a stop or a trip: confirm that all is off, and disarm."""
         if (cause := self.bench.safety.cause) is not None:
             self.bench.safety.halted.wait(_TO_CUT)
             self.bench.safety.settle()
-            self.status.succeeded = False
-            self.status.message = "" if isinstance(cause, StopError) else str(cause)
-            if not isinstance(cause, StopError):  # an interlock, or a supply that failed
+            if isinstance(cause, StopError):
+                self.service.complain("")
+            else:  # an interlock, or a supply that failed
+                self.service.complain(str(cause))
                 self.station.memory.note_trip(str(cause))
             self._make_safe()
             self._manual.end()
             self.bench.safety.reset()
 
     def _attempt(self, request: Message) -> None:
-        self.status.message, self.status.succeeded = "", False
+        self.service.complain("")
         try:
             self._obey(request)
         except StopError:
             pass
         except DustbenchError as error:
-            self.status.message = str(error)
+            self.service.tell(str(error))
 
     def _obey(self, request: Message) -> None:
-        bench, values = self.bench, request.values
+        bench = self.bench
         if request.command is Command.ZERO:
             bench.role(request.text, ZeroingMeter).zero()
         elif request.command is Command.CONFIRM_OFF:
@@ -181,12 +193,12 @@ class Idle:
                 bench.safety.vouch(supply)
             self.station.problems = []
         elif request.command is Command.CAMERA:
-            self._filming, self.status.viewfinder = bool(request.number), None
+            self._filming, self.service.viewfinder = bool(request.number), None
         elif request.command in (Command.HOME, Command.JOG):
             with self._stage_in_use:
                 self._move(request)
         elif request.command is Command.ENERGIZE:
-            self._energize(bench.role(request.text, Supply), values)
+            self._energize(EnergizeRequest.of(request))
 
     def _move(self, request: Message) -> None:
         self.bench.open(["stage"])
@@ -194,16 +206,19 @@ class Idle:
         stage = self.bench.role("stage", Stage)
         if request.command is Command.HOME:
             stage.home()
-            self.status.homed = True
+            self.service.homed = True
         else:
-            (x, y), step = stage.position(), request.values
-            stage.move_to(x + parse_quantity(step["x"], "mm"), y + parse_quantity(step["y"], "mm"))
-        self.status.instruments["stage"] = (True, stage.inspect())
+            (x, y), step = stage.position(), JogRequest.of(request)
+            stage.move_to(x + parse_quantity(step.x, "mm"), y + parse_quantity(step.y, "mm"))
+        self._found("stage", True, stage.inspect())
 
-    def _energize(self, supply: Supply, values: dict[str, str]) -> None:
-        volts = parse_quantity(values.get("voltage", ""), "V")
-        hertz = parse_quantity(values.get("frequency", 0), "Hz")
-        supply.check(volts, hertz) if isinstance(supply, Eds) else supply.check_voltage(volts)
+    def _energize(self, request: EnergizeRequest) -> None:
+        supply = self.bench.role(request.supply, Supply)
+        volts, hertz = parse_quantity(request.voltage, "V"), parse_quantity(request.frequency, "Hz")
+        if isinstance(supply, Eds):
+            supply.check(volts, hertz)
+        else:
+            supply.check_voltage(volts)
         if supply.by_hand:
             raise InputError("This supply is worked by hand, at its own panel.")
         if volts == 0:
@@ -242,12 +257,12 @@ class Idle:
             camera = self.bench.role("camera", Camera)
             picture = camera.picture()
             seen, scale = appraise(picture), camera.calibration
-            self.status.viewfinder = Viewfinder(
+            self.service.viewfinder = Viewfinder(
                 seen.focus, seen.histogram, seen.saturated, scale.coefficients[1] if scale else None
             )
             write_atomically(self.control.mailbox.folder / FRAME, encode_png(picture))
         except (DustbenchError, OSError) as error:
-            self._filming, self.status.viewfinder = False, None
-            self.status.message = describe(error)
+            self._filming, self.service.viewfinder = False, None
+            self.service.tell(describe(error))
             if isinstance(error, DustbenchError) and not isinstance(error, StopError | TripError):
-                self.status.instruments["camera"] = (False, describe(error))
+                self._found("camera", False, describe(error))

@@ -35,7 +35,7 @@ class ManualRecord:
         )
         self._recorder = Recorder.create(station.out.present(), header, bench.clock)
         self._account = self._noting.enter_context(station.memory.noting(self._recorder.path))
-        self._stack.enter_context(station.recording(self._recorder, header))
+        self._stack.enter_context(station.oversight.recording(self._recorder, header))
 
     def end(self) -> None:
         """Switching off is how it finishes. A trip, or an off that is not confirmed, fails it."""

@@ -13,6 +13,7 @@ from dustbench.gui.link import Link
 from dustbench.gui.window import Window
 from dustbench.runtime.channel.messages import Command, Message
 from dustbench.runtime.channel.remote import Remote
+from dustbench.runtime.client.launching import Launcher
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +47,7 @@ def gone(link):
         with contextlib.suppress(DustbenchError):
             remote.send(Message(Command.QUIT))
         time.sleep(0.2)
-    return not (remote or link._starting or link.stopping)
+    return not (remote or link.launcher.started or link.stopping)
 
 
 @pytest.fixture
@@ -81,7 +82,7 @@ def offs(monkeypatch):
 @pytest.fixture
 def window(open_window, monkeypatch, offs):
     """On the virtual bench, with no runner behind it."""
-    monkeypatch.setattr(Link, "_start_runner", lambda link: None)
+    monkeypatch.setattr(Launcher, "start", lambda *_: None)
     made = open_window()
     made.go("Run")
     QApplication.processEvents()

@@ -22,8 +22,9 @@ from dustbench.instruments.bench.editing import BenchDocument
 from dustbench.instruments.bench.template import template
 from dustbench.instruments.operator import Prompt
 from dustbench.procedures.core.loading import procedure_class
-from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, Viewfinder
+from dustbench.runtime.channel.messages import Command, Message, Viewfinder
 from dustbench.runtime.plans.editing import PlanDocument, parse_sweep, sweep_text
+from dustbench.runtime.runner.activity import Activity
 from dustbench.runtime.service.idle import Idle
 
 PLAN = """\
@@ -134,13 +135,14 @@ def test_a_reading_is_doubted_beyond_a_factor_of_two():
 
 def test_a_camera_that_fails_leaves_no_frame_to_pass_for_live():
     station = Mock()
-    status = station.control.status = RunnerStatus()
+    station.control.activity = Activity(simulated=True)
+    service = station.control.activity.service
     station.bench.role.return_value.picture.side_effect = OSError("unplugged")
     idle = Idle(station)
     idle._obey(Message(Command.CAMERA, number=1))
-    status.viewfinder = Viewfinder(1.0, [], 0.0, None)
+    service.viewfinder = Viewfinder(1.0, [], 0.0, None)
     idle._film()
-    assert status.viewfinder is None and "unplugged" in status.message
+    assert service.viewfinder is None and "unplugged" in service.report.message
 
 
 def test_the_focus_figure_falls_with_blur_and_not_with_the_lamp():

@@ -214,12 +214,12 @@ def test_a_trip_is_told_holds_the_queue_and_a_lost_instrument_loses_its_tick(
         click_cell(page.queue.table, 1)
         click(page.queue.up_button)
         set_door(lab, is_open=True)
-        until(lambda: link.idle and link.queue_held and window.top.door.text() == "DOOR OPEN")
-        assert (window.top.state, len(link.queue)) == (BandState.TRIPPED, 2)
+        until(lambda: link.idle and link.queue.held and window.top.door.text() == "DOOR OPEN")
+        assert (window.top.state, len(link.queue.runs)) == (BandState.TRIPPED, 2)
         assert "the door is open" in window.top.detail.text()
         set_door(lab, is_open=False)
         click(page.queue.release_button)
-        prompts = answer_until(window, until, lambda: link.idle and not link.queue)
+        prompts = answer_until(window, until, lambda: link.idle and not link.queue.runs)
         assert [text.split()[5] for text in prompts] == ["300", "200"]
         assert window.top.state is BandState.OFF
 

@@ -10,7 +10,8 @@ from dustbench.data import open_run
 from dustbench.gui.band import BandState
 from dustbench.gui.frame import Card
 from dustbench.gui.widgets import column, entry, panel
-from dustbench.runtime.channel.messages import Command, Message
+from dustbench.runtime.channel.messages import RunnerStatus
+from dustbench.runtime.channel.requests import RunRequest
 
 
 @pytest.fixture
@@ -100,13 +101,13 @@ def test_switching_bench_asks_first_and_takes_no_queue_along(window, cost):
     window.go("Set up")
     link = window.link
     if "queued" in cost:
-        link.enqueue(Message(Command.RUN, "hv-sweep"))
+        link.queue.add(RunRequest("hv-sweep"))
     else:
-        link.status.alarm = "HIGH VOLTAGE MAY STILL BE ON."
+        link.status = RunnerStatus(alarm="HIGH VOLTAGE MAY STILL BE ON.")
     window.setup_page.test_button.click()
     assert cost in window.close_card.text.text() and link.bench == "virtual"
     window.close_card.buttons[1].click()
-    assert (link.bench, link.queue) == ("bench.toml", [])
+    assert (link.bench, link.queue.runs) == ("bench.toml", [])
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from dustbench.analysis import analyze
 from dustbench.analysis.framework.experiments import methods_of
 from dustbench.data import InputError, open_run
 from dustbench.procedures import Plan, Step, check_plan, load_plan, run_plan
-from dustbench.runtime.plans.model import expand
+from dustbench.runtime.plans.jobs import expand
 
 STUDY = ROOT / "examples" / "plans" / "study.toml"
 BRIEF = {
@@ -32,7 +32,7 @@ def plan(**step):
 
 def test_the_example_changes_humidity_at_most_six_times_in_whole_blocks():
     run_in, *jobs = expand(load_plan(STUDY))
-    assert run_in.design["run_in"]
+    assert run_in.design.run_in
     assert len(list(itertools.groupby(job.values["humidity"] for job in [run_in, *jobs]))) <= 6
     assert sum(not job.soaked for job in [run_in, *jobs]) == 6
     blocks = [[str(job.values) for job in jobs[n : n + 12]] for n in (0, 12, 24)]
