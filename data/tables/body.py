@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dustbench.data.errors import InputError
 from dustbench.data.tables.headers import parse_header
 from dustbench.data.tables.layout import Layout
-from dustbench.data.tables.rows import has_value, is_blank, is_setting
+from dustbench.data.tables.rows import cells_at, has_value, is_blank, is_setting
 from dustbench.data.tables.sources.grid import Cells, Remarks, Row, name_lines, quote_rows
 from dustbench.data.tables.values.cells import cell_kind, plain
 
@@ -58,97 +58,149 @@ def collect(
 
 
 class _Sorter:
+    """Sorts the rows under the header into readings, remarks and totals.
+
+    A row that looks like no reading is held back. Its fate depends on whether more readings follow.
+    """
+
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._width = len(layout.headers)
         self._headings = [[cell.strip() for cell in row] for _, row in layout.heading.rows]
-        self._short: list[int] = []
+        self._starts_with_values = 0 in layout.value_columns
+        self._after_gap = False
+        self._held: list[Row] = []
+        self._dropped: list[Row] = []
         self._totals: list[Row] = []
+        self._repeated_headers: list[int] = []
+        self._short: list[int] = []
+        self._top_row: list[str] | None = None
+        if layout.heading.rows:
+            self._top_row = layout.heading.rows[0][1]
+        self._may_start_with_digit = self._starts_with_values or not layout.value_columns
 
     def data(self, remarks: Remarks) -> Iterator[Row]:
-        layout, width = self._layout, self._width
-        key = layout.value_columns[0] if layout.value_columns else 0
-        held: list[Row] = []
-        dropped: list[Row] = []
-        repeated: list[int] = []
-        after_gap = False
+        """The rows of readings, each with one cell for each header."""
         last: Row = (0, [])
-        top = layout.heading.rows[0][1] if layout.heading.rows else None
-        for row in layout.grid.rows():
+        for row in self._layout.grid.rows():
             line, cells = row
-            if line <= layout.start:
+            if line <= self._layout.start:
                 continue
-            usual = key == 0 and len(cells) == width and cells[0][:1] in _DIGITS
-            if not usual or cells == top:
+            if not self._is_plain_reading(cells):
                 cells = [cell.strip() for cell in cells]
-                if not cells or (not cells[0][:1].isalnum() and is_blank(cells)):
-                    after_gap = True
+                if self._put_aside(line, cells):
                     continue
-                if cells in self._headings:
-                    repeated.append(line)
-                    continue
-                if self._is_aside(cells, after_gap) or self._is_setting(cells, after_gap):
-                    held.append((line, cells))
-                    continue
-            if held:
-                yield from self._interrupting(held, dropped)
-                held = []
-            after_gap, last = False, row
-            yield row if len(cells) == width else self._fitted(line, cells)
-        if _SUMMARY_WORD.search(" ".join(set(last[1]).difference(*layout.sample[:1]))):
-            self._totals.append(last)
-        if len(held) == 1 and not after_gap and self._is_mistyped(held[0][1]):
-            yield self._fitted(*held.pop())
-        self._report(remarks, held, dropped, repeated)
+            if self._held:
+                yield from self._release_held()
+            self._after_gap = False
+            last = row
+            if len(cells) == self._width:
+                yield row
+            else:
+                yield self._fitted(line, cells)
+        yield from self._finish(last)
+        self._report(remarks)
 
-    def _is_aside(self, cells: list[str], after_gap: bool) -> bool:
-        """Whether a row looks like a remark or a total, rather than a reading."""
-        columns = self._layout.value_columns
-        at, first = next((at, cell) for at, cell in enumerate(cells) if cell)
+    def _is_plain_reading(self, cells: list[str]) -> bool:
+        """A quick test that nearly every row of a long log passes, which spares it the others."""
+        return (
+            self._may_start_with_digit
+            and len(cells) == self._width
+            and cells[0][:1] in _DIGITS
+            and cells != self._top_row
+        )
+
+    def _put_aside(self, line: int, cells: list[str]) -> bool:
+        """Take note of a blank row, a repeated header or a remark. Returns False for a reading."""
+        if not cells or (not cells[0][:1].isalnum() and is_blank(cells)):
+            self._after_gap = True
+        elif cells in self._headings:
+            self._repeated_headers.append(line)
+        elif self._is_aside(cells) or self._is_setting(cells):
+            self._held.append((line, cells))
+        else:
+            return False
+        return True
+
+    def _finish(self, last: Row) -> Iterator[Row]:
+        """At the end, the last reading may be a total, and a lone row after it a spoilt reading."""
+        new_cells = set(last[1]).difference(*self._layout.sample[:1])
+        if _SUMMARY_WORD.search(" ".join(new_cells)):
+            self._totals.append(last)
+        if len(self._held) == 1 and not self._after_gap and self._is_mistyped(self._held[0][1]):
+            yield self._fitted(*self._held.pop())
+
+    def _is_aside(self, cells: list[str]) -> bool:
+        """Whether a row looks like a remark or a total. Its first filled cell says most."""
+        first = next(filter(None, cells))
         if cell_kind(first) != "text":
             return False
-        if _SUMMARY.fullmatch(first) and (at in columns or first.lower() not in _ALSO_NAMES):
+        columns = self._layout.value_columns
+        in_place_of_value = cells.index(first) in columns
+        may_be_name = not in_place_of_value and first.lower() in _ALSO_NAMES
+        is_summary = _SUMMARY.fullmatch(first) and not may_be_name
+        if is_summary or _COMMENT.match(first):
             return True
-        if _COMMENT.match(first):
-            return True
-        prose = _PROSE.match(first) is not None
-        kinds = [cell_kind(cells[column]) for column in columns if column < len(cells)]
-        if "value" not in kinds:
-            return bool(columns) and (prose or after_gap or (at in columns and self._width > 1))
-        whole = len(cells) == self._width and kinds.count("value") >= len(columns) - 1
-        spaced = self._layout.grid.form == "spaced"
-        return at in columns and (prose or spaced) and (":" in first or not whole)
+        if not has_value(cells_at(cells, columns)):
+            return self._is_remark_without_values(first, in_place_of_value=in_place_of_value)
+        return in_place_of_value and self._is_remark_with_values(first, cells)
 
-    def _is_setting(self, cells: list[str], after_gap: bool) -> bool:
+    def _is_remark_without_values(self, first: str, *, in_place_of_value: bool) -> bool:
+        """The alternative is a sample that has a name but no readings."""
+        if not self._layout.value_columns:  # in a table of text, no row has values
+            return False
+        if self._after_gap or _PROSE.match(first):
+            return True
+        return in_place_of_value and self._width > 1
+
+    def _is_remark_with_values(self, first: str, cells: list[str]) -> bool:
+        """The alternative is a whole row of readings, of which only the first is spoilt."""
+        if not _PROSE.match(first) and self._layout.grid.form != "spaced":
+            return False
+        columns = self._layout.value_columns
+        values = sum(cell_kind(cell) == "value" for cell in cells_at(cells, columns))
+        is_whole = len(cells) == self._width and values >= len(columns) - 1
+        return ":" in first or not is_whole
+
+    def _is_setting(self, cells: list[str]) -> bool:
         """Whether a row is a label with its value, which no row of readings would be."""
         if not is_setting(cells):
             return False
-        if 0 in self._layout.value_columns:
+        if self._starts_with_values:
             return True
-        return self._width > 2 and (after_gap or len(cells) < self._width)
+        return self._width > 2 and (self._after_gap or len(cells) < self._width)
 
     def _is_mistyped(self, cells: list[str]) -> bool:
         """Whether a last row that looks like a setting is more likely a spoilt reading."""
-        numbered = not _DIGITS.isdisjoint(cells[0]) or 0 not in self._layout.value_columns
-        return numbered and not self._is_aside(cells, after_gap=False)
+        has_digit = not _DIGITS.isdisjoint(cells[0])
+        if self._starts_with_values and not has_digit:
+            return False
+        return not self._is_aside(cells)
 
-    def _interrupting(self, rows: list[Row], dropped: list[Row]) -> Iterator[Row]:
-        """Within the table, only comments and lone remarks are let go."""
-        stems = {header.stem for header in self._layout.headers}
-        for line, cells in rows:
-            filled = [cell for cell in cells if cell]
-            lone = len(filled) == 1 and (self._width > 1 or " " in filled[0])
-            if lone or _COMMENT.match(filled[0]):
-                dropped.append((line, cells))
-            elif not has_value(cells) and len(stems & {parse_header(c).stem for c in filled}) > 1:
+    def _release_held(self) -> Iterator[Row]:
+        """The held rows lie within the table, where only comments and lone remarks are dropped."""
+        for line, cells in self._held:
+            filled = list(filter(None, cells))
+            is_lone_remark = len(filled) == 1 and (self._width > 1 or " " in filled[0])
+            if is_lone_remark or _COMMENT.match(filled[0]):
+                self._dropped.append((line, cells))
+                continue
+            if self._is_another_header(filled):
                 raise InputError(
                     f"{self._layout.grid.name}, line {line} begins another table, whose columns or "
                     f"units differ: {', '.join(filled)[:80]!r}. Save each table in its own file."
                 )
-            else:
-                if _SUMMARY.fullmatch(filled[0]):
-                    self._totals.append((line, cells))
-                yield self._fitted(line, cells)
+            if _SUMMARY.fullmatch(filled[0]):
+                self._totals.append((line, cells))
+            yield self._fitted(line, cells)
+        self._held = []
+
+    def _is_another_header(self, filled: list[str]) -> bool:
+        """Whether a row has no values, and two or more of the header's names."""
+        if has_value(filled):
+            return False
+        known = {header.stem for header in self._layout.headers}
+        return len(known & {parse_header(cell).stem for cell in filled}) > 1
 
     def _fitted(self, line: int, cells: list[str]) -> Row:
         grid, width = self._layout.grid, self._width
@@ -162,20 +214,15 @@ class _Sorter:
             self._short.append(line)
         return line, cells[:width] + [""] * (width - len(cells))
 
-    def _report(
-        self, remarks: Remarks, trailing: list[Row], dropped: list[Row], repeated: list[int]
-    ) -> None:
-        notes: list[Row] = []
-        block = len({cells[0] for _, cells in trailing}) > 1 and 0 in self._layout.value_columns
-        for row in trailing:
-            cells = row[1]
-            setting = block and is_setting(cells) and not _SUMMARY.fullmatch(cells[0])
-            whole = len(cells) == self._width > 1 and all(cells)
-            (dropped if (whole or has_value(cells)) and not setting else notes).append(row)
-        if notes:
-            remarks.notes.append(f"Skipped text under the table: {quote_rows(notes)}.")
-        if repeated:
-            remarks.notes.append(f"Skipped the repeated header on {name_lines(repeated)}.")
+    def _report(self, remarks: Remarks) -> None:
+        """Tell the user of every row that is left out or in doubt."""
+        text, like_data = self._sort_trailing_rows()
+        dropped = self._dropped + like_data
+        if text:
+            remarks.notes.append(f"Skipped text under the table: {quote_rows(text)}.")
+        if self._repeated_headers:
+            lines = name_lines(self._repeated_headers)
+            remarks.notes.append(f"Skipped the repeated header on {lines}.")
         if dropped:
             remarks.warnings.append(f"Left out as remarks or totals: {quote_rows(dropped)}.")
         if self._totals:
@@ -184,3 +231,23 @@ class _Sorter:
             remarks.warnings.append(
                 f"Too few cells on {name_lines(self._short)}: the last may be cut short."
             )
+
+    def _sort_trailing_rows(self) -> tuple[list[Row], list[Row]]:
+        """The rows under the table that are mere text or settings, and those that look like data."""
+        labels = {cells[0] for _, cells in self._held}
+        is_block = len(labels) > 1 and self._starts_with_values
+        text: list[Row] = []
+        like_data: list[Row] = []
+        for line, cells in self._held:
+            in_block_of_settings = (
+                is_block and is_setting(cells) and not _SUMMARY.fullmatch(cells[0])
+            )
+            if self._looks_like_data(cells) and not in_block_of_settings:
+                like_data.append((line, cells))
+            else:
+                text.append((line, cells))
+        return text, like_data
+
+    def _looks_like_data(self, cells: list[str]) -> bool:
+        fills_every_column = self._width > 1 and len(cells) == self._width and all(cells)
+        return fills_every_column or has_value(cells)

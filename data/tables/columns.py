@@ -2,7 +2,7 @@
 
 import datetime
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,18 +13,15 @@ from numpy.typing import NDArray
 from dustbench.data.errors import InputError
 from dustbench.data.tables.body import collect
 from dustbench.data.tables.endings import ending_columns, with_endings
+from dustbench.data.tables.headers import Header
 from dustbench.data.tables.layout import Layout
 from dustbench.data.tables.model import SpareColumn, WantedColumn
 from dustbench.data.tables.options import ReadOptions
 from dustbench.data.tables.selection import Selector, check_option_names
 from dustbench.data.tables.sources.grid import Column, Remarks, name_lines
-from dustbench.data.tables.timing import (
-    TimeColumns,
-    TimeReader,
-    find_time,
-    is_time_name,
-    time_of_fields,
-)
+from dustbench.data.tables.time_clues import is_time_name
+from dustbench.data.tables.time_columns import TimeColumns, find_time, time_of_fields
+from dustbench.data.tables.timing import TimeReader
 from dustbench.data.tables.values import times
 from dustbench.data.tables.values.cells import MISSING, STAMP, split_number
 from dustbench.data.tables.values.codes import blank_codes
@@ -87,11 +84,19 @@ class Columns:
         )
 
     def _read_fields(self, fields: Sequence[WantedColumn]) -> None:
+        """Read the columns that an importer wants."""
         selector = Selector(self._layout, self._options, self._remarks)
-        chosen, timed, source = self._choose(selector, fields)
-        clock = source.positions if source else []
+        chosen = selector.all_named(fields)
+        timed, source = time_of_fields(self._layout, fields, chosen, self._options)
+        time_positions = []
+        if source is not None:
+            time_positions = source.positions
+            if timed is not None:
+                chosen[timed] = time_positions[0]
+        chosen = selector.completed(chosen, fields, reserved=time_positions)
+        used = [*chosen.values(), *time_positions]
         # Some other numbers are read too, as they may show which mark is the decimal one.
-        self._collect([*chosen.values(), *clock, *self._layout.value_columns[:6]], converts=True)
+        self._collect([*used, *self._layout.value_columns[:6]], converts=True)
         for field in fields:
             if field == timed and source:
                 self._add_time(field, source)
@@ -99,92 +104,112 @@ class Columns:
                 self._add(field, chosen[field])
         if source and not timed:
             self._try_time(source)
-        self._remarks.notes.append(
-            "Columns taken: "
-            + "; ".join(
-                f"{name} from {header!r}" for name, header in self._remarks.taken.items() if header
-            )
-            + "."
-        )
-        used = {*chosen.values(), *clock}
+        selector.name_taken()
         selector.name_lookalikes(fields, used)
-        self.spare = [
-            SpareColumn(at + 1, header.stem if header.unit else self._names[at], header.unit)
-            for at, header in enumerate(self._layout.headers)
-            if at in self._layout.value_columns and at not in used
-        ]
+        self.spare = self._spare_columns(used)
 
-    def _choose(
-        self, selector: Selector, fields: Sequence[WantedColumn]
-    ) -> tuple[dict[WantedColumn, int], WantedColumn | None, TimeColumns | None]:
-        """Each field's position, the field that the rows' times fill, and where those are."""
-        chosen = {field: at for field in fields if (at := selector.named(field)) is not None}
-        timed, source = time_of_fields(self._layout, fields, chosen, self._options)
-        if timed and source:
-            chosen[timed] = source.positions[0]
-        clock = source.positions if source else []
-        for field in fields:
-            if field not in chosen:
-                at = selector.guessed(field, fields, [*chosen.values(), *clock])
-                chosen |= {} if at is None else {field: at}
-        self._remarks.taken |= {field.name: self._names[at] for field, at in chosen.items()}
-        absent = [
-            field
-            for field in fields
-            if field not in chosen and (field.required or field.name in self._options.columns)
-        ]
-        if absent or not chosen:
-            raise selector.absence(absent or fields[:1], [*chosen.values(), *clock])
-        return chosen, timed, source
+    def _spare_columns(self, used: Sequence[int]) -> list[SpareColumn]:
+        spare = []
+        for at in self._layout.value_columns:
+            if at in used:
+                continue
+            header = self._layout.headers[at]
+            name = self._names[at]
+            if header.unit:
+                name = header.stem
+            spare.append(SpareColumn(number=at + 1, name=name, unit=header.unit))
+        return spare
 
     def _read_as_found(self) -> None:
-        layout, units = self._layout, self._options.units
+        """Read every column, each as what it seems to be."""
         self._collect(range(len(self._names)))
-        counted = [at for at, name in enumerate(self._names) if units.get(name) in times.EPOCHS]
-        sources = {at: TimeColumns(at, epoch=units[self._names[at]]) for at in counted}
-        source = next(iter(sources.values()), None) or find_time(layout, None)
-        written = self._try_time(source, strict=True) if source else None
-        for at, name in enumerate(self._names):
-            column = self._columns[at]
-            if not layout.headers[at].text and not (column.cells != "").any():
-                continue
+        source = self._first_count_since_epoch() or find_time(self._layout, None)
+        written = None
+        if source is not None:
+            written = self._try_time(source, strict=True)
+        for at in filter(self._is_in_use, range(len(self._names))):
             if source and at == source.date and written is not None:
-                self._keep(WantedColumn(name, kind="time", required=False), column, written)
+                self._keep_as_time(at, written)
             elif source and at == source.clock:
-                self._add(WantedColumn(name, kind="text", required=False), at)
-            elif at in sources or times.is_time(column.cells):
-                moments = self._times.as_written(sources.get(at, TimeColumns(at)))
-                self._keep(WantedColumn(name, kind="time", required=False), column, moments)
-            elif name not in units and is_identifiers(column.cells, layout.headers[at]):
-                self._add(WantedColumn(name, kind="text", required=False), at)
-                self._remarks.notes.append(
-                    f"Column {name!r} looks like names, and is kept as typed."
-                )
-            elif self._numbers.is_numeric(column.cells):
-                self._add(WantedColumn(name, None, required=False), at)
+                self._keep_as_text(at)
             else:
-                self._add(WantedColumn(name, kind="text", required=False), at)
-                self._warn_of_stray_text(at, source)
+                self._add_by_content(at, source)
         self._time_from_numbers()
+
+    def _epoch_of(self, at: int) -> str | None:
+        """The user's word that a column counts time as excel or unix does."""
+        unit = self._options.units.get(self._names[at])
+        if unit in times.EPOCHS:
+            return unit
+        return None
+
+    def _first_count_since_epoch(self) -> TimeColumns | None:
+        for at in range(len(self._names)):
+            if epoch := self._epoch_of(at):
+                return TimeColumns(date=at, epoch=epoch)
+        return None
+
+    def _is_in_use(self, at: int) -> bool:
+        """Whether a column has a header, or anything in it."""
+        return bool(self._layout.headers[at].text or (self._columns[at].cells != "").any())
+
+    def _add_by_content(self, at: int, source: TimeColumns | None) -> None:
+        """Add a column as times, names, numbers or text: the first of these that suits it."""
+        name = self._names[at]
+        cells = self._columns[at].cells
+        epoch = self._epoch_of(at)
+        if epoch or times.is_time(cells):
+            self._keep_as_time(at, self._times.as_written(TimeColumns(date=at, epoch=epoch)))
+        elif name not in self._options.units and is_identifiers(cells, self._layout.headers[at]):
+            self._keep_as_text(at)
+            self._remarks.notes.append(f"Column {name!r} looks like names, and is kept as typed.")
+        elif self._numbers.is_numeric(cells):
+            self._add(WantedColumn(name, unit=None, required=False), at)
+        else:
+            self._keep_as_text(at)
+            self._warn_of_stray_text(at, source)
+
+    def _keep_as_time(self, at: int, moments: Times) -> None:
+        field = WantedColumn(self._names[at], kind="time", required=False)
+        self._keep(field, self._columns[at], moments)
+
+    def _keep_as_text(self, at: int) -> None:
+        self._add(WantedColumn(self._names[at], kind="text", required=False), at)
 
     def _time_from_numbers(self) -> None:
         """If nothing else tells the rows' times apart, a column such as Time (s) does."""
-        known = np.zeros(0) if self.seconds is None else self.seconds[~np.isnan(self.seconds)]
-        if len(known) and 2 * len(np.unique(known)) > len(known):
+        known = np.zeros(0)
+        if self.seconds is not None:
+            known = self.seconds[~np.isnan(self.seconds)]
+        most_times_differ = 2 * len(np.unique(known)) > len(known)
+        if most_times_differ:
             return
-        for name, header in zip(self._names, self._layout.headers, strict=True):
-            unit, values = self.units.get(name, ""), self.values.get(name)
-            if values is None or values.dtype.kind == "M" or name in self.time_columns:
-                continue
-            named = is_time_name(header) or header.stem.lower() in ("t", "elapsed", "x_value")
-            if named and unit and convertible(unit, "s") and not known.any():
-                self.seconds = values * conversion(unit, "s")[0]
+        time_passes = known.any()
+        for name, header in self._unread_time_columns():
+            unit = self.units[name]
+            if not unit:
+                self._warn_of_unread_time(name, header)
+            elif convertible(unit, "s") and not time_passes:
+                self.seconds = self.values[name] * conversion(unit, "s")[0]
                 return
-            if named and not unit and header.stem.lower().startswith(("time", "date")):
-                self._remarks.warnings.append(
-                    f"Column {name!r} is not read as a time. If it holds numbers, give their unit: "
-                    f'--set "unit.{name}=s", or unix or excel. Write dates like 2024-01-31 14:30.'
-                )
+
+    def _unread_time_columns(self) -> Iterator[tuple[str, Header]]:
+        """The columns that are named as a time, but have not been read as one."""
+        for name, header in zip(self._names, self._layout.headers, strict=True):
+            if name not in self.values or name in self.time_columns:
+                continue
+            holds_dates = self.values[name].dtype.kind == "M"
+            is_named = is_time_name(header) or header.stem.lower() in ("t", "elapsed", "x_value")
+            if is_named and not holds_dates:
+                yield name, header
+
+    def _warn_of_unread_time(self, name: str, header: Header) -> None:
+        """Only a header that begins with time or date is sure enough to be worth a warning."""
+        if header.stem.lower().startswith(("time", "date")):
+            self._remarks.warnings.append(
+                f"Column {name!r} is not read as a time. If it holds numbers, give their unit: "
+                f'--set "unit.{name}=s", or unix or excel. Write dates like 2024-01-31 14:30.'
+            )
 
     def _warn_of_stray_text(self, at: int, source: TimeColumns | None) -> None:
         if at not in self._layout.value_columns or (source and at in source.positions):
@@ -207,9 +232,15 @@ class Columns:
             numbers = self._numbers.read(column)
             codes = blank_codes(numbers.values, column, self._options.error_codes, self._remarks)
             gaps = np.isnan(numbers.values) & ~codes
-            header, chosen = self._layout.headers[at], self._options.units.get(field.name)
-            grid = self._layout.grid
-            values, unit = scale(numbers, column, header, field, chosen, grid, self._remarks)
+            values, unit = scale(
+                numbers,
+                column,
+                self._layout.headers[at],
+                field,
+                chosen=self._options.units.get(field.name),
+                grid=self._layout.grid,
+                remarks=self._remarks,
+            )
             self._keep(field, column, values, unit, gaps)
 
     def _keep(

@@ -18,25 +18,45 @@ _CLOCK_ENDING = re.compile(rf"[ap]\.?m\.?|(?![-+]\d+$|z$)(?:{ZONE})", re.IGNOREC
 
 def ending_columns(layout: Layout, at: int, *, mixed: bool) -> list[int]:
     """The positions that finish the column `at`. With `mixed`, its units may differ by row."""
-    found: list[int] = []
+    found = []
     for other in range(at + 1, min(at + 3, len(layout.headers))):
-        rows = [row for row in layout.sample if len(row) > other and row[other].strip()]
-        endings = {row[other].strip() for row in rows}
-        begun = [" ".join(row[each].strip() for each in (at, *found)) for row in rows]
-        header = layout.headers[other].text
-        if _UNIT_HEADER.fullmatch(header):
-            fits = not found and _are_units(layout, at, endings) and (mixed or len(endings) == 1)
-            fits = fits and {number[1] for number in map(split_number, begun) if number} == {""}
-        elif _ZONE_HEADER.search(header) or all(map(_CLOCK_ENDING.fullmatch, endings)):
-            whole = (f"{cell} {row[other].strip()}" for cell, row in zip(begun, rows, strict=True))
-            fits = any(STAMP.fullmatch(cell) or CLOCK_ONLY.fullmatch(cell) for cell in whole)
-            fits = fits and any(":" in cell for cell in begun)
+        if _UNIT_HEADER.fullmatch(layout.headers[other].text):
+            finishes = other == at + 1 and _has_units_beside_it(layout, at, mixed=mixed)
         else:
-            fits = False
-        if not fits:
+            finishes = _finishes_time(layout, at, other)
+        if not finishes:
             break
         found.append(other)
     return found
+
+
+def _rows_filled_at(layout: Layout, at: int) -> list[list[str]]:
+    """Those of the first rows that have something in the column `at`, trimmed and cut after it."""
+    rows = [row for row in layout.sample if len(row) > at and row[at].strip()]
+    return [list(map(str.strip, row[: at + 1])) for row in rows]
+
+
+def _has_units_beside_it(layout: Layout, at: int, *, mixed: bool) -> bool:
+    """Whether the column `at` holds bare numbers, and the next one their units."""
+    rows = _rows_filled_at(layout, at + 1)
+    endings = {row[at + 1] for row in rows}
+    if len(endings) > 1 and not mixed:
+        return False
+    numbers = filter(None, (split_number(row[at]) for row in rows))
+    own_units = {unit for _, unit in numbers}
+    return own_units == {""} and _are_units(layout, at, endings)
+
+
+def _finishes_time(layout: Layout, at: int, other: int) -> bool:
+    """Whether the column `other` holds the AM, PM or zone of a time that begins at `at`."""
+    rows = _rows_filled_at(layout, other)
+    is_named_zone = _ZONE_HEADER.search(layout.headers[other].text)
+    if not is_named_zone and not all(_CLOCK_ENDING.fullmatch(row[other]) for row in rows):
+        return False
+    if not any(":" in "".join(row[at:other]) for row in rows):
+        return False
+    joined = [" ".join(row[at:]) for row in rows]
+    return any(map(STAMP.fullmatch, joined)) or any(map(CLOCK_ONLY.fullmatch, joined))
 
 
 def _are_units(layout: Layout, at: int, endings: set[str]) -> bool:

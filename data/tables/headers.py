@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from dustbench.data.tables.model import WantedColumn
@@ -90,23 +90,39 @@ def parse_headers(rows: Sequence[Sequence[str]], units: Sequence[str] = ()) -> l
     """One header for each column, from rows of names and a row of units."""
     headers = []
     for at, parts in enumerate(zip(*map(_parse_row, rows), strict=True)):
-        filled = list(dict.fromkeys(part for part in parts if part.text))
-        header = filled[0] if filled else Header("", "")
-        if len(filled) > 1:
-            header = Header(
-                " ".join(part.text for part in filled),
-                " ".join(part.stem if part.unit else part.text for part in filled),
-                next((part.unit for part in reversed(filled) if part.unit), ""),
-                next((part.tail for part in filled if part.tail), ""),
-                next((part.aside for part in filled if part.aside), ""),
-                tuple(part.stem for part in filled),
-            )
-        if at < len(units) and (below := standard_unit(units[at])):
-            header = header._replace(unit=below)
+        header = _joined(parts)
+        if at < len(units) and (unit_below := standard_unit(units[at])):
+            header = header._replace(unit=unit_below)
         if header.unit in ("C", "F") and "temperature" in words(header.stem):
-            header = header._replace(unit=f"deg{header.unit}")
+            header = header._replace(unit=f"deg{header.unit}")  # not coulombs or farads
         headers.append(header)
     return headers
+
+
+def _joined(parts: Sequence[Header]) -> Header:
+    """One header from those that stand over a column, top first. The lowest unit counts."""
+    distinct = list(dict.fromkeys(part for part in parts if part.text))
+    if len(distinct) == 1:
+        return distinct[0]
+    return Header(
+        text=" ".join(part.text for part in distinct),
+        stem=" ".join(map(_without_unit, distinct)),
+        unit=_first_stated(part.unit for part in reversed(distinct)),
+        tail=_first_stated(part.tail for part in distinct),
+        aside=_first_stated(part.aside for part in distinct),
+        parts=tuple(part.stem for part in distinct),
+    )
+
+
+def _without_unit(header: Header) -> str:
+    """The name, with any ending that is not plainly a unit left on."""
+    if header.unit:
+        return header.stem
+    return header.text
+
+
+def _first_stated(texts: Iterable[str]) -> str:
+    return next(filter(None, texts), "")
 
 
 def _parse_row(cells: Sequence[str]) -> list[Header]:

@@ -4,10 +4,12 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dustbench.data.errors import InputError
 from dustbench.data.tables import limits
-from dustbench.data.tables.header_rows import Heading, find_header, heading_around
+from dustbench.data.tables.header_rows import Heading, heading_around
+from dustbench.data.tables.header_search import find_header
 from dustbench.data.tables.headers import (
     Header,
     HeaderIndex,
@@ -31,11 +33,32 @@ from dustbench.data.tables.sources.grid import Grid, Remarks, Row, name_lines, q
 from dustbench.data.tables.values.cells import cell_kind
 
 
+class Merit(NamedTuple):
+    """How well one way of splitting a file gives a table. The weightiest matter comes first."""
+
+    has_values: bool
+    fields_matched: int
+    most_rows_fit: bool
+    has_headed_columns: bool
+    numeric_share: float
+    has_header: bool
+    has_several_columns: bool
+
+
 @dataclass(frozen=True)
 class Layout:
-    """Data begin after line `start`. `merit` ranks the ways of splitting one file.
+    """A table's place in a grid.
 
-    `sample` is the first rows of data. It `is_sound` if a delimiter gives headed columns of numbers.
+    Attributes:
+        grid: The file's rows of cells.
+        headers: One for each column.
+        heading: The rows that the headers come from.
+        start: The line after which the data begin.
+        titles: The rows above the table.
+        sample: The first rows of data.
+        value_columns: The positions that hold numbers or times.
+        header_in_doubt: Whether the row that is taken as the header may be data.
+        merit: Its rank among other ways of splitting the same file.
     """
 
     grid: Grid
@@ -43,78 +66,144 @@ class Layout:
     heading: Heading
     start: int
     titles: list[Row]
-    value_columns: list[int]
-    matched: int
-    header_in_doubt: bool
-    merit: tuple[float, ...]
     sample: list[list[str]]
-    is_sound: bool
+    value_columns: list[int]
+    header_in_doubt: bool
+    merit: Merit
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether a delimiter gives headed columns of numbers."""
+        merit = self.merit
+        is_table = merit.most_rows_fit and merit.has_headed_columns and merit.numeric_share >= 0.5
+        return is_table and self.grid.form == "delimited"
 
     def report(self, remarks: Remarks) -> None:
+        """Tell the user what is taken as the table, and what is passed over."""
         remarks.headers = column_names(self.headers)
-        width = len(self.headers)
-        remarks.rows = [
-            [cell.strip() for cell in cells[:width]] + [""] * (width - len(cells))
-            for cells in self.sample[: limits.SHOWN_ROWS]
-        ]
+        remarks.rows = [self._as_shown(cells) for cells in self.sample[: limits.SHOWN_ROWS]]
         remarks.notes += self.grid.notes
         remarks.warnings += self.grid.warnings
         if len(self.heading.names) > 1:
             lines = name_lines([line for line, _ in self.heading.rows])
             remarks.notes.append(f"The header is put together from {lines}.")
         if self.titles:
-            remarks.notes.append(f"Skipped text above the table: {quote_rows(self.titles)}.")
-        if rows := [row for row in self.titles if is_data(row[1]) and filled(row[1]) > 1]:
-            remarks.warnings.append(f"Left out numbers above the header: {quote_rows(rows)}.")
-        for line, cells in self.titles[-1:] if self.grid.delimiter == "," else ():
-            if line == self.start and filled(cells) > 1 and not has_value(cells):
-                remarks.warnings.append(
-                    f"Line {line} may be a header, but it has {len(cells)} cells for {width} "
-                    "columns. Check whether decimal commas have split the numbers."
-                )
+            self._report_titles(remarks)
         if self.header_in_doubt:
+            shown = ", ".join(remarks.headers)[:60]
             remarks.warnings.append(
-                f"A row that holds numbers is taken as the header ({', '.join(remarks.headers)[:60]!r}"
-                "). If it is data, use --set header_row=0."
+                f"A row that holds numbers is taken as the header ({shown!r}). "
+                "If it is data, use --set header_row=0."
+            )
+
+    def _as_shown(self, cells: list[str]) -> list[str]:
+        """A row with one trimmed cell for each header."""
+        width = len(self.headers)
+        return [cell.strip() for cell in cells[:width]] + [""] * (width - len(cells))
+
+    def _report_titles(self, remarks: Remarks) -> None:
+        """Warn if what is skipped above the table may be its data, or its true header."""
+        remarks.notes.append(f"Skipped text above the table: {quote_rows(self.titles)}.")
+        numbers = [row for row in self.titles if is_data(row[1]) and filled(row[1]) > 1]
+        if numbers:
+            remarks.warnings.append(f"Left out numbers above the header: {quote_rows(numbers)}.")
+        line, cells = self.titles[-1]
+        may_be_header = line == self.start and filled(cells) > 1 and not has_value(cells)
+        if may_be_header and self.grid.delimiter == ",":
+            remarks.warnings.append(
+                f"Line {line} may be a header, but it has {len(cells)} cells for "
+                f"{len(self.headers)} columns. Check whether decimal commas have split the numbers."
             )
 
 
 def find_layout(grid: Grid, fields: Sequence[WantedColumn], options: ReadOptions) -> Layout | None:
-    """None if the grid is empty."""
+    """Where the table is in `grid`, or None if the grid is empty."""
     titles, heading, body = _divide(grid, fields, options)
-    if not heading.rows and not body:
+    if heading.rows:
+        start = heading.rows[-1][0]
+    elif body:
+        start = body[0][0] - 1
+    else:
         return None
-    start = heading.rows[-1][0] if heading.rows else body[0][0] - 1
-    data = data_rows([cells for _, cells in body]) or [cells for _, cells in body]
-    names = heading.names or [[""] * commonest([len(cells) for cells in data])]
+    sample = _data_among(body)
+    names = _rows_of_names(heading, sample)
     headers = parse_headers(names, heading.units)
-    numbers = [column_number(field, options) for field in fields]
-    named = HeaderIndex(headers).count(fields, options)
-    matched = named + sum(number is not None and number <= len(headers) for number in numbers)
-    kinds = Counter(cell_kind(cell) for cells in data for cell in cells)
-    fitting = sum(extent(cells) <= len(headers) for cells in data)
-    if grid.form == "spaced":
-        fitting = sum(len(cells) == len(headers) for cells in data)
-        if not fitting and all(len(cells) == 1 for cells in data):
-            matched = 0  # a word of a longer header, in a file that blanks do not divide
-    numeric = round(kinds["value"] / max(1, kinds["value"] + kinds["text"]), 1)
-    settings = sum(cells[0].isalpha() and has_value(cells) for _, cells in titles)
-    fits, headed = 2 * fitting > len(data), len(headers) > 1 and bool(heading.rows or settings > 1)
-    sound = grid.form == "delimited" and fits and headed and numeric >= 0.5
-    merit = (
-        kinds["value"] > 0,
-        matched,
-        fits,
-        headed,
-        numeric,
-        bool(heading.rows),
-        len(headers) > 1,
-    )
-    columns = [column for column in value_columns(data) if column < len(headers)]
-    doubt = not named and options.header_row is None and grid.header is None and has_value(names[0])
+    fields_named = HeaderIndex(headers).count(fields, options)
+    fields_matched = fields_named + _fields_numbered(fields, options, width=len(headers))
+    header_is_known = fields_named > 0 or options.header_row is not None or grid.header is not None
     return Layout(
-        grid, headers, heading, start, titles, columns, matched, doubt, merit, data, sound
+        grid=grid,
+        headers=headers,
+        heading=heading,
+        start=start,
+        titles=titles,
+        sample=sample,
+        value_columns=[at for at in value_columns(sample) if at < len(headers)],
+        header_in_doubt=not header_is_known and has_value(names[0]),
+        merit=_merit(
+            grid, titles, heading, sample, width=len(headers), fields_matched=fields_matched
+        ),
     )
+
+
+def _data_among(body: list[Row]) -> list[list[str]]:
+    """The rows that hold values; or all, in a table of text alone."""
+    rows = [cells for _, cells in body]
+    return data_rows(rows) or rows
+
+
+def _rows_of_names(heading: Heading, sample: list[list[str]]) -> list[list[str]]:
+    """The header's rows of names. With no header, each column of the data has a blank name."""
+    if heading.names:
+        return heading.names
+    width = commonest([len(cells) for cells in sample])
+    return [[""] * width]
+
+
+def _fields_numbered(fields: Sequence[WantedColumn], options: ReadOptions, width: int) -> int:
+    """How many fields are asked for by a column number that the table reaches."""
+    numbers = [column_number(field, options) for field in fields]
+    return sum(number is not None and number <= width for number in numbers)
+
+
+def _merit(
+    grid: Grid,
+    titles: list[Row],
+    heading: Heading,
+    sample: list[list[str]],
+    *,
+    width: int,
+    fields_matched: int,
+) -> Merit:
+    if grid.form == "spaced" and _is_undivided(sample, width):
+        fields_matched = 0  # only a word of a longer header has matched
+    kinds = Counter(map(cell_kind, itertools.chain(*sample)))
+    # An instrument may write a block of settings in place of a header.
+    settings = sum(cells[0].isalpha() and has_value(cells) for _, cells in titles)
+    is_headed = bool(heading.rows) or settings > 1
+    return Merit(
+        has_values=kinds["value"] > 0,
+        fields_matched=fields_matched,
+        most_rows_fit=2 * _rows_that_fit(grid, sample, width) > len(sample),
+        has_headed_columns=is_headed and width > 1,
+        numeric_share=round(kinds["value"] / max(1, kinds["value"] + kinds["text"]), 1),
+        has_header=bool(heading.rows),
+        has_several_columns=width > 1,
+    )
+
+
+def _is_undivided(sample: list[list[str]], width: int) -> bool:
+    """Whether blanks part the header into words, but part no row of data."""
+    if not sample:
+        return True
+    return width != 1 and all(len(cells) == 1 for cells in sample)
+
+
+def _rows_that_fit(grid: Grid, sample: list[list[str]], width: int) -> int:
+    """A short row fits, unless blanks part the cells: then nothing shows which one is missing."""
+    if grid.form == "spaced":
+        return sum(len(cells) == width for cells in sample)
+    return sum(extent(cells) <= width for cells in sample)
 
 
 def _divide(

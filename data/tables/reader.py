@@ -112,27 +112,52 @@ def _sheet_named(sheet: str, sheets: list[str], source: str) -> str:
 def _in_workbook(
     data: bytes, name: str, fields: Sequence[WantedColumn], options: ReadOptions, remarks: Remarks
 ) -> Layout | None:
-    book = TdmsFile(data, name) if is_tdms(data) else Workbook(data, name)
+    """The table on the sheet that the user chose, or else on the one that suits `fields` best."""
+    book = _open_book(data, name)
     if options.sheet is not None:
-        return find_layout(
-            book.grid(_sheet_named(options.sheet, book.sheets, name)), fields, options
+        sheet = _sheet_named(options.sheet, book.sheets, name)
+        return find_layout(book.grid(sheet), fields, options)
+    layout, sheets = _best_sheets(book, fields, options)
+    if layout is None:
+        return None
+    if len(sheets) > 1:
+        problem = "several tables"
+        if fields and not layout.merit.fields_matched:
+            problem = f"no sheet with a column {fields[0].name!r}"
+        raise SettingNeeded(
+            f"{name} has {problem}. Choose among {', '.join(map(repr, sheets))}, "
+            f'as in --set sheet="{sheets[0]}".',
+            {"sheet": str(book.sheets.index(sheets[0]) + 1)},
         )
+    if len(book.sheets) > 1:
+        remarks.notes.append(f"Read sheet {sheets[0]!r}. --set sheet=NAME chooses another.")
+    return layout
+
+
+def _open_book(data: bytes, name: str) -> TdmsFile | Workbook:
+    if is_tdms(data):
+        return TdmsFile(data, name)
+    return Workbook(data, name)
+
+
+def _best_sheets(
+    book: TdmsFile | Workbook, fields: Sequence[WantedColumn], options: ReadOptions
+) -> tuple[Layout | None, list[str]]:
+    """The layout of the first of the best visible sheets, and the names of all that are as good."""
     best: Layout | None = None
-    equals: list[str] = []
+    sheets: list[str] = []
     for sheet in book.visible:
         layout = find_layout(book.grid(sheet), fields, options)
-        if layout and (best is None or layout.merit[:2] > best.merit[:2]):
-            best, equals = layout, [sheet]
-        elif layout and best and layout.merit[:2] == best.merit[:2]:
-            equals.append(sheet)
-    if len(equals) > 1:
-        missing = fields and best and not best.matched
-        problem = f"no sheet with a column {fields[0].name!r}" if missing else "several tables"
-        raise SettingNeeded(
-            f"{name} has {problem}. Choose among {', '.join(map(repr, equals))}, "
-            f'as in --set sheet="{equals[0]}".',
-            {"sheet": str(book.sheets.index(equals[0]) + 1)},
-        )
-    if equals and len(book.sheets) > 1:
-        remarks.notes.append(f"Read sheet {equals[0]!r}. --set sheet=NAME chooses another.")
-    return best
+        if layout is None:
+            continue
+        if best is None or _sheet_merit(layout) > _sheet_merit(best):
+            best = layout
+            sheets = [sheet]
+        elif _sheet_merit(layout) == _sheet_merit(best):
+            sheets.append(sheet)
+    return best, sheets
+
+
+def _sheet_merit(layout: Layout) -> tuple[bool, int]:
+    """Sheets are ranked by what they hold. A tidier one is no more likely to be the right one."""
+    return layout.merit.has_values, layout.merit.fields_matched

@@ -35,18 +35,33 @@ def is_setting(cells: list[str]) -> bool:
 
 
 def is_units(cells: list[str], columns: list[int]) -> bool:
-    """Whether a row gives units for the numbers in `columns`. A, B, C are labels."""
+    """Whether a row gives units for the numbers in `columns`."""
     stated = {at: cell.strip() for at, cell in enumerate(cells) if not is_no_unit(cell)}
     if not stated:  # a row of dashes says that there are none
-        return "-" in map(str.strip, cells) and not has_value(cells)
-    if {"year", "day"} <= {cell.lower() for cell in stated.values()}:  # the parts of a date
+        has_dash = "-" in map(str.strip, cells)
+        return has_dash and not has_value(cells)
+    if _names_parts_of_date(stated) or not _are_mostly_units(stated, columns):
         return False
+    return not has_value(list(stated.values())) and not _are_letters_as_labels(stated)
+
+
+def _names_parts_of_date(stated: dict[int, str]) -> bool:
+    """Day is a unit, but not beside Year."""
+    return {"year", "day"} <= {cell.lower() for cell in stated.values()}
+
+
+def _are_letters_as_labels(stated: dict[int, str]) -> bool:
+    """A and C are units, but not in the row A, B, C. The first column may hold any caption."""
+    if any(len(cell) != 1 for at, cell in stated.items() if at > 0):
+        return False
+    letters = [cell for cell in stated.values() if len(cell) == 1 and cell.isalpha()]
+    return not all(map(known_unit, letters))
+
+
+def _are_mostly_units(stated: dict[int, str], columns: list[int]) -> bool:
+    """Whether half the cells are units, but for one caption, and a unit stands over numbers."""
     units = {at for at, cell in stated.items() if _is_unit(cell)}
-    if not units or 2 * len(units) < len(stated) - 1 or has_value(list(stated.values())):
-        return False
-    if all(len(cell) == 1 for at, cell in stated.items() if at) and any(
-        cell.isalpha() and len(cell) == 1 and not known_unit(cell) for cell in stated.values()
-    ):
+    if not units or 2 * len(units) < len(stated) - 1:
         return False
     return not columns or not units.isdisjoint(columns)
 
@@ -63,6 +78,7 @@ def data_rows(rows: list[list[str]]) -> list[list[str]]:
 
 
 def value_columns(rows: list[list[str]]) -> list[int]:
+    """The positions that hold mostly values, which are numbers and times."""
     votes = Counter((at, cell_kind(cell)) for cells in rows for at, cell in enumerate(cells))
     return [
         at
@@ -71,15 +87,22 @@ def value_columns(rows: list[list[str]]) -> list[int]:
     ]
 
 
+def cells_at(cells: list[str], columns: list[int]) -> list[str]:
+    """The trimmed cells in those of `columns` that the row reaches."""
+    return [cells[at].strip() for at in columns if at < len(cells)]
+
+
 def has_value(cells: list[str]) -> bool:
     return any(cell_kind(cell) == "value" for cell in cells)
 
 
 def filled(cells: list[str]) -> int:
+    """How many cells are not blank."""
     return sum(bool(cell.strip()) for cell in cells)
 
 
 def extent(cells: list[str]) -> int:
+    """How many cells there are, up to the last that is not blank."""
     return max((at for at, cell in enumerate(cells, 1) if cell.strip()), default=0)
 
 

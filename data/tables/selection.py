@@ -1,6 +1,6 @@
 """Which column of the file each field comes from."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.tables.headers import Header, HeaderIndex, column_number, wanted_names
@@ -53,7 +53,44 @@ class Selector:
         self._index = HeaderIndex(layout.headers)
         self._names = remarks.headers
 
-    def named(self, field: WantedColumn) -> int | None:
+    def all_named(self, fields: Sequence[WantedColumn]) -> dict[WantedColumn, int]:
+        """The position of each field that the user chose a column for, or that a header names."""
+        chosen = {}
+        for field in fields:
+            at = self._named(field)
+            if at is not None:
+                chosen[field] = at
+        return chosen
+
+    def completed(
+        self,
+        named: Mapping[WantedColumn, int],
+        fields: Sequence[WantedColumn],
+        reserved: Collection[int],
+    ) -> dict[WantedColumn, int]:
+        """`named`, with guesses for the other fields. No guess takes a `reserved` position.
+
+        Raises:
+            SettingNeeded: A field that is needed has no column, or none has one.
+        """
+        chosen = dict(named)
+        for field in fields:
+            if field in chosen:
+                continue
+            at = self._guessed(field, fields, used=[*chosen.values(), *reserved])
+            if at is not None:
+                chosen[field] = at
+        for field, at in chosen.items():
+            self._remarks.taken[field.name] = self._names[at]
+        absent = [field for field in filter(self._is_needed, fields) if field not in chosen]
+        if absent or not chosen:
+            raise self._absence(absent or fields[:1], used=[*chosen.values(), *reserved])
+        return chosen
+
+    def _is_needed(self, field: WantedColumn) -> bool:
+        return field.required or field.name in self._options.columns
+
+    def _named(self, field: WantedColumn) -> int | None:
         """The position of the column that the user chose, or that has the field's name."""
         number = column_number(field, self._options)
         if number is not None and 1 <= number <= len(self._names):
@@ -72,28 +109,55 @@ class Selector:
             )
         return best[0]
 
-    def guessed(
+    def _guessed(
         self, field: WantedColumn, fields: Sequence[WantedColumn], used: Collection[int]
     ) -> int | None:
-        """The only column whose header or unit suggests a required field, or one with a hint."""
+        """A column for a field that no header names, with a warning; or None if none stands out."""
         if field.name in self._options.columns or field.kind in ("text", "time"):
             return None
-        free = [at for at in self._free(used) if self._is_reading(at, field)]
-        hinted = (at for hint in field.hints for at in free if hint in self._names[at].casefold())
-        found = next(hinted, None)
+        readings = [at for at in self._free(used) if self._is_reading(at, field)]
+        found = self._first_with_hint(field, readings)
         if found is None and (field.required or field.hints):
-            rivals = [other for other in fields if other != field and other.unit == field.unit]
-            likely = [at for at in free if self._resembles(at, field)]
-            if not likely and not rivals and field.unit not in (None, "", "%"):
-                likely = [at for at in free if self._layout.headers[at].unit]
-            if len(likely) == 1 and not any(self._resembles(likely[0], each) for each in rivals):
-                found = likely[0]
+            found = self._only_likely(field, fields, readings)
         if found is not None:
             self._remarks.warnings.append(
                 f"{self._names[found]!r} is taken as the {field.name}. "
                 f"Choose another with --set column.{field.name}=HEADER."
             )
         return found
+
+    def _first_with_hint(self, field: WantedColumn, readings: list[int]) -> int | None:
+        for hint in field.hints:
+            for at in readings:
+                if hint in self._names[at].casefold():
+                    return at
+        return None
+
+    def _only_likely(
+        self, field: WantedColumn, fields: Sequence[WantedColumn], readings: list[int]
+    ) -> int | None:
+        """The one column that suggests this field, and no rival: another field in the same unit."""
+        rivals = [other for other in fields if other != field and other.unit == field.unit]
+        likely = self._likely(field, readings, by_unit=not rivals)
+        if len(likely) != 1:
+            return None
+        if any(self._resembles(likely[0], rival) for rival in rivals):
+            return None
+        return likely[0]
+
+    def _likely(self, field: WantedColumn, readings: list[int], *, by_unit: bool) -> list[int]:
+        """The columns whose names suggest a field. Failing those, a fitting unit may be enough."""
+        alike = [at for at in readings if self._resembles(at, field)]
+        unit_tells = by_unit and field.unit not in (None, "", "%")
+        if alike or not unit_tells:
+            return alike
+        return [at for at in readings if self._layout.headers[at].unit]
+
+    def name_taken(self) -> None:
+        """Tell which column is taken for each field."""
+        taken = self._remarks.taken
+        pairs = [f"{name} from {header!r}" for name, header in taken.items() if header]
+        self._remarks.notes.append(f"Columns taken: {'; '.join(pairs)}.")
 
     def name_lookalikes(self, fields: Sequence[WantedColumn], used: Collection[int]) -> None:
         """Tell of unused columns that may hold a field: a warning if the field was not found."""
@@ -112,7 +176,7 @@ class Selector:
                 f"To use one, give --set column.{field.name}={alike[0] + 1}."
             )
 
-    def absence(self, absent: Sequence[WantedColumn], used: Collection[int]) -> InputError:
+    def _absence(self, absent: Sequence[WantedColumn], used: Collection[int]) -> InputError:
         wanted = ", ".join(repr(wanted_names(field, self._options)[0]) for field in absent)
         present = [header.text for header in self._layout.headers if header.text]
         found = f"Its headers are {quote_names(present)}" if present else "It has no headers"

@@ -1,25 +1,19 @@
-"""Which columns give the rows' times, by their content as well as their names, and reading them."""
+"""Reading the rows' times from their columns, and bringing them to UTC."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import takewhile
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from dustbench.data.errors import InputError
-from dustbench.data.tables.headers import Header, fold
-from dustbench.data.tables.layout import Layout
-from dustbench.data.tables.model import WantedColumn
+from dustbench.data.tables.headers import Header
 from dustbench.data.tables.options import ReadOptions
 from dustbench.data.tables.sources.grid import Column, Remarks, name_lines
+from dustbench.data.tables.time_columns import PART_LIMITS, PART_SECONDS, TimeColumns
 from dustbench.data.tables.values import times
 from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, plain
 from dustbench.data.tables.values.numbers import NumberReader
-from dustbench.data.tables.values.spelling import words
 from dustbench.data.tables.values.zones import (
-    ZONE_HOURS,
     Times,
     clock_changes,
     to_utc,
@@ -27,210 +21,7 @@ from dustbench.data.tables.values.zones import (
     zone_of_names,
 )
 
-_PARTS = {
-    name: part
-    for part, names in {
-        "year": "year yr yyyy yearrtm",
-        "month": "month mon mo mth",
-        "day": "day dayofmonth dom dd dy",
-        "doy": "doy dayofyear dayoftheyear julianday jday yday dayrtm",
-        "hour": "hour hr hh hourofday",
-        "minute": "minute minutes min mins mn mi",
-        "second": "second seconds sec secs ss",
-        "millisecond": "millisecond ms msec",
-        "hhmm": "hhmm hhmmss hourminute hrmn hrmin hourminutertm",
-        "clock": "time timeofday localtime clock uhrzeit zeit heure hora utc gmt lst",
-    }.items()
-    for name in names.split()
-} | {zone.lower(): "clock" for zone in ZONE_HOURS}
-# These name a part only beside a neighbour: mm may be rain, and Hours may be of sun.
-_BESIDE = {("mm", "dd"): "month", ("mm", "hh"): "minute", ("hours", "minutes"): "hour"}
-_TIME_WORDS = frozenset(("time", "timestamp", "date", "datetime", "stamp"))
-_NO_CLOCK = re.compile(r"duration|elapsed|sunrise|sunset|exposure|interval|run ?time|uptime", re.I)
 _EPOCH = np.datetime64(0, "us")
-_SECONDS = {"hour": 3600, "minute": 60, "second": 1, "millisecond": 0.001}
-_BEYOND = {"hour": 24.001, "minute": 61, "second": 61, "millisecond": 1000}
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    """The positions of a date, of a time of day, and of any parts of either given as numbers."""
-
-    date: int | None = None
-    clock: int | None = None
-    parts: dict[str, int] = field(default_factory=dict)
-    epoch: str | None = None
-
-    @property
-    def positions(self) -> list[int]:
-        found = (self.date, *self.parts.values(), self.clock)
-        finer = [at for part, at in self.parts.items() if part in _SECONDS]
-        return sorted((at for at in found if at is not None), key=finer.__contains__)
-
-    @property
-    def is_dated(self) -> bool:
-        return self.date is not None or "year" in self.parts
-
-
-def is_time_name(header: Header) -> bool:
-    return words(header.stem)[-1:] in [(word,) for word in _TIME_WORDS]
-
-
-def find_time(layout: Layout, chosen: int | None) -> TimeColumns | None:
-    """The columns that go with the one `chosen`; with None, the first that hold a time."""
-    shapes = [_shape(layout, at) for at in range(len(layout.headers))]
-    has_year = "year" in map(_part_named, layout.headers)
-    for at, header in enumerate(layout.headers):
-        # 14.30.00 and 143000 are times of day only under such a name, and beside a date.
-        others = shapes[:at] + shapes[at + 1 :]
-        dated = has_year or "date" in others
-        if dated and _part_named(header) in ("hhmm", "clock") and not header.unit:
-            cells = _sample(layout, at)
-            if cells and all(map(times.BARE_CLOCK.fullmatch, cells)):
-                shapes[at] = "clock"
-    numbers = _numbered_parts(layout, shapes)
-    dates = [at for at, shape in enumerate(shapes) if shape in ("stamp", "date")]
-    # A column named as the time comes before, say, a date of calibration.
-    dates.sort(key=lambda at: (not is_time_name(layout.headers[at]), shapes[at] != "stamp"))
-    clocks = [at for at, shape in enumerate(shapes) if shape == "clock"]
-    if chosen is not None and chosen in clocks:
-        clocks, dates = [chosen], sorted(dates, key=lambda at: abs(at - chosen + 0.5))
-    elif chosen is not None and chosen not in numbers.values():
-        dates = [chosen]
-    clocks = [at for at in clocks if at == chosen or not _NO_CLOCK.search(layout.headers[at].text)]
-    date = dates[0] if dates else None
-    if date is not None and shapes[date] == "stamp":
-        return TimeColumns(date, None, _finer_parts(layout, date, numbers))
-    parts = _date_parts(numbers) if date is None else {}
-    half = {"half": shapes.index("half")} if "half" in shapes else {}
-    if clocks:
-        beside = -1 if date is None else date
-        clock = min(clocks, key=lambda at: abs(at - beside - 0.5))
-        if half.get("half") == clock + 1:  # it is then read with the clock
-            half = {}
-        return TimeColumns(date, clock, parts | _finer_parts(layout, clock, numbers) | half)
-    if date is not None or parts:
-        if "hour" not in numbers and "hhmm" not in numbers:
-            half = {}
-        return TimeColumns(date, None, parts | _clock_parts(numbers) | half)
-    for at, header in enumerate(layout.headers):
-        said = shapes[at] == "number" and re.search("unix|epoch|posix", header.text, re.I)
-        if said and all(re.fullmatch(r"\d{9,13}([.,]\d*)?", cell) for cell in _sample(layout, at)):
-            return TimeColumns(at, epoch="unix")
-    return None
-
-
-def time_of_fields(
-    layout: Layout,
-    fields: Sequence[WantedColumn],
-    chosen: Mapping[WantedColumn, int],
-    options: ReadOptions,
-) -> tuple[WantedColumn | None, TimeColumns | None]:
-    """The field that the rows' times are to fill, if any, and the columns that give them.
-
-    `chosen` has the fields that were found by name. Of two, the first so found counts.
-    """
-    found = find_time(layout, None)
-    wanted = [field for field in fields if field.kind in ("time", "elapsed")]
-    if not wanted:
-        return None, found
-    field = next((field for field in wanted if field in chosen), wanted[0])
-    at, unit = chosen.get(field), options.units.get(field.name)
-    by_user = field.name in options.columns
-    if field.kind == "time" and unit not in (None, *times.EPOCHS):
-        raise InputError(f"--set unit.{field.name}={unit}: for times, give excel or unix.")
-    if unit in times.EPOCHS and (at is not None or not by_user):
-        return field, TimeColumns(at or 0, epoch=unit)
-    if at is None:
-        return (field if found and not by_user else None), found
-    is_part = found is not None and at in found.positions and at != found.parts.get("hhmm")
-    if is_part or _shape(layout, at) in ("stamp", "date", "clock"):
-        return field, find_time(layout, at)
-    if field.kind == "elapsed":  # plain numbers, whatever dates stand beside them
-        return None, None if found and at in found.positions else found
-    return field, found if found and not by_user else find_time(layout, at) or TimeColumns(at)
-
-
-def _sample(layout: Layout, at: int) -> list[str]:
-    cells = (plain(row[at].strip()) for row in layout.sample if at < len(row))
-    return [cell for cell in cells if cell not in MISSING]
-
-
-def _shape(layout: Layout, at: int) -> str:
-    """What most of a column's first cells are: stamp, date, clock, half (AM or PM), or number."""
-    cells = _sample(layout, at)
-    few = cells[:15]
-    named = not _TIME_WORDS.isdisjoint(words(layout.headers[at].stem))
-    if named and few and all(map(times.COMPACT.fullmatch, few)):
-        return "stamp" if len(few[0]) > 8 else "date"
-    if few and all(cell.lower().replace(".", "") in ("am", "pm") for cell in few):
-        return "half"
-    if 2 * sum(CLOCK_ONLY.fullmatch(cell) is not None for cell in few) > len(few):
-        return "clock"
-    if 2 * sum(STAMP.fullmatch(cell) is not None for cell in few) > len(few):
-        clocks = (match[2] or "" for match in map(STAMP.fullmatch, cells) if match)
-        return "stamp" if any(clock.strip("0:.") for clock in clocks) else "date"
-    if 2 * sum(re.fullmatch(r"\d+([.,]\d*)?", cell) is not None for cell in few) > len(few):
-        return "number"
-    return ""
-
-
-def _part_named(header: Header) -> str | None:
-    return _PARTS.get(fold(header.text)) or _PARTS.get(fold(header.stem))
-
-
-def _numbered_parts(layout: Layout, shapes: list[str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    names = [fold(header.stem) for header in layout.headers]
-    for at, header in enumerate(layout.headers):
-        paired = (_BESIDE.get((names[at], other)) for other in names[max(at - 1, 0) : at + 2])
-        part = next(filter(None, paired), _part_named(header))
-        if part is None or shapes[at] not in ("number", "" if part == "month" else None):
-            continue
-        cells = _sample(layout, at)
-        rivals = names[at + 1 : at + 2] if "".join(cells).isdigit() else names
-        if names[at] == "min" and "max" in rivals:
-            continue
-        long = any(len(cell) > 2 for cell in cells)
-        military = long and all(re.fullmatch(r"[0-2]?\d?[0-5]\d|\d", cell) for cell in cells)
-        if part in ("hour", "clock") and (
-            "hhmm" in fold(header.text) or (military and (part == "hour" or not header.unit))
-        ):
-            found.setdefault("hhmm", at)
-        elif part != "clock":
-            found.setdefault(part, at)
-    if "day" in found:  # it counts through the year, if no month can be missed
-        day = found["day"]
-        past_a_month = any(cell.zfill(3) > "031" for cell in _sample(layout, day))
-        if past_a_month or found.get("year") == day - 1:
-            found.setdefault("doy", day)
-    return found
-
-
-def _date_parts(numbers: dict[str, int]) -> dict[str, int]:
-    for parts in (("year", "month", "day"), ("year", "doy")):
-        if set(parts) <= set(numbers):
-            return {part: numbers[part] for part in parts}
-    return {}
-
-
-def _clock_parts(numbers: dict[str, int]) -> dict[str, int]:
-    for parts in (("hhmm", "second", "millisecond"), tuple(_SECONDS)):
-        if parts[0] in numbers:
-            return {part: numbers[part] for part in takewhile(numbers.__contains__, parts)}
-    return {}
-
-
-def _finer_parts(layout: Layout, at: int, numbers: dict[str, int]) -> dict[str, int]:
-    """Seconds or milliseconds in the next column, if they tell equal times apart and wrap."""
-    cells = _sample(layout, at)
-    part = "millisecond" if cells[0].count(":") > 1 else "second"
-    if numbers.get(part) != at + 1 or len(set(cells)) == len(cells):
-        return {}
-    counts = [
-        int(match[0]) for cell in _sample(layout, at + 1) if (match := re.match(r"\d+", cell))
-    ]
-    return {part: at + 1} if counts != sorted(counts) and max(counts) < _BEYOND[part] else {}
 
 
 @dataclass(frozen=True)
@@ -340,9 +131,9 @@ class TimeReader:
 
     def _clock_from_parts(self, parts: dict[str, Column]) -> times.Spans | None:
         seconds = [
-            self._within(column, 0, _BEYOND[part], part) * _SECONDS[part]
+            self._within(column, 0, PART_LIMITS[part], part) * PART_SECONDS[part]
             for part, column in parts.items()
-            if part in _SECONDS
+            if part in PART_SECONDS
         ]
         if column := parts.get("hhmm"):
             hours, minutes = np.divmod(self._within(column, 0, 2401, "time of day"), 100)

@@ -67,6 +67,13 @@ class Remarks:
     rows: list[list[str]] = field(default_factory=list)
     taken: dict[str, str | None] = field(default_factory=dict)
 
+    def add(self, text: str, *, warn: bool) -> None:
+        """Add a warning if `warn`, and otherwise a note."""
+        if warn:
+            self.warnings.append(text)
+        else:
+            self.notes.append(text)
+
 
 def name_lines(lines: Sequence[int] | NDArray[np.int64]) -> str:
     """Such as "line 3", "lines 3, 4" or "lines 1, 2, 3, 4, 5 and 20 more"."""

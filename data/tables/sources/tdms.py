@@ -5,8 +5,8 @@ import datetime
 import functools
 import io
 import itertools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,38 @@ def is_tdms(data: bytes) -> bool:
     return data.startswith(b"TDSm")
 
 
+class _Timing(NamedTuple):
+    """When a channel's readings were taken. A file may leave any of this out, or give any type."""
+
+    step: Any
+    offset: Any
+    start: Any
+
+    @classmethod
+    def of(cls, properties: Mapping[str, object]) -> Self:
+        return cls(
+            step=properties.get("wf_increment"),
+            offset=properties.get("wf_start_offset"),
+            start=properties.get("wf_start_time"),
+        )
+
+    @property
+    def is_waveform(self) -> bool:
+        return isinstance(self.step, float) and isinstance(self.offset, float | None)
+
+    def seconds(self, count: int) -> NDArray[np.float64]:
+        """The time of each reading. Rounding to 15 digits makes three steps of 0.1 s just 0.3 s."""
+        offset = self.offset or 0
+        return np.array([float(f"{offset + row * self.step:.15g}") for row in range(count)])
+
+    def started(self) -> datetime.datetime | None:
+        """LabVIEW counts from 1904, and writes that for a waveform with no date."""
+        if isinstance(self.start, np.datetime64) and self.start > np.datetime64("1905"):
+            moment: datetime.datetime = self.start.astype("datetime64[us]").item()
+            return moment.replace(tzinfo=datetime.UTC)
+        return None
+
+
 class TdmsFile:
     def __init__(self, data: bytes, name: str) -> None:
         import nptdms
@@ -35,32 +67,25 @@ class TdmsFile:
             raise InputError(f"{name} is a TDMS file with no data in it. Was the logging started?")
 
     def grid(self, sheet: str) -> Grid:
-        name = f"{self._name}, group {sheet!r}" if len(self.sheets) > 1 else self._name
-        channels = [channel for channel in self._file[sheet].channels() if len(channel)]
+        """A group's channels as columns, after one of times if they all share their timing."""
+        name = self._name
+        if len(self.sheets) > 1:
+            name = f"{self._name}, group {sheet!r}"
+        channels = list(filter(len, self._file[sheet].channels()))
         height = max(map(len, channels))
         limits.check_extent(name, height, len(channels), limits.SHEET_CELLS)
         with self._reading():
             columns = [np.asarray(channel[:]) for channel in channels]
         headers = [channel.name for channel in channels]
         units = [str(channel.properties.get("unit_string", "")) for channel in channels]
-        keys = ("wf_increment", "wf_start_offset", "wf_start_time")
-        timings = {tuple(map(channel.properties.get, keys)) for channel in channels}
-        step, offset, start = next(iter(timings))
-        started, warnings = None, []
-        if self._file.file_status.incomplete_final_segment:
-            warnings.append("The TDMS file ends in mid-write, so its last readings may be missing.")
-        if len(timings) > 1:
-            warnings.append(
-                "The channels differ in timing, so a row's readings are of different times."
-            )
-        elif isinstance(step, float) and isinstance(offset, float | None):
-            seconds = [float(f"{(offset or 0) + row * step:.15g}") for row in range(height)]
-            headers, units = ["Time", *headers], ["s", *units]
-            columns.insert(0, np.array(seconds))
-            # LabVIEW counts from 1904, and writes that for a waveform with no date.
-            if isinstance(start, np.datetime64) and start > np.datetime64("1905"):
-                started = start.astype("datetime64[us]").item().replace(tzinfo=datetime.UTC)
-        properties = {**self._file.properties, **self._file[sheet].properties}
+        timings = {_Timing.of(channel.properties) for channel in channels}
+        timing = next(iter(timings))
+        started = None
+        if len(timings) == 1 and timing.is_waveform:
+            headers.insert(0, "Time")
+            units.insert(0, "s")
+            columns.insert(0, timing.seconds(height))
+            started = timing.started()
         return Grid(
             name,
             functools.partial(_rows, columns),
@@ -68,10 +93,24 @@ class TdmsFile:
             decimal=".",
             header=(0, headers),
             units=units,
-            metadata={key: str(value) for key, value in properties.items()},
-            warnings=warnings,
+            metadata=self._metadata(sheet),
+            warnings=self._warnings(timings),
             started=started,
         )
+
+    def _metadata(self, sheet: str) -> dict[str, str]:
+        properties = {**self._file.properties, **self._file[sheet].properties}
+        return {key: str(value) for key, value in properties.items()}
+
+    def _warnings(self, timings: set[_Timing]) -> list[str]:
+        warnings = []
+        if self._file.file_status.incomplete_final_segment:
+            warnings.append("The TDMS file ends in mid-write, so its last readings may be missing.")
+        if len(timings) > 1:
+            warnings.append(
+                "The channels differ in timing, so a row's readings are of different times."
+            )
+        return warnings
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:

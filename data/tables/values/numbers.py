@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -21,6 +22,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
 _OTHER = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
 _EXACT_DIGITS = 15
 _NAMING = frozenset(
     ("id", "lot", "serial", "sample", "coupon", "name", "label", "code", "well", "batch")
@@ -34,6 +36,10 @@ class Numbers(NamedTuple):
 
     values: NDArray[np.float64]
     units: list[str] | None
+
+    def distinct_units(self) -> list[str]:
+        """The units that cells state, in the order in which they first appear."""
+        return list(dict.fromkeys(filter(None, self.units or ())))
 
 
 def missing_cells(cells: Cells) -> NDArray[np.bool_]:
@@ -49,20 +55,39 @@ def is_identifiers(cells: Cells, header: Header) -> bool:
     """Whether cells that could be numbers are names: 007, a long serial number, or 2W and 4W."""
     if header.unit:
         return False
-    name = header.stem
-    lengths = np.strings.str_len(cells)
-    odd = (np.strings.startswith(cells, "0") & (lengths > 1)) | (lengths > _EXACT_DIGITS)
-    if np.strings.isdigit(cells[odd]).any():
-        return not any((np.strings.find(cells, mark) >= 0).any() for mark in ".,")
+    if _would_lose_digits(cells):
+        has_decimals = any((np.strings.find(cells, mark) >= 0).any() for mark in ".,")
+        return not has_decimals
     first = [cell for cell in cells[:100].tolist() if cell not in MISSING]
-    if not _NAMING.isdisjoint(words(name)) and any(re.fullmatch(r"\d+E\d+", c) for c in first):
+    return _are_codes(first, header.stem) or _are_lettered(first, header.stem)
+
+
+def _would_lose_digits(cells: Cells) -> bool:
+    """Whether some whole number has a leading zero, or more digits than a float holds."""
+    lengths = np.strings.str_len(cells)
+    has_leading_zero = np.strings.startswith(cells, "0") & (lengths > 1)
+    is_too_long = lengths > _EXACT_DIGITS
+    return bool(np.strings.isdigit(cells[has_leading_zero | is_too_long]).any())
+
+
+def _are_codes(cells: list[str], name: str) -> bool:
+    """Under a header such as Well, 1E5 is no power of ten. Under an ID, 1.10 is not 1.1."""
+    heads_names = not _NAMING.isdisjoint(words(name))
+    if heads_names and any(re.fullmatch(r"\d+E\d+", cell) for cell in cells):
         return True
-    if re.search(r"(?<![A-Za-z])(id|ID)$", name) and any(
-        re.fullmatch(r"\d+\.\d*0", c) for c in first
-    ):
-        return True
-    lettered = [re.fullmatch(r"\d+([A-Za-z])", cell) for cell in first]
-    return bool(first) and all(each and not is_plain_unit(each[1], name) for each in lettered)
+    ends_in_id = re.search(r"(?<![A-Za-z])(id|ID)$", name) is not None
+    return ends_in_id and any(re.fullmatch(r"\d+\.\d*0", cell) for cell in cells)
+
+
+def _are_lettered(cells: list[str], name: str) -> bool:
+    """Whether each cell is digits and a letter, which is not plainly a unit under this name."""
+    if not cells:
+        return False
+    for cell in cells:
+        match = re.fullmatch(r"\d+([A-Za-z])", cell)
+        if match is None or is_plain_unit(match[1], name):
+            return False
+    return True
 
 
 def _shown_mark(digits: str) -> str | None:
@@ -114,37 +139,63 @@ class NumberReader:
         return all(convertible(first, other) for other in others)  # 1A, 2C and 3F are names
 
     def read(self, column: Column) -> Numbers:
-        cells = column.cells
-        has_comma = bool((np.strings.find(cells, ",") >= 0).any())
-        mark = self._mark(cells, has_comma) or self._customary_mark(column)
-        if mark and (values := _plain_floats(cells, mark)) is not None:
-            return Numbers(values, None)
-        values, units = np.full(len(cells), np.nan), [""] * len(cells)
-        grouped = ""
-        for row, cell in enumerate(cells.tolist()):
+        """A column's numbers, with NaN for each gap. A cell that is no number is refused."""
+        has_comma = bool((np.strings.find(column.cells, ",") >= 0).any())
+        mark = self._mark(column.cells, has_comma) or self._customary_mark(column)
+        if mark is not None:
+            values = _plain_floats(column.cells, mark)
+            if values is not None:
+                return Numbers(values, units=None)
+        return self._read_cell_by_cell(column, mark)
+
+    def _read_cell_by_cell(self, column: Column, mark: str | None) -> Numbers:
+        """The slow way, for cells with units, thousands separators or either decimal mark."""
+        values = np.full(len(column.cells), np.nan)
+        units = [""] * len(column.cells)
+        example = ""
+        for row, cell in enumerate(column.cells.tolist()):
             if cell in MISSING:
                 continue
             digits, unit = split_number(cell) or ("", "")
-            own = _shown_mark(digits) or mark
-            if own is None and _EITHER.fullmatch(digits):
-                usual = {";": ",", ",": "."}.get(self._grid.delimiter, digits)
-                raise column.error(
-                    row,
-                    "may have a decimal mark or a thousands separator. "
-                    "Say which mark is decimal with --set decimal=comma or --set decimal=point.",
-                    {"decimal": "comma" if "," in usual else "point"},
-                )
-            values[row], units[row] = _value(digits, own or "."), standard_unit(unit)
-            if not np.isfinite(values[row]):
-                raise column.error(row, "is not a number. Correct the cell, or leave it empty.")
-            if own and _OTHER[own] in digits and _EITHER.fullmatch(digits):
-                grouped = grouped or f"{cell!r} is read as {values[row]:g}"
-        if grouped and not self._decimal:
-            self._remarks.notes.append(
-                f"In column {column.header!r}, {grouped}, going by the table's other numbers. "
-                f"If that is wrong, use --set decimal={'comma' if mark == '.' else 'point'}."
+            values[row] = self._cell_value(column, row, digits, mark)
+            units[row] = standard_unit(unit)
+            if not example and _is_taken_as_thousands(digits, mark):
+                example = f"{cell!r} is read as {values[row]:g}"
+        if example and mark:
+            self._note_thousands(column, example, mark)
+        if not any(units):
+            return Numbers(values, units=None)
+        return Numbers(values, units)
+
+    def _cell_value(self, column: Column, row: int, digits: str, mark: str | None) -> float:
+        """A mark that the digits themselves prove comes before the column's `mark`."""
+        if mark is None and _EITHER.fullmatch(digits):
+            raise column.error(
+                row,
+                "may have a decimal mark or a thousands separator. "
+                "Say which mark is decimal with --set decimal=comma or --set decimal=point.",
+                {"decimal": _MARK_NAMES[self._likelier_mark(digits)]},
             )
-        return Numbers(values, units if any(units) else None)
+        value = _value(digits, _shown_mark(digits) or mark or ".")
+        if not math.isfinite(value):
+            raise column.error(row, "is not a number. Correct the cell, or leave it empty.")
+        return value
+
+    def _likelier_mark(self, digits: str) -> str:
+        """The decimal mark to suggest: the one that goes with the delimiter, or else the cell's."""
+        if self._grid.delimiter == ";":
+            return ","
+        if self._grid.delimiter != "," and "," in digits:
+            return ","
+        return "."
+
+    def _note_thousands(self, column: Column, example: str, mark: str) -> None:
+        """Tell how a cell such as 1,234 was read, unless the user or the format gave the mark."""
+        if not self._decimal:
+            self._remarks.notes.append(
+                f"In column {column.header!r}, {example}, going by the table's other numbers. "
+                f"If that is wrong, use --set decimal={_MARK_NAMES[_OTHER[mark]]}."
+            )
 
     def _customary_mark(self, column: Column) -> str | None:
         """Where no number settles it: semicolons, and dates with points, go with decimal commas."""
@@ -172,6 +223,11 @@ class NumberReader:
         if len(marks) == 1:
             return next(iter(marks))
         return None if marks or has_comma or self._grid.delimiter == ";" else "."
+
+
+def _is_taken_as_thousands(digits: str, mark: str | None) -> bool:
+    """Whether a number could be read either way, and the decimal `mark` makes it thousands."""
+    return mark is not None and _OTHER[mark] in digits and _EITHER.fullmatch(digits) is not None
 
 
 def _plain_floats(cells: Cells, marks: str) -> NDArray[np.float64] | None:

@@ -21,62 +21,93 @@ def scale(
     column: Column,
     header: Header,
     field: WantedColumn,
+    *,
     chosen: str | None,
     grid: Grid,
     remarks: Remarks,
 ) -> tuple[Floats, str]:
     """The values and their unit. A cell's own unit comes first, then `chosen`, then the header."""
-    values = numbers.values
-    written = list(dict.fromkeys(filter(None, numbers.units or ())))
-    given = None if chosen is None else standard_unit(chosen) or "fraction"
-    stated = given or _header_unit(header, field, remarks)
-    if not stated and written:
-        stated = written[0]
-        _refuse_bare_cells(numbers, column, field, written)
-    target = field.unit
-    if target is None or (field.any_unit and stated and not convertible(stated, target)):
-        target = stated if not written or stated in written else written[0]
-    if field.percent_range and chosen is None and not written:
-        stated = _percent_or_fraction(values, column, stated, grid, remarks)
-    if not stated and target:
-        said = remarks.warnings if field.no_usual_unit else remarks.notes
-        said.append(f"Column {column.header!r} states no unit and is taken as {target}.")
-    if numbers.units is None:
-        values = _convert(values, stated or target, target, column)
-    else:
-        units = np.array([unit or stated for unit in numbers.units])
-        for unit in dict.fromkeys(units.tolist()):
-            values[units == unit] = _convert(values[units == unit], unit, target, column)
+    in_cells = numbers.distinct_units()
+    stated = _column_unit(header, field, chosen, remarks)
+    if in_cells and not stated:
+        _refuse_bare_cells(numbers, column, field, in_cells)
+        stated = in_cells[0]
+    target = _target_unit(field, stated, in_cells)
+    if field.percent_range and chosen is None and not in_cells:
+        stated = _percent_or_fraction(numbers.values, column, stated, grid, remarks)
+    if target and not stated:
+        remarks.add(
+            f"Column {column.header!r} states no unit and is taken as {target}.",
+            warn=field.no_usual_unit,
+        )
+    values = _convert_cells(numbers, stated, target, column)
     if target == field.unit:
         check_size(values, column, field, bool(stated), remarks)
     return values, target
 
 
-def _header_unit(header: Header, field: WantedColumn, remarks: Remarks) -> str:
+def _target_unit(field: WantedColumn, stated: str, in_cells: list[str]) -> str:
+    """The field's unit; or the file's, where the field takes its numbers as they stand."""
+    if field.unit is not None:
+        keeps_other_unit = field.any_unit and stated and not convertible(stated, field.unit)
+        if not keeps_other_unit:
+            return field.unit
+    if in_cells and stated not in in_cells:
+        return in_cells[0]
+    return stated
+
+
+def _convert_cells(numbers: Numbers, stated: str, target: str, column: Column) -> Floats:
+    """Bring each value to `target` from its cell's unit, or from `stated` if it has none."""
+    values = numbers.values
+    if numbers.units is None:
+        return _convert(values, stated or target, target, column)
+    units = np.array([unit or stated for unit in numbers.units])
+    for unit in dict.fromkeys(units.tolist()):
+        rows = units == unit
+        values[rows] = _convert(values[rows], unit, target, column)
+    return values
+
+
+def _column_unit(header: Header, field: WantedColumn, chosen: str | None, remarks: Remarks) -> str:
+    """The unit that the user or the header gives to the whole column; empty if neither does."""
+    if chosen is not None:
+        return standard_unit(chosen) or "fraction"
+    if header.unit:
+        if _unit_is_part_of_name(header, field):
+            return ""
+        return header.unit
+    if header.tail and (unit := _tail_as_unit(header, field, remarks)):
+        return unit
+    if field.unit:
+        return standard_unit(header.aside)
+    return ""
+
+
+def _unit_is_part_of_name(header: Header, field: WantedColumn) -> bool:
+    """Whether a header is the field's very name, and only seems to end in an unfitting unit."""
+    if field.unit is None or header.stem == header.text:
+        return False
+    is_own_name = fold(header.text) in map(fold, (field.name, *field.aliases))
+    return is_own_name and not convertible(header.unit, field.unit)
+
+
+def _tail_as_unit(header: Header, field: WantedColumn, remarks: Remarks) -> str:
     """A doubtful ending, as in Probe_A, is a unit only where the field has such a unit."""
-    fitting = (
-        header.tail
-        and field.unit
-        and convertible(as_temperature(header.tail, field.unit), field.unit)
-    )
-    if header.tail and not header.unit and not fitting and (field.unit is None or field.any_unit):
-        said = remarks.warnings if field.any_unit else remarks.notes
-        said.append(
-            f"The end of {header.text!r} is taken as a label. "
-            f'If it is the unit, use --set "unit.{field.name}={header.tail}".'
-        )
-    if header.unit or not field.unit:
-        own_name = fold(header.text) in map(fold, (field.name, *field.aliases))
-        is_name = own_name and header.stem != header.text and field.unit is not None
-        return "" if is_name and not convertible(header.unit, field.unit or "") else header.unit
-    if header.tail and fitting:
-        said = remarks.notes if header.tail == field.unit else remarks.warnings
-        said.append(
+    if field.unit and convertible(as_temperature(header.tail, field.unit), field.unit):
+        remarks.add(
             f"The end of {header.text!r} is taken as its unit, {header.tail}. "
-            f"If it is a label, give the unit with --set unit.{field.name}=UNIT."
+            f"If it is a label, give the unit with --set unit.{field.name}=UNIT.",
+            warn=header.tail != field.unit,
         )
         return header.tail
-    return standard_unit(header.aside)
+    if field.unit is None or field.any_unit:
+        remarks.add(
+            f"The end of {header.text!r} is taken as a label. "
+            f'If it is the unit, use --set "unit.{field.name}={header.tail}".',
+            warn=field.any_unit,
+        )
+    return ""
 
 
 def as_temperature(unit: str, target: str) -> str:

@@ -129,20 +129,35 @@ def is_unit(text: str) -> bool:
 
 def is_plain_unit(ending: str, name: str) -> bool:
     """Whether a known unit that ends a header can be nothing else, given the `name` before it."""
+    return not _is_doubtful(ending, name) or _names_its_quantity(ending, name)
+
+
+def _is_doubtful(ending: str, name: str) -> bool:
+    """Whether an ending may be a label, initials, an ordinary word or another unit."""
     unit = known_unit(ending)
-    doubtful = (
-        (len(ending) == 1 and ending not in "V%°")
-        or (len(ending) == 2 and ending.isalpha() and ending != unit and ending[0] not in "kK")
-        or ending.lower() in ("min", "day", "rad", "bar", "second")
-        or (unit == "ms" and not {"wind", "ws", "speed", "gust"}.isdisjoint(words(name)))  # m/s
-    )
-    if not doubtful:
+    if len(ending) == 1:
+        return ending not in "V%°"
+    if ending.lower() in ("min", "day", "rad", "bar", "second"):
         return True
-    if name == "t" and unit in ("s", "ms", "min", "h"):  # T_min is the least temperature
+    is_two_letters = len(ending) == 2 and ending.isalpha()
+    if is_two_letters and ending != unit and ending[0] not in "kK":  # MA is doubtful, but not KV
         return True
-    fitting = " ".join(names for units, names in _MEASURED_IN.items() if unit in units.split())
-    general = _ANY_QUANTITY if ending == unit and ending not in ("min", "day") else ()
-    return not {*fitting.split(), *general}.isdisjoint(words(name))
+    is_speed = not {"wind", "ws", "speed", "gust"}.isdisjoint(words(name))
+    return unit == "ms" and is_speed  # it is then m/s
+
+
+def _names_its_quantity(ending: str, name: str) -> bool:
+    """Whether `name` has a word for what the unit measures, as Temp has for C."""
+    unit = known_unit(ending)
+    if name == "t" and unit in ("s", "ms", "min", "h"):  # but T_min is the least temperature
+        return True
+    quantities: set[str] = set()
+    for units, names in _MEASURED_IN.items():
+        if unit in units.split():
+            quantities.update(names.split())
+    if ending == unit and ending not in ("min", "day"):
+        quantities.update(_ANY_QUANTITY)
+    return not quantities.isdisjoint(words(name))
 
 
 @functools.lru_cache(maxsize=4096)

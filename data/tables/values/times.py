@@ -121,7 +121,7 @@ def read_times(column: Column, order: str | None, remarks: Remarks, clocks: Span
     for candidate in [order] if order else _orders(dates):
         days = np.array([*(_day(date, candidate) for date in dates), None], "datetime64[us]")
         readings[candidate] = days[which] + spans
-    return _choose(readings, (which >= 0) & ~np.isnat(spans), column, remarks)
+    return _choose_order(readings, (which >= 0) & ~np.isnat(spans), column, remarks)
 
 
 def _split(column: Column, remarks: Remarks) -> tuple[list[str], Lines, Lines]:
@@ -212,9 +212,38 @@ def _day(date: str, order: str) -> datetime.date | None:
         return None
 
 
-def _choose(
+def _choose_order(
     readings: dict[str, Times], present: NDArray[np.bool_], column: Column, remarks: Remarks
 ) -> Times:
+    """Of a column's `readings` in each order of day, month and year, the only one that fits."""
+    valid = _valid_readings(readings, present, column)
+    first, *others = valid.values()
+    differing = np.flatnonzero(present & np.any([first != times for times in others], axis=0))
+    if len(differing) == 0:
+        return first
+    fitting, in_doubt = _orders_that_suit_spacing(valid, present)
+    if len(fitting) == 1:
+        remarks.add(
+            f"Dates in column {column.header!r} are read as {fitting[0]}, the only order that "
+            "suits the spacing of the log. --set date_order changes that.",
+            warn=in_doubt,
+        )
+        return valid[fitting[0]]
+    row = differing[0]
+    orders = fitting or list(valid)
+    choices = " or ".join(
+        f"--set date_order={order} ({valid[order][row].astype('datetime64[D]')})"
+        for order in orders
+    )
+    raise column.error(
+        row, f"can be read in more than one order. Use {choices}.", {"date_order": orders[0]}
+    )
+
+
+def _valid_readings(
+    readings: dict[str, Times], present: NDArray[np.bool_], column: Column
+) -> dict[str, Times]:
+    """Those in which every date exists. With none, the refusal goes by the order that fails least."""
     failures = {order: np.isnat(times) & present for order, times in readings.items()}
     valid = {order: readings[order] for order, failed in failures.items() if not failed.any()}
     if not valid:
@@ -223,34 +252,24 @@ def _choose(
             int(failures[order].argmax()),
             f"is no date in the order {order}. Correct it, or check --set date_order.",
         )
-    first, *others = valid.values()
-    differing = np.flatnonzero(present & np.any([first != times for times in others], axis=0))
-    if len(differing) == 0:
-        return first
-    steps = {order: np.abs(np.diff(times[present])) for order, times in valid.items()}
-    fitting = [order for order in valid if (steps[order] <= np.timedelta64(6, "h")).all()]
-    said = remarks.notes
-    if len(fitting) != 1 and "ymd" in valid:
-        # With the year at the wrong end, each new day is a new year.
-        fitting = [order for order in valid if not _leaps_by_years(valid[order][present])]
-        if fitting == ["ymd"]:  # the rarer order, and visits once a year would look the same
-            said = remarks.warnings
-    if len(fitting) == 1:
-        said.append(
-            f"Dates in column {column.header!r} are read as {fitting[0]}, the only order that "
-            "suits the spacing of the log. --set date_order changes that."
-        )
-        return valid[fitting[0]]
-    orders = fitting or list(valid)
-    choices = " or ".join(
-        f"--set date_order={order} ({valid[order][differing[0]].astype('datetime64[D]')})"
-        for order in orders
-    )
-    raise column.error(
-        differing[0],
-        f"can be read in more than one order. Use {choices}.",
-        {"date_order": orders[0]},
-    )
+    return valid
+
+
+def _orders_that_suit_spacing(
+    valid: dict[str, Times], present: NDArray[np.bool_]
+) -> tuple[list[str], bool]:
+    """The orders in which the rows follow on as a log's do, and whether that is weak evidence."""
+    fitting = [order for order, times in valid.items() if _runs_on(times[present])]
+    if len(fitting) == 1 or "ymd" not in valid:
+        return fitting, False
+    # With the year at the wrong end, each new day is a new year.
+    fitting = [order for order, times in valid.items() if not _leaps_by_years(times[present])]
+    in_doubt = fitting == ["ymd"]  # the rarer order, and visits once a year would look the same
+    return fitting, in_doubt
+
+
+def _runs_on(times: Times) -> bool:
+    return bool((np.abs(np.diff(times)) <= np.timedelta64(6, "h")).all())
 
 
 def _leaps_by_years(times: Times) -> bool:
