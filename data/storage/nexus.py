@@ -31,6 +31,7 @@ RESERVED = frozenset(
     | {"program_name", "results", "sample", "start_time", "title", "user", "calibrations"}
 )
 _SCAN_ROWS = 1 << 16
+_NO_AXIS = "."  # as NeXus writes it
 _TIME_UNITS = ("s", "ms", "min", "h", "day")
 
 
@@ -119,24 +120,48 @@ def write_header(file: h5py.File, header: Header) -> None:
 def write_streams(file: h5py.File, streams: list[Stream]) -> None:
     """Create those of `streams` that the file lacks."""
     new = [stream for stream in streams if group_path(stream) not in file]
+    if not new:
+        return
     for stream in new:
         if stream.log:
             _group(file, "entry/logs")
-        group = _group(file, group_path(stream), "NXlog" if stream.log else "NXdata")
+            group = _group(file, group_path(stream), "NXlog")
+        else:
+            group = _group(file, group_path(stream), "NXdata")
         _create_columns(file, group, stream)
-        names = safe_names(column.name for column in stream.all_columns)
-        numeric = [column for column in stream.columns if not column.text]
-        # The first column with a unit is the measurement; those before it count cycles and such.
-        if not numeric:
-            continue
-        signal = next((column for column in numeric if column.unit), numeric[-1])
-        group.attrs.update({"signal": names[signal.name], "axes": "time", "time_indices": 0})
-        if stream.log and "value" not in group:
-            group["value"] = h5py.SoftLink(group[names[signal.name]].name)
-        elif not stream.log and "default" not in file["entry"].attrs:
-            file["entry"].attrs["default"] = stream.name
-    if new:
-        _put(file[RECORD], "streams", f"[{','.join(to_json(stream) for stream in streams)}]")
+        _plot_against_time(file, stream)
+    _put(file[RECORD], "streams", f"[{','.join(map(to_json, streams))}]")
+
+
+def _plot_against_time(file: h5py.File, stream: Stream) -> None:
+    """Give a new stream a default plot, which serves until `choose_plots` has seen its data."""
+    numeric = _numeric_columns(stream)
+    if not numeric:
+        return
+    group = file[group_path(stream)]
+    signal = _dataset_name(stream, _measurement(numeric))
+    group.attrs.update({"signal": signal, "axes": "time", "time_indices": 0})
+    if stream.log:
+        if "value" not in group:
+            group["value"] = h5py.SoftLink(group[signal].name)
+    elif "default" not in file["entry"].attrs:
+        file["entry"].attrs["default"] = stream.name
+
+
+def _numeric_columns(stream: Stream) -> list[Column]:
+    return [column for column in stream.columns if not column.text]
+
+
+def _dataset_name(stream: Stream, column: Column) -> str:
+    return posixpath.basename(dataset_paths(stream)[column.name])
+
+
+def _measurement(columns: list[Column]) -> Column:
+    """The first column with a unit, or else the last. Those before it count cycles and such."""
+    for column in columns:
+        if column.unit:
+            return column
+    return columns[-1]
 
 
 def _create_columns(file: h5py.File, group: h5py.Group, stream: Stream) -> None:
@@ -159,36 +184,56 @@ def choose_plots(file: h5py.File, streams: list[Stream]) -> None:
     """Once the data are in, point each default plot at columns that have something to show."""
     shown = []
     for stream in streams:
-        group, paths = file[group_path(stream)], dataset_paths(stream)
-        numeric = [column for column in stream.columns if not column.text]
-        counts = {column: _distinct(file[paths[column.name]]) for column in numeric}
-        filled = [column for column in numeric if counts[column]]
-        if not filled:
+        group = file[group_path(stream)]
+        filled = _filled_columns(file, stream)
+        if filled:
+            _choose_plot(group, stream, filled)
+            shown.append(stream)
+        else:
             group.attrs.pop("signal", None)
-            continue
-        axis = "time"
-        if not stream.log and _distinct(group["time"]) < 2:  # the rows were recorded at once
-            axis = "."  # NeXus for "no axis"
-            if varying := [column for column in filled[:-1] if counts[column] > 1]:
-                axis = posixpath.basename(paths[varying[0].name])
-                filled.remove(varying[0])
-        readings = [column for column in filled if column.unit not in _TIME_UNITS] or filled
-        signal = next((column for column in readings if column.unit), readings[-1])
-        group.attrs.update({"signal": posixpath.basename(paths[signal.name]), "axes": axis})
-        if axis != "time":
-            group.attrs.pop("time_indices", None)
-        if axis != ".":
-            group.attrs[f"{axis}_indices"] = 0
-        shown.append(stream)
-    # A log is the default only if no table has anything in it.
-    shown.sort(key=lambda stream: stream.log)
-    entry = file["entry"]
-    if not shown:
-        entry.attrs.pop("default", None)
-    elif shown[0].log:
-        entry.attrs["default"], entry["logs"].attrs["default"] = "logs", shown[0].name
+    _choose_default_stream(file["entry"], shown)
+
+
+def _filled_columns(file: h5py.File, stream: Stream) -> list[Column]:
+    """The columns that hold at least one number."""
+    paths = dataset_paths(stream)
+    return [column for column in _numeric_columns(stream) if _distinct(file[paths[column.name]])]
+
+
+def _choose_plot(group: h5py.Group, stream: Stream, filled: list[Column]) -> None:
+    """Plot a stream's measurement against time; or against a column, if all rows have one time."""
+    if stream.log or _distinct(group["time"]) > 1:
+        _set_plot(group, stream, filled, axis="time")
+        return
+    group.attrs.pop("time_indices", None)
+    paths = dataset_paths(stream)
+    for column in filled[:-1]:  # the last is kept to be plotted
+        if _distinct(group.file[paths[column.name]]) > 1:
+            others = [other for other in filled if other != column]
+            _set_plot(group, stream, others, axis=_dataset_name(stream, column))
+            return
+    _set_plot(group, stream, filled, axis=_NO_AXIS)
+
+
+def _set_plot(group: h5py.Group, stream: Stream, columns: list[Column], axis: str) -> None:
+    """Plot the measurement among `columns`. A duration is that only if there is nothing else."""
+    readings = [column for column in columns if column.unit not in _TIME_UNITS]
+    signal = _dataset_name(stream, _measurement(readings or columns))
+    group.attrs.update({"signal": signal, "axes": axis})
+    if axis != _NO_AXIS:
+        group.attrs[f"{axis}_indices"] = 0
+
+
+def _choose_default_stream(entry: h5py.Group, shown: list[Stream]) -> None:
+    """Have a viewer open the first table. A log is the default only if no table has data."""
+    tables = [stream for stream in shown if not stream.log]
+    if tables:
+        entry.attrs["default"] = tables[0].name
+    elif shown:
+        entry.attrs["default"] = "logs"
+        entry["logs"].attrs["default"] = shown[0].name
     else:
-        entry.attrs["default"] = shown[0].name
+        entry.attrs.pop("default", None)
 
 
 def _distinct(dataset: h5py.Dataset) -> int:
