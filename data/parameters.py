@@ -46,6 +46,7 @@ class Strict(stock.Parameter, Generic[T]):
         vars(instance)[self.key] = None if value is None else parse(self.key, self, value)
 
     def convert(self, value: object) -> T:
+        """`value` as the procedure gets it. Raises InputError if it is not allowed."""
         raise NotImplementedError
 
     @property
@@ -102,12 +103,21 @@ class Numeric(Strict[T]):
 class Quantity(Numeric[float]):
     """A parameter that is a number. Users may give it in any unit of the same kind.
 
+    Declare it as an attribute of a procedure's class. The procedure reads it as a float. A value
+    that is out of range is refused with an `InputError`.
+
     Args:
         description: The help that users see.
-        unit: The unit in which the procedure gets it, such as "V".
-        default: Its value if none is given. With None, users must give one.
+        unit: The unit in which the procedure gets it, such as "V". A bare number is taken to be
+            in this unit. Leave it empty for a plain number.
+        default: Its value if none is given, in `unit`. With None, users must give one.
         minimum: The least that is allowed, in `unit`.
         maximum: The most that is allowed, in `unit`.
+
+    Example:
+        >>> voltage = Quantity("The voltage to apply.", "V", default=1000, minimum=0, maximum=3000)
+        >>> voltage.convert("1.2 kV")
+        1200.0
     """
 
     def convert(self, value: object) -> float:
@@ -124,14 +134,21 @@ class OptionalQuantity(Numeric[float | None]):
 
 
 class Quantities(Numeric[list[float]]):
-    """A parameter that is numbers with commas between them. A unit on the last alone applies to all.
+    """A parameter that is a list of 1 to 10,000 numbers, typed with commas between them.
+
+    Each number may have its own unit. If only the last has one, it applies to all.
 
     Args:
         description: The help that users see.
-        unit: The unit in which the procedure gets it, such as "V".
-        default: Its value if none is given. With None, users must give one.
-        minimum: The least that is allowed, in `unit`.
-        maximum: The most that is allowed, in `unit`.
+        unit: The unit in which the procedure gets the numbers, such as "V".
+        default: The list if none is given, in `unit`. With None, users must give one.
+        minimum: The least that each number may be, in `unit`.
+        maximum: The most that each number may be, in `unit`.
+
+    Example:
+        >>> voltages = Quantities("The voltages to try.", "V", default=[500, 1000], minimum=0)
+        >>> voltages.convert("0.6, 0.9, 1.2 kV")
+        [600.0, 900.0, 1200.0]
     """
 
     def convert(self, value: object) -> list[float]:
@@ -163,7 +180,19 @@ def _items(value: object) -> list[object]:
 
 
 class Count(Numeric[int]):
-    """A parameter that is a whole number, from `minimum` to `maximum`. `description` is its help."""
+    """A parameter that is a whole number. A value such as 2.9 is refused, not rounded.
+
+    Args:
+        description: The help that users see.
+        default: Its value if none is given.
+        minimum: The least that is allowed.
+        maximum: The most that is allowed.
+
+    Example:
+        >>> cycles = Count("How many cycles to run.", default=10, minimum=1, maximum=500)
+        >>> cycles.convert("25")
+        25
+    """
 
     def __init__(self, description: str, default: int, minimum: int, maximum: int) -> None:
         super().__init__(description, "", default, minimum, maximum)
@@ -173,7 +202,19 @@ class Count(Numeric[int]):
 
 
 class Flag(Strict[bool]):
-    """A parameter that is yes or no. It takes its help, `description`, and its `default`."""
+    """A parameter that is yes or no. The procedure reads it as a bool.
+
+    Users may write yes, true, on or 1, and no, false, off or 0, in any case.
+
+    Args:
+        description: The help that users see.
+        default: Its value if none is given. With None, users must give one.
+
+    Example:
+        >>> photograph = Flag("Whether to take a picture after each cycle.", default=False)
+        >>> photograph.convert("yes")
+        True
+    """
 
     def convert(self, value: object) -> bool:
         word = str(value).strip().lower()
@@ -187,7 +228,17 @@ class Flag(Strict[bool]):
 
 
 class Text(Strict[str]):
-    """A parameter that is any text. It takes its help, `description`, and its `default`."""
+    """A parameter that is any text, of at most 10,000 characters.
+
+    Args:
+        description: The help that users see.
+        default: Its value if none is given. With None, users must give one.
+
+    Example:
+        >>> batch = Text("The batch that the dust came from.")
+        >>> batch.convert(17)
+        '17'
+    """
 
     def __init__(self, description: str, default: str | None = "") -> None:
         super().__init__(description, default)
@@ -199,7 +250,17 @@ class Text(Strict[str]):
 
 
 class Choice(Strict[str]):
-    """A parameter that is one of a few words. After its help come the `choices`; the first is the default."""
+    """A parameter that is one of a few words. Users may type the word in any case.
+
+    Args:
+        description: The help that users see.
+        *choices: The words that are allowed, in lower case. The first is the default.
+
+    Example:
+        >>> direction = Choice("Which way to sweep.", "up", "down")
+        >>> direction.convert("Down")
+        'down'
+    """
 
     def __init__(self, description: str, *choices: str) -> None:
         self.choices = choices

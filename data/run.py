@@ -54,7 +54,28 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Run:
-    """A recorded run, or as much of one as there is so far."""
+    """A recorded run, or as much of one as there is so far.
+
+    Get one from `open_run`. It is a snapshot: to see more of a live run, open it again.
+
+    Attributes:
+        path: Its HDF5 file.
+        header: What was known at the start, such as the parameters, the sample and the instruments.
+        status: "running", "finished", "aborted", "failed" or "interrupted".
+        outcome: How it ended, with its results. It is None if no end is recorded.
+        layout: Each stream's description, by name. Its columns give the units.
+        columns: Each stream's raw arrays, by the stream's name and then by the column's.
+            `streams` gives the same as DataFrames.
+        events: What happened, in order, such as steps, notes and trips.
+        images: For each stored picture, a function that loads it. `image` calls it for you.
+
+    Example:
+        ```python
+        run = open_run(path)
+        print(run.status, run.results["retention"].value)
+        readings = run.streams["readings"]
+        ```
+    """
 
     path: Path
     header: Header
@@ -78,12 +99,12 @@ class Run:
 
     @property
     def origin(self) -> Origin:
-        """ "measured", "simulated" or "imported"."""
+        """Where its data came from: "measured", "simulated" or "imported"."""
         return self.header.origin
 
     @property
     def results(self) -> dict[str, Result]:
-        """The results stored when the run ended."""
+        """The results stored when the run ended, by name. There are none before then."""
         return Results(self.outcome.results if self.outcome else {})
 
     @property
@@ -121,13 +142,34 @@ class Run:
         return sum(len(self.times(name)) for name in self.columns)
 
     def times(self, stream: str) -> NDArray[np.float64]:
-        """When each of a stream's rows was recorded, in seconds from the start."""
+        """When each of a stream's rows was recorded.
+
+        Args:
+            stream: The stream's name, which is a key of `streams`.
+
+        Returns:
+            One time for each raw row, in seconds from the start of the run.
+
+        Raises:
+            KeyError: The run has no such stream.
+        """
         return np.asarray(self.columns[stream]["time"], dtype=float)
 
     def table(self, stream: Stream) -> pd.DataFrame:
         """A stream as analyses see it: amended, and without the rows of abandoned cycles.
 
-        It is empty if nothing was recorded. Its index keeps the raw stream's row numbers.
+        Args:
+            stream: The `Stream` that the procedure declares, or one from `layout`.
+
+        Returns:
+            A column `time`, in seconds from the start, and then the stream's columns, in the units
+            in which they were recorded. A column that the run lacks holds NaN, or empty text. There
+            are no rows if nothing was recorded. The index keeps the raw stream's row numbers.
+
+        Example:
+            ```python
+            readings = run.table(run.layout["readings"])
+            ```
         """
         found = self.columns.get(stream.name, {})
         size = len(found.get("time", ()))
@@ -147,11 +189,31 @@ class Run:
         return frame
 
     def events_of(self, *kinds: str) -> list[Event]:
-        """Its events of these kinds, such as "note", in order."""
+        """Pick out some kinds of event.
+
+        Args:
+            *kinds: The kinds that are wanted, such as "note" or "trip".
+
+        Returns:
+            The events of those kinds, in the order in which they were recorded. Each has its
+            `text`, and its `time` in seconds from the start.
+
+        Example:
+            ```python
+            notes = [event.text for event in run.events_of("note")]
+            ```
+        """
         return [event for event in self.events if event.kind in kinds]
 
     def stretches(self) -> list["Stretch"]:
-        """The run's parts between interruptions, each with what it was really made with."""
+        """The run's parts between interruptions.
+
+        A run that is continued may go on with other instruments or calibrations.
+
+        Returns:
+            The parts in order; just one if the run was never continued. Each has the `header` that
+            held for it, and began after `since` seconds. For the first, that is minus infinity.
+        """
         found = [Stretch(-math.inf, self.header)]
         for event in self.events_of(EventKind.CONTINUED):
             header = found[-1].header
@@ -165,27 +227,78 @@ class Run:
         return found
 
     def stretch_numbers(self, times: ArrayLike) -> NDArray[np.intp]:
-        """For each of these times, in seconds, its place in `stretches`."""
+        """Find which part of the run each time belongs to.
+
+        Args:
+            times: Times in seconds from the start, such as a table's `time` column.
+
+        Returns:
+            For each time, the index of its part in `stretches()`, from 0.
+        """
         starts = [stretch.since for stretch in self.stretches()]
         return np.asarray(np.searchsorted(starts, times, "left") - 1)
 
     def number(self, parameter: str) -> float | None:
-        """A numeric parameter, or None if it was not set."""
+        """The value of a parameter that is a number.
+
+        Args:
+            parameter: Its name, as given to `--set`.
+
+        Returns:
+            The value, in the unit that the parameter declares. It is None if the run has no such
+            parameter, or if that was left out or is no single number.
+
+        Example:
+            ```python
+            volts = run.number("voltage")  # 1200.0, even if it was typed as "1.2 kV"
+            ```
+        """
         setting = self.header.parameters.get(parameter)
         return float(setting.value) if setting and isinstance(setting.value, int | float) else None
 
     def text(self, parameter: str) -> str:
-        """A parameter as text, with its unit; empty if it was not set."""
+        """The value of any parameter, as it is shown to people.
+
+        Args:
+            parameter: Its name, as given to `--set`.
+
+        Returns:
+            The value with its unit, such as "1200 V". It is empty if the run has no such
+            parameter, or if that was left out.
+        """
         return str(self.header.parameters.get(parameter, ""))
 
     def image(self, name: str) -> Image:
-        """The stored picture of that name."""
+        """Load a stored picture.
+
+        Args:
+            name: One of the keys of `images`, such as "tile_00000".
+
+        Returns:
+            The array as it was recorded.
+
+        Raises:
+            InputError: The run has no picture of that name, or its file can no longer be read.
+        """
         if name not in self.images:
             raise InputError(f"{self.path.name} holds no picture named {name!r}.")
         return self.images[name]()
 
     def until(self, time: float) -> "Run":
-        """The run as it stood `time` seconds after its start. No data is copied."""
+        """The run as it stood at an earlier moment. No data is copied.
+
+        Args:
+            time: The moment, in seconds from the start.
+
+        Returns:
+            A run with the rows and events up to and including that moment. Its status is "running",
+            and it has no results. At or after `duration`, it is this run itself.
+
+        Example:
+            ```python
+            first_minute = run.until(60).streams["readings"]
+            ```
+        """
         if time >= self.duration:
             return self
         ends = {name: np.searchsorted(self.times(name), time, "right") for name in self.columns}

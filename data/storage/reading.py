@@ -36,7 +36,30 @@ class EmptyRunError(InputError):
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """Read the run at `path`, whether finished, still running or interrupted. Nothing stays open."""
+    """Read a run, whether it is finished, still running or interrupted.
+
+    The file is not changed, and nothing stays open.
+
+    Args:
+        path: The run's `.h5` file, or the `.journal` beside it. While there is a journal, the run
+            is read from that.
+
+    Returns:
+        The run as far as it has been recorded, with all its streams in memory. Pictures are loaded
+        only when they are asked for.
+
+    Raises:
+        InputError: There is no run at `path`, or it is damaged, or its format is too new.
+
+    Example:
+        ```python
+        from dustbench.data import open_run
+
+        run = open_run(path)
+        for name, result in run.results.items():
+            print(name, result.value, result.unit)
+        ```
+    """
     return Follower(path).poll()
 
 
