@@ -38,5 +38,5 @@ finally:
         load.kill()
 doses = [event.number("seconds") for event in run.events_of("dose") if event.number("planned")]
 found = f"{run.status}, {len(run.events_of('trip'))} trips, longest 60 s dose {max(doses):.2f} s"
-report(f"{minutes} minutes at voltage", found, "finished, no trip")
+report(f"{minutes} minutes at voltage", found)
 sys.exit(run.status != "finished")

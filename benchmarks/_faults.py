@@ -30,8 +30,6 @@ if __name__ == "__main__":
         print(f"{fault}, {ending}: {count}")
     errors = [error for *_, each in passed for error in each]
     held = 100 * sum(error <= 1.96 for error in errors) / len(errors)
-    report(
-        f"Of {len(errors)} results, the 95 % interval held the truth in", f"{held:.1f} %", "95 %"
-    )
-    report(f"{cases} faults", f"{len(passed)} passed", "all")
+    report(f"Of {len(errors)} results, the 95 % interval held the truth in", f"{held:.1f} %")
+    report(f"{cases} faults", f"{len(passed)} passed")
     sys.exit(len(passed) < cases)

@@ -20,5 +20,5 @@ def best_of(rounds, *works):
     ]
 
 
-def report(what, found, target):
-    print(f"{what}: {found} (target: {target})", flush=True)
+def report(what, found):
+    print(f"{what}: {found}", flush=True)

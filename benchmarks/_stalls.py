@@ -31,5 +31,5 @@ if __name__ == "__main__":
         worst, stall = max((seconds, stall) for stall, each, seconds in passed if each == cause)
         count = sum(each == cause for _, each, _ in passed)
         print(f"{cause}: {count} cases, worst {worst:.2f} s ({stall})")
-    report(f"{cases} stalls", f"{len(passed)} passed", "all")
+    report(f"{cases} stalls", f"{len(passed)} passed")
     sys.exit(len(passed) < cases)

@@ -96,8 +96,8 @@ def measure(folder, points):
 with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
     empty, _ = min(first_window(scratch) for _ in range(3))
     window, page = first_window(scratch, "--bench", "virtual")
-    report("The first window, in an empty folder", f"{empty:.1f} s of CPU", "2 s")
-    report("With a bench", f"{window:.1f} s, and its Run page at {page:.1f} s", "2 s")
+    report("The first window, in an empty folder", f"{empty:.1f} s of CPU")
+    report("With a bench", f"{window:.1f} s, and its Run page at {page:.1f} s")
     small, _, _ = measure(Path(scratch, "small"), 100_000)
     large, seek, signal = measure(Path(scratch, "large"), 10_000_000)
     peer = pg.PlotWidget()
@@ -108,8 +108,8 @@ with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
     peer.close()
     found = f"{large:.0f} ms, {large / small:.1f} × its cost at 100,000, "
     found += f"{large / theirs:.2f} × pyqtgraph's own"
-    report("A refresh at 10 million points, spike visible", found, "16 ms, 2 ×")
-    report("The slowest seek there", f"{seek:.0f} ms", "100 ms")
+    report("A refresh at 10 million points, spike visible", found)
+    report("The slowest seek there", f"{seek:.0f} ms")
 
     many = Path(scratch, "many")
     made = Recorder.create(many, Header("short", "simulated", stamp(datetime.now(UTC))))
@@ -127,5 +127,4 @@ with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
     report(
         "Listing 1,000 runs",
         f"{last - start:.1f} s; the window's longest pause {1e3 * max(pauses):.0f} ms",
-        "no blocking",
     )

@@ -27,23 +27,16 @@ with tempfile.TemporaryDirectory() as scratch:
     out, plan = Path(scratch), load_plan(ROOT / "examples" / "plans" / "endurance.toml")
     start = time.perf_counter()
     estimate = check_plan(plan, bench="virtual").duration
-    report(
-        f"Rehearsing {estimate / 3600:.1f} h",
-        f"{time.perf_counter() - start:.0f} s",
-        "60 s for 12 h",
-    )
+    report(f"Rehearsing {estimate / 3600:.1f} h", f"{time.perf_counter() - start:.0f} s")
     clocks = []
     listener = OnJob(lambda job, held: clocks.append(held.station.bench.clock))
     PlanRun(plan, Setup("virtual", out, seed=7), [listener]).run()
     report(
         "Its estimate against a run with another seed",
         f"{100 * (estimate / clocks[-1].now() - 1):+.1f} %",
-        "5 %",
     )
     report(
-        "Forty virtual days of pv-monitor",
-        f"{seconds(lambda: virtual(out, 'pv-monitor')):.0f} s",
-        "60 s",
+        "Forty virtual days of pv-monitor", f"{seconds(lambda: virtual(out, 'pv-monitor')):.0f} s"
     )
 
     sizes = {}
@@ -56,13 +49,11 @@ with tempfile.TemporaryDirectory() as scratch:
     early, late = (
         statistics.median(sizes[n + 1] for n in range(at, at + 100)) for at in (100, 400)
     )
-    report("Median memory over runs 101–200 and 401–500", f"{early:.0f} and {late:.0f} MB", "flat")
+    report("Median memory over runs 101–200 and 401–500", f"{early:.0f} and {late:.0f} MB")
 
     def watch(held, event):
         if event.kind == "checkpoint":
             sizes[event.number("cycle")] = megabytes()
 
     virtual(out, "soil-clean", cycles=100, on_event=watch)
-    report(
-        "Memory at cycle 10 and at cycle 100", f"{sizes[10]:.0f} and {sizes[100]:.0f} MB", "flat"
-    )
+    report("Memory at cycle 10 and at cycle 100", f"{sizes[10]:.0f} and {sizes[100]:.0f} MB")

@@ -49,7 +49,6 @@ with tempfile.TemporaryDirectory() as scratch:
             report(
                 "A query through a role",
                 f"{ours / theirs:.2f} × PyVISA's time ({1e6 * ours / QUERIES:.0f} µs)",
-                "1.2 ×",
             )
             bench = Bench(config)
             meter, late, start = bench.role("reflectometer", Meter), [], time.perf_counter()
@@ -62,9 +61,9 @@ with tempfile.TemporaryDirectory() as scratch:
 tenth = len(late) // 10
 drift = np.median(late[-tenth:]) - np.median(late[:tenth])
 jitter = f"drift {drift:+.2f} ms; lateness median {np.median(late):.2f}, worst {max(late):.1f} ms"
-report(f"Sampling at 10 Hz for {SAMPLING_SECONDS:g} s", jitter, "no drift")
+report(f"Sampling at 10 Hz for {SAMPLING_SECONDS:g} s", jitter)
 (ours,) = best_of(
     10,
     lambda: seconds(lambda: subprocess.run([*COMMAND, "--help"], capture_output=True, check=True)),
 )
-report("dustbench --help", f"{ours:.2f} s", "0.3 s")
+report("dustbench --help", f"{ours:.2f} s")

@@ -83,7 +83,7 @@ with tempfile.TemporaryDirectory() as scratch:
     rates = (
         f"{theirs / ours:.1f} × PyMeasure ({ROWS / ours:,.0f} against {ROWS / theirs:,.0f} rows/s)"
     )
-    report("Rows one at a time, to the finished file", rates, "2 ×, aiming for 4")
+    report("Rows one at a time, to the finished file", rates)
     for size in (BLOCK, 100 * BLOCK):
         block = {name: np.random.default_rng(0).random(size) for name in NAMES}
         theirs, ours = best_of(
@@ -92,9 +92,7 @@ with tempfile.TemporaryDirectory() as scratch:
             lambda block=block, size=size: our_blocks(folder, block, size),
         )
         report(
-            f"Blocks of {size:,} rows, to the verified file",
-            f"{theirs / ours:.2f} × h5py's rate",
-            "0.5 ×",
+            f"Blocks of {size:,} rows, to the verified file", f"{theirs / ours:.2f} × h5py's rate"
         )
     path = folder / "blocks.h5"
     theirs, ours = best_of(
@@ -102,8 +100,4 @@ with tempfile.TemporaryDirectory() as scratch:
         lambda: seconds(lambda: raw_load(path)),
         lambda: seconds(lambda: open_run(path).streams["data"]),
     )
-    report(
-        "Loading a million rows",
-        f"{ours / theirs:.2f} × h5py's time ({1e3 * ours:.0f} ms)",
-        "1.5 ×",
-    )
+    report("Loading a million rows", f"{ours / theirs:.2f} × h5py's time ({1e3 * ours:.0f} ms)")

@@ -7,9 +7,8 @@ import _measuring  # noqa: F401
 from ways_out import SUPPLIES, WAYS, end, hold, lab_for
 
 ROUNDS = 3
-LIMITS = {"frozen runner": 5, "stop": 0.5}
 
-print(f"| Worst of {ROUNDS}, in s | {' | '.join(SUPPLIES)} | limit |\n|---|---|---|---|---|")
+print(f"| Worst of {ROUNDS}, in s | {' | '.join(SUPPLIES)} |\n|---|---|---|---|")
 for way in WAYS:
     worst = dict.fromkeys(SUPPLIES, 0.0)
     for supply in SUPPLIES * ROUNDS:
@@ -18,4 +17,4 @@ for way in WAYS:
             worst[supply] = max(worst[supply], end(lab, process, way))
             process.wait(30)
     cells = " | ".join(f"{seconds:.2f}" for seconds in worst.values())
-    print(f"| {way} | {cells} | {LIMITS.get(way, 2)} |", flush=True)
+    print(f"| {way} | {cells} |", flush=True)

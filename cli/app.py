@@ -22,9 +22,9 @@ from dustbench.data import catalog
 
 def _version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
+        from dustbench.data.software import own_version
 
-        print(f"dustbench {metadata.version('dustbench')}")
+        print(f"dustbench {own_version()}")
         raise typer.Exit
 
 

@@ -1,4 +1,4 @@
-"""Nothing that the released commit offered is gone or changed."""
+"""Nothing that a released commit offered is gone or changed."""
 
 import importlib
 import inspect
@@ -27,12 +27,12 @@ NAMED_IN_THE_DOCS = (
 )
 
 
-@pytest.fixture(scope="module")
-def old(tmp_path_factory):
-    if not released.is_available():
+@pytest.fixture(scope="module", params=released.RELEASES)
+def old(request, tmp_path_factory):
+    if not released.is_available(request.param):
         pytest.skip("this clone lacks the released commit: fetch the whole history")
     folder = tmp_path_factory.mktemp("released")
-    return folder, released.lay_out(folder)
+    return folder, released.lay_out(folder, request.param)
 
 
 @pytest.mark.slow
@@ -59,8 +59,10 @@ def test_griffe_finds_no_break_in_the_public_names(old, tmp_path):
         griffe.load("dustbench", search_paths=[folder], allow_inspection=False)
         for folder in (old[0], tmp_path)
     )
-    script = f"""import importlib
-for package in {PACKAGES[:-1]}:
+    script = f"""import importlib, importlib.util
+for package in {PACKAGES}:
+    if not importlib.util.find_spec('dustbench.' + package).origin.startswith({str(old[0])!r}):
+        continue  # that release did not have it
     print(*(package + '.' + name for name in importlib.import_module('dustbench.' + package).__all__))"""
     names = subprocess.check_output(
         [sys.executable, "-P", "-c", script], env=old[1], text=True

@@ -1,4 +1,4 @@
-"""The released commit, laid out as it is installed, to compare with and to time against."""
+"""The released commits, laid out as they are installed, to compare with and to time against."""
 
 import io
 import os
@@ -8,17 +8,18 @@ import tarfile
 
 from benches import ROOT
 
-RELEASED = "8ac1590"
+RELEASES = ("8ac1590", "7ae6186")
+LATEST = RELEASES[-1]
 
 
-def is_available():
-    asked = subprocess.run(["git", "cat-file", "-e", RELEASED], cwd=ROOT, capture_output=True)
+def is_available(commit):
+    asked = subprocess.run(["git", "cat-file", "-e", commit], cwd=ROOT, capture_output=True)
     return asked.returncode == 0
 
 
-def lay_out(folder):
+def lay_out(folder, commit=LATEST):
     """Returns the environment in which Python imports that dustbench in place of this one."""
-    archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "dustbench", filter="data")
     (folder / "dustbench" / "__init__.py").touch()
