@@ -185,8 +185,10 @@ class VirtualClock(Clock):
 
     def _advance(self, target: float, unless: threading.Event | None) -> bool:
         while not (unless and unless.is_set()):
-            if self.speed is None or self._time >= target:
-                self._time = max(self._time, target)
+            if self._time >= target:
+                return True
+            if self.speed is None:
+                self._time = target
                 return True
             step = min(target - self._time, _SLICE * self.speed)
             wall = time.perf_counter()

@@ -4,7 +4,11 @@ from dustbench.data.errors import DustbenchError
 
 
 class InstrumentError(DustbenchError):
-    """An instrument refused a command, or has no valid reading."""
+    """An instrument refused a command, or has no valid reading.
+
+    Args:
+        *args: The message, which says what happened.
+    """
 
 
 class CommunicationError(InstrumentError):
@@ -16,7 +20,11 @@ class OverrangeError(InstrumentError):
 
 
 class TripError(DustbenchError):
-    """An interlock turned the high voltage off, or it could not be confirmed to be off."""
+    """An interlock turned the high voltage off, or it could not be confirmed to be off.
+
+    Args:
+        *args: The message, which says what happened.
+    """
 
 
 class StopError(DustbenchError):

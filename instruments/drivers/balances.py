@@ -66,7 +66,22 @@ class MettlerOptions(BalanceOptions):
 
 
 class MettlerToledo(Balance):
-    """Any balance whose port is set to MT-SICS."""
+    """Any balance whose port is set to MT-SICS.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `stability_time` is the longest wait for a steady
+            reading, in s. The others are a port's, such as `baud` and `timeout` in s.
+
+    Example:
+        ```python
+        with MettlerToledo("COM6") as balance:
+            print(balance.measure(), balance.unit)
+        ```
+    """
 
     Options = MettlerOptions
     model = "MT-SICS balance"
@@ -139,7 +154,22 @@ class SartoriusOptions(BalanceOptions):
 
 
 class Sartorius(Balance):
-    """Any balance whose port is set to SBI, printing on request and without stability."""
+    """Any balance whose port is set to SBI, printing on request and without stability.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `stability_time` is the longest wait for a steady
+            reading, in s. The others are a port's, such as `baud` and `timeout` in s.
+
+    Example:
+        ```python
+        with Sartorius("COM6") as balance:
+            print(balance.measure(), balance.unit)
+        ```
+    """
 
     Options = SartoriusOptions
     model = "Sartorius SBI balance"

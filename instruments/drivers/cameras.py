@@ -1,17 +1,18 @@
-"""Cameras: a USB microscope through OpenCV, or a folder that other software saves pictures in."""
+"""Cameras: a USB microscope through OpenCV, or a folder that other software saves pictures in.
+
+The image libraries are imported only once a camera is used: reading a bench file needs just its keys.
+"""
 
 import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, Protocol, Self
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
 from dustbench.data.errors import InputError
-from dustbench.data.images import SUFFIXES, read_image
 from dustbench.data.userfiles import Seconds, Section
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.devices import Imager
@@ -19,12 +20,6 @@ from dustbench.instruments.drivers.core.filler import Packaged
 from dustbench.instruments.errors import CommunicationError, InstrumentError
 
 Frame = NDArray[np.generic]
-_BACKENDS = {
-    "any": cv2.CAP_ANY,
-    "v4l2": cv2.CAP_V4L2,
-    "dshow": cv2.CAP_DSHOW,
-    "msmf": cv2.CAP_MSMF,
-}
 _WARM_UP_FRAMES = 10
 
 
@@ -55,7 +50,15 @@ class OpenCVOptions(Section):
 
 
 class OpenCVCamera(Camera):
-    """`address` is the camera's number, or its device file."""
+    """A USB microscope, through OpenCV.
+
+    Args:
+        address: The camera's number or its device file, as text.
+        clock: What it waits by. By default, that is real time.
+        **options: You must give `exposure` in the backend's own unit, or as "none" if the camera
+            has no such control. You may give `backend`, `width` and `height` in pixels, and the
+            number of `stale_frames` to drop before each picture.
+    """
 
     Options = OpenCVOptions
     model = "OpenCV camera"
@@ -74,11 +77,13 @@ class OpenCVCamera(Camera):
         return self
 
     def _open(self) -> Capture:
+        import cv2
+
         address, options = self._address, self.config
         capture: Capture
         if isinstance(address, str):
             source = int(address) if address.isdigit() else address
-            capture = cv2.VideoCapture(source, _BACKENDS[options.backend])
+            capture = cv2.VideoCapture(source, getattr(cv2, f"CAP_{options.backend.upper()}"))
         else:
             capture = address()
         self._capture = capture
@@ -95,6 +100,8 @@ class OpenCVCamera(Camera):
         return capture
 
     def _fix_exposure(self, capture: Capture, exposure: float) -> None:
+        import cv2
+
         v4l2 = capture.getBackendName().startswith("V4L")
         for mode in (3, 1) if v4l2 else (0,):  # some cameras need automatic first, then manual
             capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, mode)
@@ -117,6 +124,8 @@ class OpenCVCamera(Camera):
                 return self._fresh_frame()
 
     def _fresh_frame(self) -> Frame:
+        import cv2
+
         try:
             capture = self._capture or self._open()
             drained = _drop_frames(capture, self.config.stale_frames)
@@ -157,7 +166,13 @@ class FolderOptions(Section):
 
 
 class FolderCamera(Camera):
-    """Waits for the next picture to be saved in the folder `address`."""
+    """A microscope's own software: it waits for the next picture to be saved in a folder.
+
+    Args:
+        address: The folder.
+        clock: What it waits by. By default, that is real time.
+        **options: `timeout` is the longest wait for a picture, in s.
+    """
 
     Options = FolderOptions
     model = "watched folder"
@@ -174,6 +189,8 @@ class FolderCamera(Camera):
         return self
 
     def _pictures(self) -> dict[Path, tuple[int, int]]:
+        from dustbench.data.images import SUFFIXES
+
         try:
             paths = [path for path in self.folder.iterdir() if path.suffix.lower() in SUFFIXES]
         except OSError as error:
@@ -186,6 +203,8 @@ class FolderCamera(Camera):
         return found
 
     def picture(self) -> Frame:
+        from dustbench.data.images import read_image
+
         old = last = self._pictures()
         cause = "No picture was saved"
         for _ in self.clock.ticks(0.25, round(self.config.timeout / 0.25) + 1):

@@ -1,6 +1,7 @@
 """Our own bench controller: the three-phase supply, switched outputs, sensors and the door."""
 
 import enum
+import functools
 import re
 from collections.abc import Callable
 
@@ -37,6 +38,7 @@ OUTPUTS = {
     "hv_enable": "HVEN",
 }
 MODES = {"forward": "FWD", "reverse": "REV", "single": "SINGLE"}
+_REFUSAL = re.compile(r"ERR (\d+),(.*)")
 _VOLTS, _HERTZ = (0, 20_000), (logic.MIN_FREQUENCY, logic.MAX_FREQUENCY)
 
 
@@ -46,6 +48,19 @@ class Status(enum.IntFlag):
     DOOR_TRIPPED = protocol.DOOR_TRIPPED
     SILENCE_TRIPPED = protocol.SILENCE_TRIPPED
     RESTARTED = protocol.RESTARTED
+
+
+_DROPPED_BY = {
+    Status.DOOR_TRIPPED | Status.DOOR_OPEN: "the door was opened",
+    Status.SILENCE_TRIPPED: "the controller heard nothing from the computer for 2 s",
+    Status.RESTARTED: "the controller restarted",
+}
+
+
+@functools.lru_cache(maxsize=64)
+def _status_in(reply: str) -> Status:
+    """The door's watcher asks four times a second, and nearly always gets the same reply."""
+    return Status(range(32).index(int(reply)))
 
 
 class NotReadyError(InstrumentError):
@@ -64,7 +79,23 @@ def _check(drive: Drive) -> None:
 
 
 class Controller(Driver, CapturingSupply):
-    """While anything is on, it is kept alive from a thread: 2 s of silence drops every output."""
+    """Our own bench controller: the three-phase supply, switched outputs, sensors and the door.
+
+    While anything is on, it is kept alive from a thread: 2 s of silence drops every output.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for its port, such as `baud`, and `timeout` in s.
+
+    Example:
+        ```python
+        with Controller("COM3") as controller:
+            print(controller.illuminance, "lx")
+        ```
+    """
 
     Options = ControllerOptions
     model = "dustbench controller"
@@ -110,7 +141,7 @@ class Controller(Driver, CapturingSupply):
 
     def read(self, timeout: float | None = None, **_: object) -> str:
         reply = super().read(timeout)
-        if match := re.fullmatch(r"ERR (\d+),(.*)", reply):
+        if match := _REFUSAL.fullmatch(reply):
             if int(match[1]) == protocol.ERR_LINE:
                 raise CommunicationError(f"a command reached it damaged ({match[2]})")
             kinds = {protocol.ERR_OVERRANGE: OverrangeError, protocol.ERR_NOT_READY: NotReadyError}
@@ -132,8 +163,8 @@ class Controller(Driver, CapturingSupply):
     @property
     def status(self) -> Status:
         """Get the live and latched flags."""
-        flags = self.query("STAT?", lambda reply: Status(range(32).index(int(reply))))
-        if flags & Status.DOOR_TRIPPED:
+        flags = self.query("STAT?", _status_in)
+        if Status.DOOR_TRIPPED in flags:
             self._door_tripped = True
         return flags
 
@@ -141,10 +172,10 @@ class Controller(Driver, CapturingSupply):
         """Whether the door is open, or has dropped an output since this was last asked."""
         with self.lock:
             flags = self.status
-            if flags & Status.DOOR_TRIPPED and not flags & Status.DOOR_OPEN:
+            if Status.DOOR_TRIPPED in flags and Status.DOOR_OPEN not in flags:
                 self.command("*CLS")
             tripped, self._door_tripped = self._door_tripped, False
-        return tripped or bool(flags & Status.DOOR_OPEN)
+        return tripped or Status.DOOR_OPEN in flags
 
     def limit(self, ratings: Ratings) -> None:
         self._ratings = ratings
@@ -198,14 +229,10 @@ class Controller(Driver, CapturingSupply):
             except NotReadyError:
                 volts = ()
             flags = self.status
-        causes = {
-            Status.DOOR_TRIPPED | Status.DOOR_OPEN: "the door was opened",
-            Status.SILENCE_TRIPPED: "the controller heard nothing from the computer for 2 s",
-            Status.RESTARTED: "the controller restarted",
-        }
-        on = bool(flags & Status.EDS_ON)
-        dropped = not on and "EDS" in self._on  # else the latches tell of nothing that we asked for
-        fault = next((text for flag, text in causes.items() if dropped and flags & flag), "")
+        on = Status.EDS_ON in flags
+        if on or "EDS" not in self._on:  # then the latches tell of nothing that we asked for
+            return Output(on, volts)
+        fault = next((text for flag, text in _DROPPED_BY.items() if flags & flag), "")
         return Output(on, volts, fault=fault)
 
     def capture(self, count: int, interval: float) -> Floats:

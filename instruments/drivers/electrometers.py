@@ -94,7 +94,23 @@ class Electrometer(ScpiDriver, ZeroingSensor):
 
 
 class Keithley6514(Electrometer):
-    """Keithley 6514."""
+    """A Keithley 6514 electrometer, which measures charge.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `range` is in C, up to 20 µC. The others are a
+            port's, such as `baud` and `timeout` in s.
+
+    Example:
+        ```python
+        with Keithley6514("COM4", range="200 nC") as meter:
+            meter.zero()
+            print(meter.charge, "C")
+        ```
+    """
 
     Options = Keithley6514Options
     model = "Keithley 6514"
@@ -114,7 +130,24 @@ class Keithley6514(Electrometer):
 
 
 class Keithley6517B(Electrometer):
-    """Keithley 6517B. Its own voltage source is never touched."""
+    """A Keithley 6517B electrometer, which measures charge. Its own voltage source is never
+    touched.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `range` is in C, up to 2 µC. The others are a
+            port's, such as `baud` and `timeout` in s.
+
+    Example:
+        ```python
+        with Keithley6517B("COM4", range="200 nC") as meter:
+            meter.zero()
+            print(meter.charge, "C")
+        ```
+    """
 
     Options = Keithley6517BOptions
     model = "Keithley 6517B"

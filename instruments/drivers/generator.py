@@ -36,7 +36,19 @@ class GeneratorOptions(Port):
 
 
 class Generator(ScpiDriver, Supply):
-    """A wave from 0 V up for an EDS, or DC. It knows only its own outputs: see `Monitored`."""
+    """A function generator behind an amplifier: a wave from 0 V up for an EDS, or DC.
+
+    It knows only its own outputs. On a bench, a monitor role reads the amplifier's.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. You must give `gain`, the amplifier's volts out for
+            each volt in. `channels` lists one channel, or those of phases A, B and C. `polarity` is
+            "positive" or "negative". The others are a port's, such as `baud` and `timeout` in s.
+    """
 
     Options = GeneratorOptions
     model = "function generator"

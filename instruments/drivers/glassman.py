@@ -54,7 +54,19 @@ class GlassmanOptions(Port):
 
 
 class Glassman(Driver, Supply):
-    """While it is on, it is kept alive from a thread: 1.5 s of silence turns it off."""
+    """An XP Glassman DC supply of the EJ, ET, EY, FJ or FR series.
+
+    While it is on, it is kept alive from a thread: 1.5 s of silence turns it off.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. You must copy `rated_voltage` in V, `rated_current`
+            in A and `polarity` from its label: a wrong rating scales every voltage. The others are
+            a port's, such as `baud` and `timeout` in s.
+    """
 
     Options = GlassmanOptions
     model = "XP Glassman"

@@ -38,10 +38,18 @@ class GrblOptions(Port):
 
 
 class Grbl(Driver, Mover):
-    """Positions are millimetres from the lowest corner that homing allows.
+    """An XY stage that runs GRBL 1.1.
 
-    Without homing ($22=0) they count from where the stage stood at `take_origin`, or else when it
-    was switched on.
+    Positions are millimetres from the lowest corner that homing allows. Without homing ($22=0)
+    they count from where the stage stood at `take_origin`, or else when it was switched on.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `homing_time` is the longest that homing may take,
+            in s. The others are a port's, such as `baud` and `timeout` in s.
     """
 
     Options = GrblOptions

@@ -25,7 +25,16 @@ class PM100Options(Port):
 
 
 class PM100(ScpiDriver, Sensor):
-    """Always reads watts, whatever its display was left at."""
+    """A Thorlabs PM100 power meter. It always reads watts, whatever its display was left at.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `wavelength` is in nm, and `averages` is the number
+            of samples in one reading. The others are a port's, such as `baud` and `timeout` in s.
+    """
 
     Options = PM100Options
     model = "Thorlabs PM100"

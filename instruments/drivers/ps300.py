@@ -48,7 +48,18 @@ class PS300Options(Port):
 
 
 class PS300(Driver, Supply):
-    """Its properties are signed, as the supply's commands are; `Drive` and `Output` are not."""
+    """An SRS DC supply of the PS300 series. It has no watchdog.
+
+    Its properties are signed, as the supply's commands are; `Drive` and `Output` are not.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. You must give `polarity`, as "positive" or
+            "negative". The others are a port's, such as `baud` and `timeout` in s.
+    """
 
     Options = PS300Options
     model = "SRS PS300"

@@ -80,7 +80,16 @@ class _SerialFace:
 
 
 class SR05(Driver, Sensor):
-    """Reads irradiance in W/m²."""
+    """A Hukseflux SR05 pyranometer, which reads irradiance in W/m².
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `unit_address` is its Modbus address, and `variant`
+            is "D1A3" or "D1A3-PV". The others are a port's, such as `baud` and `timeout` in s.
+    """
 
     Options = SR05Options
     model = "Hukseflux SR05"

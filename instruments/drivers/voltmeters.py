@@ -130,7 +130,23 @@ class HP34401AOptions(MeterOptions):
 
 
 class HP34401A(Voltmeter):
-    """HP or Agilent 34401A, on RS-232 or GPIB."""
+    """HP or Agilent 34401A, on RS-232 or GPIB.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `range` is in V, `nplc` is the mains cycles that
+            one reading takes, and `line_frequency` is 50 or 60 Hz. The others are a port's, such as
+            `baud` and `timeout` in s.
+
+    Example:
+        ```python
+        with HP34401A("COM4", range="10 V") as meter:
+            print(meter.voltage, "V")
+        ```
+    """
 
     Options = HP34401AOptions
     model = "34401A"
@@ -156,7 +172,23 @@ class Keithley2000Options(MeterOptions):
 
 
 class Keithley2000(Voltmeter):
-    """Keithley 2000, on RS-232 or GPIB."""
+    """Keithley 2000, on RS-232 or GPIB.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. `range` is in V, `nplc` is the mains cycles that
+            one reading takes, and `line_frequency` is 50 or 60 Hz. The others are a port's, such as
+            `baud` and `timeout` in s.
+
+    Example:
+        ```python
+        with Keithley2000("COM4", range="10 V") as meter:
+            print(meter.voltage, "V")
+        ```
+    """
 
     Options = Keithley2000Options
     model = "Keithley 2000"

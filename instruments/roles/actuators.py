@@ -27,7 +27,24 @@ _SPIN, _MOVE = "stage's spindle", "stage"
 
 
 class Switch(Role):
-    """Something that is on or off, such as the sieve. It is switched off on every way out of a run."""
+    """Something that is on or off, such as the sieve. It is switched off on every way out of a run.
+
+    The bench makes it. A procedure asks for it with `Needs(Switch)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: Its keys in the bench file.
+        context: The bench's clock, supervisor, record and operator.
+
+    Example:
+        ```python
+        self.duster.run_for(30)
+        with self.shaker.running():
+            self.wait(5)
+        ```
+    """
 
     needs = devices.Switch
     device: devices.Switch
@@ -40,7 +57,11 @@ class Switch(Role):
         self.context.safety.others.append(self)
 
     def set(self, on: bool) -> None:
-        """Switch it on or off. A pause switches it off, and on again afterwards."""
+        """Switch it on or off. A pause switches it off, and on again afterwards.
+
+        Args:
+            on: True for on, and False for off.
+        """
         holds = self.context.safety.holds
         if not on:
             holds.end(self.name)
@@ -60,7 +81,11 @@ class Switch(Role):
                 self.cut()
 
     def command(self, on: bool) -> None:
-        """Switch it, whatever holds the run. This is for a supply's own enable line."""
+        """Switch it, whatever holds the run. This is for a supply's own enable line.
+
+        Args:
+            on: True for on, and False for off.
+        """
         with self._lock:
             if on:
                 self.context.safety.check()
@@ -70,7 +95,14 @@ class Switch(Role):
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """On for the length of the block. It is an error if it drops out meanwhile."""
+        """Keep it on for the length of a `with` block.
+
+        Returns:
+            A context manager, which switches it off on every way out of the block.
+
+        Raises:
+            InstrumentError: If it went off by itself meanwhile.
+        """
         self.context.attend()
         try:
             self.set(True)
@@ -85,7 +117,14 @@ class Switch(Role):
         self.set(False)
 
     def run_for(self, seconds: float) -> None:
-        """Switch it on for so many `seconds`, and then off. A pause does not count."""
+        """Switch it on for a time, and then off.
+
+        Args:
+            seconds: How long it is on, in s. A pause does not count.
+
+        Raises:
+            InstrumentError: If it went off by itself meanwhile.
+        """
         seconds = parse_quantity(seconds, "s")
         if isinstance(self.device, devices.TimedSwitch):
             self.device.run_for(seconds)
@@ -121,7 +160,23 @@ class StageSettings(RoleSettings):
 
 
 class Stage(Role):
-    """Millimetres from the home corner. `speed` in the bench file is also the highest allowed."""
+    """An XY stage, with a spindle. Its places are in mm from the home corner.
+
+    The bench makes it. A procedure asks for it with `Needs(Stage)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: Its travel in mm, and its highest speed in mm/s and rotation in rpm.
+        context: The bench's clock, supervisor, record and operator.
+
+    Example:
+        ```python
+        self.stage.home()
+        self.stage.move_to(20, 10)
+        ```
+    """
 
     Settings = StageSettings
     needs = devices.Mover
@@ -135,7 +190,17 @@ class Stage(Role):
         self.context.safety.others.append(self)
 
     def check(self, x: float, y: float, speed: float | None = None, rpm: float = 0.0) -> None:
-        """Refuse a place, in mm, that lies outside its travel."""
+        """Refuse a move that the bench file does not allow. Nothing moves.
+
+        Args:
+            x: The distance from the home corner along x, in mm.
+            y: The distance from the home corner along y, in mm.
+            speed: In mm/s. The bench file's `speed` is both the default and the highest allowed.
+            rpm: The spindle's rotation, in revolutions a minute.
+
+        Raises:
+            InputError: If a value is outside the bench file's limits.
+        """
         settings = self.settings
         within(x, (0, settings.x_travel), "On this bench, the stage's x in mm")
         within(y, (0, settings.y_travel), "On this bench, the stage's y in mm")
@@ -174,7 +239,11 @@ class Stage(Role):
             self.move_to(0, 0)
 
     def position(self) -> tuple[float, float]:
-        """Its x and y, in mm."""
+        """Ask the stage where it is.
+
+        Returns:
+            Its x and y, in mm from the home corner.
+        """
         x, y = self.device.position()
         self.context.show("stage_x", x, "mm")
         self.context.show("stage_y", y, "mm")
@@ -182,7 +251,20 @@ class Stage(Role):
 
     @contextlib.contextmanager
     def moving_to(self, x: float, y: float, speed: float | None = None) -> Iterator[None]:
-        """The block runs while the stage moves, and ends once it has arrived."""
+        """Move while a `with` block runs.
+
+        Args:
+            x: The distance from the home corner along x, in mm.
+            y: The distance from the home corner along y, in mm.
+            speed: In mm/s. The bench file's `speed` is both the default and the highest allowed.
+
+        Returns:
+            A context manager, whose block ends only once the stage has arrived.
+
+        Raises:
+            InputError: If a value is outside the bench file's limits.
+            InstrumentError: If it does not arrive in time.
+        """
         self.check(x, y, speed)
         context, speed = self.context, speed or self.settings.speed
         holds, due, patience = context.safety.holds, 0.0, 0.0
@@ -227,13 +309,33 @@ class Stage(Role):
         return math.dist(before, self.position()) > 0.01
 
     def move_to(self, x: float, y: float, speed: float | None = None) -> None:
-        """Go to `x` and `y`, in mm, and wait until it is there."""
+        """Go to a place, and wait until it is there.
+
+        Args:
+            x: The distance from the home corner along x, in mm.
+            y: The distance from the home corner along y, in mm.
+            speed: In mm/s. The bench file's `speed` is both the default and the highest allowed.
+
+        Raises:
+            InputError: If a value is outside the bench file's limits.
+            InstrumentError: If it does not arrive in time.
+        """
         with self.moving_to(x, y, speed):
             pass
 
     @contextlib.contextmanager
     def spinning(self, rpm: float) -> Iterator[None]:
-        """Turn the spindle, in revolutions a minute, for the length of the block."""
+        """Turn the spindle for the length of a `with` block.
+
+        Args:
+            rpm: In revolutions a minute. With 0, it does not turn.
+
+        Returns:
+            A context manager, which stops the spindle on every way out of the block.
+
+        Raises:
+            InputError: If a value is outside the bench file's limits.
+        """
         self.check(0, 0, rpm=rpm)
         self.context.attend()
         holds = self.context.safety.holds
@@ -275,7 +377,22 @@ class Stage(Role):
 
 
 class Camera(Role):
-    """The microscope camera."""
+    """The microscope's camera.
+
+    The bench makes it. A procedure asks for it with `Needs(Camera)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: Its keys in the bench file.
+        context: The bench's clock, supervisor, record and operator.
+
+    Example:
+        ```python
+        pixels = self.camera.picture()
+        ```
+    """
 
     needs = devices.Imager
     device: devices.Imager
@@ -286,7 +403,12 @@ class Camera(Role):
         return self.settings.calibrated is not False
 
     def picture(self) -> NDArray[np.generic]:
-        """A fresh picture, as an array of pixels."""
+        """Take a fresh picture.
+
+        Returns:
+            Its pixels, by row and column. A colour picture has a third axis, for red, green and
+            blue.
+        """
         self.context.safety.check()
         return self.device.picture()
 

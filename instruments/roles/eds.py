@@ -28,7 +28,23 @@ class EdsSettings(SupplySettings):
 
 
 class Eds(Supply):
-    """The three-phase supply of an electrodynamic screen."""
+    """The three-phase supply of an electrodynamic screen.
+
+    The bench makes it. A procedure asks for it with `Needs(Eds)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: Its limits, in V and Hz.
+        context: The bench's clock, supervisor, record and operator.
+
+    Example:
+        ```python
+        with self.eds.energized(1000, 5, seconds=10):
+            self.wait(10)
+        ```
+    """
 
     Settings = EdsSettings
     settings: EdsSettings
@@ -51,9 +67,17 @@ class Eds(Supply):
         waveform: Waveform = "square",
         duty: float = EVEN_DUTY,
     ) -> None:
-        """Refuse a drive that the bench file does not allow, or the supply cannot give.
+        """Refuse a drive that this bench cannot give. Nothing is switched on.
 
-        0 V is always allowed. `duty` is in %, and is only for a square wave.
+        Args:
+            voltage: The amplitude, in V. 0 is always allowed, and switches nothing on.
+            frequency: In Hz.
+            wave: "forward", "reverse" or "single".
+            waveform: "square", "sine" or "triangle", where the supply has them.
+            duty: The % of a square wave's period at voltage, where the supply can set it.
+
+        Raises:
+            InputError: If the bench file does not allow it, or the supply cannot give it.
         """
         can = self.device.abilities()
         for what, asked, offered in (
@@ -85,7 +109,22 @@ class Eds(Supply):
         verify: bool = True,
         seconds: float | None = None,
     ) -> None:
-        """Returns once every phase is at `voltage`. Prefer `energized`, which also turns it off."""
+        """Switch it on, and wait until every phase is there. Prefer `energized`, which also turns
+        it off.
+
+        Args:
+            voltage: The amplitude, in V. 0 is always allowed, and switches nothing on.
+            frequency: In Hz.
+            wave: "forward", "reverse" or "single".
+            waveform: "square", "sine" or "triangle", where the supply has them.
+            duty: The % of a square wave's period at voltage, where the supply can set it.
+            verify: Whether to wait until every phase is read back at its voltage.
+            seconds: How long the step should take, in s. If it overruns that, the bench trips.
+
+        Raises:
+            InputError: If the bench file does not allow it, or the supply cannot give it.
+            TripError: If the bench trips.
+        """
         self.check(voltage, frequency, wave, waveform=waveform, duty=duty)
         if voltage == 0:
             return
@@ -117,16 +156,30 @@ class Eds(Supply):
         verify: bool = True,
         seconds: float | None = None,
     ) -> Iterator[None]:
-        """On for the length of the block, and off on every way out of it.
+        """Keep it on for the length of a `with` block, and turn it off on every way out of it.
 
         Args:
-            voltage: The amplitude, in V. With 0, nothing is switched on.
+            voltage: The amplitude, in V. 0 is always allowed, and switches nothing on.
             frequency: In Hz.
             wave: "forward", "reverse" or "single".
             waveform: "square", "sine" or "triangle", where the supply has them.
             duty: The % of a square wave's period at voltage, where the supply can set it.
             verify: Whether to wait until every phase is read back at its voltage.
-            seconds: How long the block should take. If it overruns that, the bench trips.
+            seconds: How long the step should take, in s. If it overruns that, the bench trips.
+
+        Returns:
+            A context manager, whose block begins at the voltage. It ends once the supply is
+            confirmed off.
+
+        Raises:
+            InputError: If the bench file does not allow it, or the supply cannot give it.
+            TripError: If the bench trips, or the supply cannot be confirmed off afterwards.
+
+        Example:
+            ```python
+            with self.eds.energized(1000, 5, "reverse", seconds=10):
+                self.wait(10)
+            ```
         """
         with self._until_off():
             self.turn_on(
@@ -149,7 +202,18 @@ class Eds(Supply):
         return voltage
 
     def capture(self, count: int, interval: float) -> Floats:
-        """`count` samples of each phase in V, `interval` seconds apart."""
+        """Sample the voltage on each phase.
+
+        Args:
+            count: The number of samples of each phase.
+            interval: The time between them, in s.
+
+        Returns:
+            A row for each sample: its time in s, and phases A, B and C in V.
+
+        Raises:
+            InputError: If the supply is not our controller, or a value is beyond what that can do.
+        """
         if not isinstance(self.device, devices.CapturingSupply):
             raise InputError("Only the controller can capture its phases, on a bench that is open.")
         return self.device.capture(count, interval)

@@ -30,7 +30,25 @@ class HvSettings(SupplySettings):
 
 
 class Hv(Supply):
-    """A DC supply. Voltages are magnitudes: the polarity is the supply's own."""
+    """A DC supply. Voltages are magnitudes: the polarity is the supply's own.
+
+    The bench makes it. A procedure asks for it with `Needs(Hv)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: Its limits in V and A, and its ramp rate in V/s.
+        context: The bench's clock, supervisor, record and operator.
+
+    Example:
+        ```python
+        with self.hv.energized(5000, seconds=10):
+            self.wait(10)
+            self.hv.go_to(8000, seconds=10)
+            self.wait(10)
+        ```
+    """
 
     Settings = HvSettings
     settings: HvSettings
@@ -43,7 +61,18 @@ class Hv(Supply):
         return Ratings((s.min_voltage, s.max_voltage), s.max_current)
 
     def turn_on(self, voltage: float, *, seconds: float | None = None) -> None:
-        """Returns once the ramp has reached `voltage`, in V. Prefer `energized`."""
+        """Switch it on, and wait until the ramp is over. Prefer `energized`, which also turns it
+        off.
+
+        Args:
+            voltage: The magnitude, in V. With 0, nothing is switched on.
+            seconds: How long it should stay at that voltage, in s. If it overruns that, the bench
+                trips.
+
+        Raises:
+            InputError: If the bench file does not allow the voltage.
+            TripError: If the bench trips.
+        """
         self.check_voltage(voltage)
         if voltage == 0:
             return
@@ -58,16 +87,37 @@ class Hv(Supply):
 
     @contextlib.contextmanager
     def energized(self, voltage: float, *, seconds: float | None = None) -> Iterator[None]:
-        """On for the length of the block, and off on every way out of it.
+        """Keep it on for the length of a `with` block, and turn it off on every way out of it.
 
-        `seconds` is how long the block should take. If it overruns that, the bench trips.
+        Args:
+            voltage: The magnitude, in V. With 0, nothing is switched on.
+            seconds: How long it should stay at that voltage, in s. If it overruns that, the bench
+                trips.
+
+        Returns:
+            A context manager, whose block begins at the voltage. It ends once the supply is
+            confirmed off.
+
+        Raises:
+            InputError: If the bench file does not allow the voltage.
+            TripError: If the bench trips, or the supply cannot be confirmed off afterwards.
         """
         with self._until_off():
             self.turn_on(voltage, seconds=seconds)
             yield
 
     def go_to(self, voltage: float, *, seconds: float | None = None) -> None:
-        """Within `energized`: ramp to another voltage, to stay there for `seconds`. 0 V is off."""
+        """Within `energized`: ramp to another voltage, and wait until it is there.
+
+        Args:
+            voltage: The magnitude, in V. With 0, it is turned off.
+            seconds: How long it should stay at that voltage, in s. If it overruns that, the bench
+                trips.
+
+        Raises:
+            InputError: If the bench file does not allow the voltage.
+            TripError: If the bench trips.
+        """
         self.check_voltage(voltage)
         if voltage == 0:
             self.turn_off()
@@ -118,7 +168,14 @@ class Hv(Supply):
             context.wait(RAMP_STEP)
 
     def ramp_time(self, volts: float) -> float:
-        """The seconds that it takes to ramp by so many volts."""
+        """How long a ramp takes, at the bench file's `ramp_rate`.
+
+        Args:
+            volts: The change of voltage, up or down, in V.
+
+        Returns:
+            The time, in s.
+        """
         return abs(volts) / self.settings.ramp_rate
 
     def _shortfall(self, output: Output, volts: float) -> str:

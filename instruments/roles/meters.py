@@ -19,9 +19,14 @@ from dustbench.physics.arrays import Floats
 
 @dataclass(frozen=True)
 class Reading:
-    """A mean with its standard uncertainty (NaN if unknown), and the samples behind it.
+    """A mean with its standard uncertainty, and the samples behind it.
 
-    `lateness` is how long after its due time each sample was begun.
+    Attributes:
+        value: The mean, in the meter's unit, with no calibration applied.
+        u: Its standard uncertainty, in the same unit; NaN if that is unknown.
+        times: The clock's time at each sample, in s.
+        samples: The single readings, in the meter's unit.
+        lateness: How long after its due time each sample was begun, in s.
     """
 
     value: float
@@ -46,7 +51,27 @@ class MeterSettings(RoleSettings):
 
 
 class Meter(Role):
-    """Reads in `unit`: the role's own where it has one, else the instrument's."""
+    """Something that reads a number.
+
+    The bench makes it. A procedure asks for it with `Needs(Meter)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: What its number means (`unit`, `scale` and `offset`), and how `average` samples
+            it.
+        context: The bench's clock, supervisor, record and operator.
+
+    Attributes:
+        unit: That of its readings: the role's own where it has one, and else the instrument's.
+
+    Example:
+        ```python
+        mean = self.reflectometer.average()
+        reflectance = self.reflectometer.corrected(mean.value)
+        ```
+    """
 
     Settings = MeterSettings
     needs = Sensor
@@ -88,7 +113,14 @@ class Meter(Role):
         return self.usually_calibrated and not direct
 
     def read(self) -> float:
-        """One raw reading."""
+        """Take one reading.
+
+        Returns:
+            The reading in `unit`, with no calibration applied.
+
+        Raises:
+            InstrumentError: If the instrument does not answer, or the quantity is beyond its range.
+        """
         value = self.device.measure() * self._factor + self._offset
         calibration = self.calibration
         shown = (calibration.at(value), calibration.y_unit) if calibration else (value, self.unit)
@@ -96,18 +128,36 @@ class Meter(Role):
         return value
 
     def read_or_nan(self) -> float:
-        """For a series in which an overflow is flagged, rather than ending the run."""
+        """Take one reading of a series in which an overflow is flagged, and does not end the run.
+
+        Returns:
+            The reading in `unit`, or NaN if it is beyond the instrument's range.
+        """
         try:
             return self.read()
         except OverrangeError:
             return math.nan
 
     def corrected(self, raw: float) -> float:
-        """`raw` through the calibration, if there is one."""
+        """Put a reading through the role's calibration.
+
+        Args:
+            raw: A reading in `unit`, from `read` or `average`.
+
+        Returns:
+            The value in the calibration's unit, such as % for a reflectometer. With no calibration,
+            it is `raw` itself.
+        """
         return self.calibration.at(raw) if self.calibration else raw
 
     def average(self) -> Reading:
-        """The mean of the bench file's number of samples, evenly timed. A person gives one."""
+        """Take the bench file's number of `samples`, evenly over its `sample_time`. A person gives
+        one.
+
+        Returns:
+            Their mean as `value`, and its standard uncertainty as `u`. Both are in `unit`, with no
+            calibration applied.
+        """
         context = self.context
         count = 1 if self.by_hand else self.settings.samples
         times, values, lateness = [], [], []
@@ -133,11 +183,19 @@ class Meter(Role):
     def burst_for(
         self, seconds: float, interval: float, most: int, gap: float
     ) -> tuple[int, float]:
-        """The count and interval of a burst that begins a record of `seconds`, and leaves no hole.
+        """Plan the burst that begins a record, so that it leaves no hole.
 
-        It would have `most` readings, `interval` apart, and be followed by a pause of at most
-        `gap`. Where a slow port cannot do that, one burst spans the whole record; and where single
-        readings would be closer than that, the count is 0.
+        Where a slow port cannot fetch a short burst in time, one burst spans the whole record.
+
+        Args:
+            seconds: The record's length, in s.
+            interval: The wanted time between readings, in s.
+            most: The most readings that are wanted at that interval.
+            gap: The longest pause that may follow the burst, in s.
+
+        Returns:
+            The count, and the interval in s. The count is 0 if single readings would be closer
+            together than those of such a burst.
         """
         device, count = self.device, min(most, max(round(seconds / interval), 2))
         if not isinstance(device, BufferedSensor) or count * interval >= seconds:
@@ -150,11 +208,26 @@ class Meter(Role):
         return count, max(interval, seconds / count)
 
     def transfer_time(self, count: int) -> float:
-        """Seconds that a burst's readings take to arrive, after its end."""
+        """How long a burst's readings take to arrive, after its end.
+
+        Args:
+            count: The number of readings.
+
+        Returns:
+            The time in s. It is 0 for an instrument that keeps no readings.
+        """
         return self.device.transfer_time(count) if isinstance(self.device, BufferedSensor) else 0.0
 
     def burst(self, count: int, interval: float) -> tuple[Floats, Floats]:
-        """The clock's times and the readings, timed by the instrument if it can."""
+        """Take a series of readings, timed by the instrument if it can.
+
+        Args:
+            count: The number of readings.
+            interval: The time between them, in s.
+
+        Returns:
+            The clock's times in s, and the readings in `unit`. One that is beyond the range is NaN.
+        """
         if isinstance(self.device, BufferedSensor):
             times, raw = self.device.burst(count, interval)
             return times, raw * self._factor + self._offset
@@ -212,13 +285,47 @@ class ZeroingMeter(Meter):
 
 
 class Balance(ZeroingMeter):
-    """A meter that reads in g, and that `zero` tares."""
+    """A meter that reads in g, and that `zero` tares.
+
+    The bench makes it. A procedure asks for it with `Needs(Balance)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: What its number means (`unit`, `scale` and `offset`), and how `average` samples
+            it.
+        context: The bench's clock, supervisor, record and operator.
+
+    Example:
+        ```python
+        self.balance.zero()
+        grams = self.balance.read()
+        ```
+    """
 
     fixed_unit = "g"
 
 
 class Electrometer(ZeroingMeter):
-    """A meter that reads charge in nC, and that `zero` discharges."""
+    """A meter that reads charge in nC, and that `zero` discharges.
+
+    The bench makes it. A procedure asks for it with `Needs(Electrometer)`.
+
+    Args:
+        name: Its name in the bench file.
+        instrument: What fills it. Roles on one instrument share this name.
+        device: The part of that instrument, or the person, that does the work.
+        settings: What its number means (`unit`, `scale` and `offset`), and how `average` samples
+            it.
+        context: The bench's clock, supervisor, record and operator.
+
+    Example:
+        ```python
+        self.electrometer.zero()
+        nanocoulombs = self.electrometer.read()
+        ```
+    """
 
     fixed_unit = "nC"
 

@@ -121,15 +121,27 @@ class Supply(Role):
             raise InputError(f"The {self.title} cannot be armed: {refusal}")
 
     def check_voltage(self, voltage: float) -> None:
-        """Refuse a voltage, in V, that the bench file does not allow. 0 V is always allowed."""
+        """Refuse a voltage that the bench file does not allow. Nothing is switched on.
+
+        Args:
+            voltage: The magnitude, in V. 0 is always allowed.
+
+        Raises:
+            InputError: If the bench file does not allow the voltage.
+        """
         if voltage != 0:
             within(voltage, self.ratings.volts, f"On this bench, the {self.title}'s voltage in V")
 
     def read(self) -> Output:
         """Read the output back. While it is on, that is recorded.
 
-        A supply that takes over 0.2 s for this is not asked twice while it is at its voltage. You
-        get its watcher's next reading, or the very same object as before if the step ends first.
+        A supply that takes over 0.2 s for this is not asked twice while it is at its voltage.
+        You get its watcher's next reading, or the very same object as before if the step ends
+        first.
+
+        Returns:
+            Whether it is `on`, its `volts` on each phase in V, its `amps` in A if it tells them,
+            and any `fault`.
         """
         gear = self._gear
         if gear.is_slow and self.driving and gear.dose is not None:

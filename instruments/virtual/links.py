@@ -33,6 +33,8 @@ class InProcess(Adapter):
         emulator, world = self.emulator, self.emulator.world
         with world.lock:
             content, self._pending = self._pending or emulator.exchange(), b""
+        if content:
+            return content
         end = world.state.time + _LONGEST_REPLY
         while not content and (due := emulator.next_reply_at()) is not None and due < end:
             world.clock.sleep(max(due - world.state.time, 1e-3 * (due > world.state.time)))

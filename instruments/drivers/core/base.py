@@ -27,10 +27,31 @@ def number(text: str) -> float:
 
 
 class Driver(Dialogue):
-    """Locks each exchange, raises what PyMeasure only logs, and gets back in step after a fault.
+    """The base of a driver that speaks bytes to its instrument.
 
-    `adapter` is a serial port, a VISA resource or a PyMeasure adapter. The instrument is opened,
-    identified and configured at its first use, unless `configured` says that this was done.
+    It locks each exchange, raises what PyMeasure only logs, and gets back in step after a fault.
+    The instrument is opened, identified and configured at its first use. A subclass declares its
+    `model`, `identity_pattern` and `roles`, and its `Options` if it has keys of its own.
+
+    Args:
+        adapter: A serial port, a VISA resource or a PyMeasure adapter.
+        name: What messages call it. By default, that is its model and address.
+        clock: What it waits by. By default, that is real time.
+        configured: True if it has been identified and configured already.
+        **options: The bench file's keys for it. A subclass's `Options` declare its own. The others
+            are a port's, such as `baud` and `timeout` in s.
+
+    Example:
+        ```python
+        class Thermometer(Driver, Sensor):
+            model = "Acme T1"
+            identity_pattern = re.compile("ACME,T1")
+            roles = ("temperature",)
+            unit = "degC"
+
+            def measure(self) -> float:
+                return self.query("TEMP?", number)
+        ```
     """
 
     _sealed = False
@@ -69,7 +90,15 @@ class Driver(Dialogue):
     __getattribute__ = object.__getattribute__
 
     def ask(self, command: str, query_delay: float | None = None) -> str:
-        """Send `command` once, and return its reply."""
+        """Send a command once, and read its reply.
+
+        Args:
+            command: One line of ASCII, without its line end.
+            query_delay: How long to wait before reading, in s.
+
+        Returns:
+            The reply, without its line end.
+        """
         with self.exchange():
             if command == self.identity_query:
                 return self.identify()
@@ -79,7 +108,20 @@ class Driver(Dialogue):
             return self.read()
 
     def query(self, command: str, parse: Callable[[str], T], timeout: float | None = None) -> T:
-        """Ask for a value, twice if need be. Only for commands that change nothing."""
+        """Ask for a value, twice if need be. Only for commands that change nothing.
+
+        Args:
+            command: One line of ASCII, without its line end.
+            parse: Turns the reply into a value. Its ValueError or LookupError means that the reply
+                is garbage.
+            timeout: How long to wait for the reply, in s. By default, that is the port's `timeout`.
+
+        Returns:
+            What `parse` makes of the reply.
+
+        Raises:
+            CommunicationError: If there is no reply, or it makes no sense.
+        """
         return self.retried(self.once, command, parse, timeout)
 
     def retried(self, read: Callable[[*Ts], T], *arguments: *Ts) -> T:
@@ -87,14 +129,27 @@ class Driver(Dialogue):
             try:
                 return read(*arguments)
             except CommunicationError:
-                if self._within or not self.identity:
+                if self._talk.is_under_way or not self.identity:
                     raise
             if self.adapter.is_network and self.adapter.fell_silent:
                 self.adapter.close()  # a connection that was dropped on the way looks just so
             return read(*arguments)
 
     def once(self, command: str, parse: Callable[[str], T], timeout: float | None = None) -> T:
-        """Send `command` once and parse its reply. ValueError from `parse` means garbage."""
+        """Send a command once, and parse its reply.
+
+        Args:
+            command: One line of ASCII, without its line end.
+            parse: Turns the reply into a value. Its ValueError or LookupError means that the reply
+                is garbage.
+            timeout: How long to wait for the reply, in s. By default, that is the port's `timeout`.
+
+        Returns:
+            What `parse` makes of the reply.
+
+        Raises:
+            CommunicationError: If there is no reply, or it makes no sense.
+        """
         with self.exchange():
             self.write(command)
             reply = self.read(timeout)
@@ -116,7 +171,14 @@ class Driver(Dialogue):
         return reading
 
     def command(self, command: str) -> None:
-        """Send a command once, and raise if the instrument refuses it."""
+        """Send a command once, and have `check_errors` see whether it was taken.
+
+        Args:
+            command: One line of ASCII, without its line end.
+
+        Raises:
+            InstrumentError: If the instrument refuses it.
+        """
         with self.exchange():
             self.write(command)
             self.check_errors(command)
@@ -133,7 +195,9 @@ class Driver(Dialogue):
     def off_command(self, command: str, first: Callable[[], None] = lambda: None) -> None:
         """Send a command that only turns things off: at once, and again if there is any doubt.
 
-        `first` is called once no other thread can be turning anything on.
+        Args:
+            command: One line of ASCII, without its line end.
+            first: Called once no other thread can be turning anything on.
         """
         sent_at = None
         if not self.lock.acquire(timeout=_OFF_PATIENCE):
@@ -185,14 +249,18 @@ class Driver(Dialogue):
         return self.ask(self.identity_query)
 
     def keep_alive(self, period: float, query: Callable[[], object]) -> None:
-        """Feed the instrument's watchdog with `query` whenever nothing else has, or is about to.
+        """Feed the instrument's watchdog whenever nothing else has, or is about to.
 
         On a bench, `may_keep_alive` lets it starve once the voltage's lease has run out.
+
+        Args:
+            period: How often to see whether it needs feeding, in s.
+            query: Asks the instrument something that changes nothing.
         """
 
         def show_life() -> None:
             with self.lock, contextlib.suppress(InstrumentError):  # silence fails safe
-                quiet = self.clock.now() - self._last_write >= period / 2
+                quiet = self.clock.now() - self._talk.last_write >= period / 2
                 is_needed = quiet and not self.lock.is_awaited
                 if self._keep_alive and is_needed and self.may_keep_alive():
                     query()

@@ -23,6 +23,19 @@ _LINE = re.compile(rb"[\r\n]*+([^\r\n]++)[\r\n]+")
 _XON_XOFF = b"\x11\x13"
 
 
+class _Talk:
+    """What changes at every exchange. It is kept apart, since a driver checks each assignment.
+
+    Attributes:
+        is_under_way: Whether an exchange has begun, and not ended.
+        last_write: The clock's time at which any thread last wrote to the instrument.
+    """
+
+    def __init__(self) -> None:
+        self.is_under_way = False
+        self.last_write = 0.0
+
+
 class Dialogue(Filler, Instrument):
     """Time-outs are in wall time, as the port's are, and hold even while bytes keep coming."""
 
@@ -57,9 +70,7 @@ class Dialogue(Filler, Instrument):
         self._cut_in = False
         self._lost_at: float | None = None
         self._identities_owed = 0
-        # A flag that is set without `Driver.__setattr__`, for speed.
-        self._within: set[bool] = set()
-        self._last_write = 0.0
+        self._talk = _Talk()
         self._this_thread = threading.local()
         link = Link(adapter, self.config, self.reply_end)
         place = f" at {adapter}" if isinstance(adapter, str) else ""
@@ -81,10 +92,11 @@ class Dialogue(Filler, Instrument):
     @contextlib.contextmanager
     def exchange(self, *, urgent: bool = False) -> Iterator[None]:
         """Hold the instrument for some writes and reads. `urgent` ones skip getting in step."""
+        talk = self._talk
         with self.lock:
-            outermost = not self._within
+            outermost = not talk.is_under_way
             try:
-                self._within.add(True)
+                talk.is_under_way = True
                 if outermost and not urgent and (not self._in_step or self._disturbed()):
                     self._get_in_step()
                 yield
@@ -99,7 +111,7 @@ class Dialogue(Filler, Instrument):
                 raise
             finally:
                 if outermost:
-                    self._within.clear()
+                    talk.is_under_way = False
 
     def _get_in_step(self) -> None:
         known, self._in_step = self.identity, False
@@ -207,7 +219,7 @@ class Dialogue(Filler, Instrument):
         while True:
             with self.adapter.sending:
                 if not self._cut_in:
-                    self._last_write = self._this_thread.wrote_at = self.clock.now()
+                    self._talk.last_write = self._this_thread.wrote_at = self.clock.now()
                     self.adapter.send(self.frame(command))
                     return
                 self._cut_in = False

@@ -59,7 +59,16 @@ class Filler:
 
 
 class Packaged(Filler):
-    """An instrument that is reached through somebody's package, not by our own bytes."""
+    """The base of a driver that calls its maker's package, and speaks no bytes of its own.
+
+    A subclass declares its `model`, `roles` and `Options`, and takes its address as a first
+    argument. It provides `connect` and `close`, and uses the package within `with
+    self.calling():`.
+
+    Args:
+        clock: What it waits by. By default, that is real time.
+        **options: The bench file's keys for it, as its `Options` declare them.
+    """
 
     def __init__(self, *, clock: Clock | None = None, **options: object) -> None:
         self.config = validate(self.Options, options, self.model)
@@ -69,6 +78,18 @@ class Packaged(Filler):
         self.on_wait = self.on_reply = lambda: None
 
     def load(self, module: str, extra: str) -> ModuleType:
+        """Import the maker's package, which a lab may not have installed.
+
+        Args:
+            module: The package's name, as it is imported.
+            extra: The extra of dustbench that installs it.
+
+        Returns:
+            The module.
+
+        Raises:
+            InputError: If it is missing. The message says how to install it.
+        """
         try:
             with contextlib.redirect_stdout(
                 io.StringIO()
@@ -79,7 +100,14 @@ class Packaged(Filler):
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[None]:
-        """Around each use of the package. After any failure it is opened afresh."""
+        """Hold the instrument for one use of the package. After any failure it is opened afresh.
+
+        Returns:
+            A context manager.
+
+        Raises:
+            CommunicationError: In place of whatever the package raises in the block.
+        """
         with self.lock:
             try:
                 yield

@@ -23,9 +23,9 @@ class FairLock(_thread.RLock):  # type: ignore[misc]
 
     def __enter__(self) -> bool:  # type: ignore[override]
         is_ours = self._is_owned  # type: ignore[attr-defined]
-        take = self.acquire if is_ours() else self._acquire_in_turn
+        may_go_ahead = is_ours() or not self._last_in_line.locked()  # it passes nobody over
         try:
-            return take()
+            return (may_go_ahead and self.acquire(False)) or self._acquire_in_turn()
         except BaseException:  # Ctrl+C can land just after the lock was taken
             if is_ours():
                 self.release()

@@ -159,7 +159,16 @@ class NiWiring(DaqWiring):
 
 
 class NiDaq(Daq):
-    """`address` is the device's name in NI MAX. Each use is a task of its own, so none is in the way."""
+    """An NI-DAQmx device. Its outputs have no watchdog.
+
+    Each use is a task of its own, so none is in the way.
+
+    Args:
+        address: The device's name in NI MAX, such as "Dev1".
+        clock: What it waits by. By default, that is real time.
+        **options: `stand_in` names a class to use in place of the maker's package. Only `bench
+            serve` and the virtual bench need it.
+    """
 
     Wiring = NiWiring
     model = "NI-DAQmx device"
@@ -198,7 +207,14 @@ class NiDaq(Daq):
 
 
 class LabJack(Daq):
-    """A T4, T7 or T8. `address` is its serial number or name on USB, or its IP address."""
+    """A LabJack T4, T7 or T8. Its outputs have no watchdog.
+
+    Args:
+        address: Its serial number or name on USB, or its IP address.
+        clock: What it waits by. By default, that is real time.
+        **options: `stand_in` names a class to use in place of the maker's package. Only `bench
+            serve` and the virtual bench need it.
+    """
 
     model = "LabJack"
     module, extra = "labjack.ljm", "labjack"

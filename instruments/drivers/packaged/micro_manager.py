@@ -33,7 +33,15 @@ class MicroManagerOptions(Section):
 
 
 class MicroManager(Packaged):
-    """`address` is a hardware configuration file, whose default camera and XY stage are used."""
+    """Any camera and XY stage that Micro-Manager drives.
+
+    Args:
+        address: A hardware configuration file, whose default camera and XY stage are used.
+        clock: What it waits by. By default, that is real time.
+        **options: `adapters` is Micro-Manager's folder, if it is not found. `exposure` is in ms,
+            and `position_tolerance` in mm. `speed_property` names the stage's property for its
+            speed in mm/s. With `home`, the stage is homed.
+    """
 
     Options = MicroManagerOptions
     model = "Micro-Manager"

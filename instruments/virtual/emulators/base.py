@@ -59,8 +59,11 @@ class Emulator:
     def feed(self, content: bytes) -> bytes:
         *lines, rest = self._ends.split(self._input + content)
         self._input = rest[-4096:]
-        replies = (self.answer(line.decode("latin-1")) for line in lines if line.strip())
-        return "".join(r + self.reply_end for r in replies if r is not None).encode("latin-1")
+        replies = ""
+        for line in lines:
+            if line.strip() and (reply := self.answer(line.decode("latin-1"))) is not None:
+                replies += reply + self.reply_end
+        return replies.encode("latin-1")
 
     def answer(self, line: str) -> str | None:
         raise NotImplementedError
@@ -89,7 +92,7 @@ class Emulator:
 
     def _has(self, kind: str, lasting: float = float("inf")) -> bool:
         state = self.world.state
-        return bool(state.faults) and any(state.has(f"{kind}-{r}", lasting) for r in self.roles)
+        return any(state.has(f"{kind}-{role}", lasting) for role in self.roles)
 
     @property
     def unplugged(self) -> bool:
@@ -99,20 +102,30 @@ class Emulator:
 
     def exchange(self, content: bytes = b"") -> bytes:
         """What reaches the host after it sends `content`, faults included."""
-        with self.world.lock:
-            self.world.advance()
+        world = self.world
+        with world.lock:
+            world.advance()
             reply = self.poll()
-            if self.silent or self._has("silent"):
+            faults = world.state.faults
+            if self.silent or (faults and self._has("silent")):
                 return b""
             if content:
                 reply, self._held = self._held + reply + self.feed(content), b""
-            if self.seconds_per_byte and self.keeps_to_baud:
+            if self.keeps_to_baud and self.seconds_per_byte:
                 reply = self._through_the_line(content, reply)
-            if reply and self._has("garbage"):
-                self.next_reply = "garbage"
-                for role in self.roles:
-                    self.world.state.faults.pop(f"garbage-{role}", None)
-            return self._spoil(reply) if reply and self.next_reply else reply
+            if reply and (faults or self.next_reply):
+                return self._troubled(reply)
+            return reply
+
+    def _troubled(self, reply: bytes) -> bytes:
+        """The reply as it arrives. An injected fault garbles only one."""
+        if self._has("garbage"):
+            self.next_reply = "garbage"
+            for role in self.roles:
+                self.world.state.faults.pop(f"garbage-{role}", None)
+        if self.next_reply:
+            return self._spoil(reply)
+        return reply
 
     def _spoil(self, reply: bytes) -> bytes:
         trouble, self.next_reply = self.next_reply, None

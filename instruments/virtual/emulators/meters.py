@@ -62,10 +62,15 @@ class Multimeter(MeterEmulator):
             raise ScpiError(531, "Insufficient memory")
         integration = self.numbers["VOLT:NPLC"] / 50
         interval = self.numbers["TRIG:DEL"] + integration * (1 + self.autozero)
+        if count > 1:
+            self.stored = [
+                self._reading((n + 1) * interval - integration / 2) for n in range(count)
+            ]
+            self.take(count * interval)
+            return
+        self.stored = [self._reading(0)]
         # Unless it is paced, one reading comes at once, which keeps long virtual runs quick.
-        offsets = [(n + 1) * interval - integration / 2 for n in range(count)] if count > 1 else [0]
-        self.stored = [self._reading(offset) for offset in offsets]
-        self.take(count * interval if count > 1 or self.paced else 0)
+        self.take(interval if self.paced else 0)
 
     def _reading(self, ahead: float) -> str:
         role = self.roles[0]

@@ -60,6 +60,7 @@ class ScpiEmulator(Emulator):
             "*OPC?": lambda _: "1",
             "SYST:ERR?": lambda _: self.errors.pop(0) if self.errors else self.no_error,
         }
+        self._commands_in = functools.lru_cache(maxsize=256)(self._parse)  # hosts repeat themselves
         self.declare()
         self._defaults = dict(self.numbers), dict(self.flags), dict(self.words)
 
@@ -111,16 +112,8 @@ class ScpiEmulator(Emulator):
 
     def answer(self, line: str) -> str | None:
         replies: list[str] = []
-        path: list[str] = []
         try:
-            for part in filter(str.strip, line.split(";")):
-                header, argument = (*re.split(r"\s+", part.strip(), maxsplit=1), "")[:2]
-                key = header.upper()
-                if not key.startswith("*"):
-                    nodes = key.strip(":?").split(":")
-                    nodes = nodes if key.startswith(":") else path + nodes
-                    path = nodes[:-1]
-                    key = self._key(nodes) + ("?" if key.endswith("?") else "")
+            for key, argument in self._commands_in(line):
                 if key not in self.commands:
                     raise ScpiError(-113, "Undefined header")
                 if (reply := self.commands[key](argument)) is not None:
@@ -129,6 +122,22 @@ class ScpiEmulator(Emulator):
             self.errors[19:] = []
             self.errors.append('{:+d},"{}"'.format(*error.args))
         return ";".join(replies) if replies else None
+
+    def _parse(self, line: str) -> list[tuple[str, str]]:
+        """The key and the argument of each command. A header goes on from the path of the last."""
+        commands = []
+        path: list[str] = []
+        for part in filter(str.strip, line.split(";")):
+            header, argument = (*re.split(r"\s+", part.strip(), maxsplit=1), "")[:2]
+            key = header.upper()
+            if not key.startswith("*"):
+                nodes = key.strip(":?").split(":")
+                if not key.startswith(":"):
+                    nodes = path + nodes
+                path = nodes[:-1]
+                key = self._key(nodes) + ("?" if key.endswith("?") else "")
+            commands.append((key, argument))
+        return commands
 
     def _key(self, nodes: list[str]) -> str:
         short = [_short(node) for node in nodes]

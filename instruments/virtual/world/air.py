@@ -25,9 +25,9 @@ class Air(Part):
         if "sealed" in self.state.on:
             return
         rate, pull = 1 / _LEAK_TIME, ROOM_HUMIDITY / _LEAK_TIME
-        for name in self.state.on & _SOURCES.keys():
-            target, time = _SOURCES[name]
-            rate, pull = rate + 1 / time, pull + target / time
+        for name, (target, time) in _SOURCES.items():
+            if name in self.state.on:
+                rate, pull = rate + 1 / time, pull + target / time
         self._humidity += (pull / rate - self._humidity) * -math.expm1(-rate * seconds)
 
     @property

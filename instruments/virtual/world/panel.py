@@ -1,5 +1,6 @@
 """Dust on the panel: it settles from the sieve, and the EDS or the shaker takes some of it off."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -8,7 +9,7 @@ from scipy.special import expit, j0, j1, ndtri
 
 from dustbench.data.actions import ActionKind
 from dustbench.instruments.virtual.world.air import Air
-from dustbench.instruments.virtual.world.state import Part, State
+from dustbench.instruments.virtual.world.state import Part, State, Wave
 from dustbench.physics.arrays import Floats, floats
 from dustbench.physics.charge import QUARTZ_DENSITY, saturation_charge_to_mass
 from dustbench.physics.forces import lifting_margin
@@ -26,6 +27,7 @@ _USUAL_TILT = 30.0  # degrees
 _SETTLING_TIME = 1800.0  # s; dust that has lain this long leaves half as fast
 _FULL_CHARGING = 0.65  # of saturation
 _TRIBOCHARGE = {"sieve": -0.020, "shaker": -0.035}  # µC/g
+_STEPS_KEPT = 64
 
 
 def mass_fractions(mean_diameter: float) -> Floats:
@@ -45,6 +47,28 @@ EXTINCTION = _extinction_per_gram()
 _SATURATION = saturation_charge_to_mass(DIAMETERS) * 1e3  # µC/g
 
 
+class _Shedding:
+    """How dust leaves the panel under one drive.
+
+    Attributes:
+        rates: How fast each class of particle leaves, per second.
+        charge_to_mass: What each size carries away, in µC/g.
+    """
+
+    def __init__(self, rates: Floats, charge_to_mass: Floats) -> None:
+        self.rates, self.charge_to_mass = rates, charge_to_mass
+        self._shares: dict[tuple[float, float], Floats] = {}
+
+    def share_gone(self, seconds: float, slowed_by: float = 1.0) -> Floats:
+        """Of each class. The watchers make the same few steps over and over, so they are kept."""
+        step = seconds, slowed_by
+        if step not in self._shares:
+            if len(self._shares) >= _STEPS_KEPT:
+                self._shares.clear()
+            self._shares[step] = -np.expm1(-(self.rates * seconds / slowed_by))
+        return self._shares[step]
+
+
 class Panel(Part):
     """Loadings are in g/m². `on_fall` is told the grams and µC that drop towards the cup."""
 
@@ -60,7 +84,11 @@ class Panel(Part):
         """How much more charge this helping of dust takes than the average one."""
         self._dose = 1.0
         self._sieving = False
-        self._rates: tuple[tuple[object, ...], Floats, float] | None = None
+        self._under_eds: tuple[tuple[float, ...], _Shedding] | None = None
+        self._under_shaker = _Shedding(
+            rates=0.1 * expit((DIAMETERS - 40e-6) / 6e-6)[:, None],
+            charge_to_mass=np.full(len(DIAMETERS), _TRIBOCHARGE["shaker"]),
+        )
         self.tilt, self._rested, self._number = _USUAL_TILT, 0.0, 0.0
         self._shelf: dict[float, tuple[Floats, Floats]] = {}
         self.wipes = -1
@@ -83,7 +111,7 @@ class Panel(Part):
             self._shelf[self._number] = self.loose, self.stuck
             self.wipe()
             self.loose, self.stuck = self._shelf.get(number, (self.loose, self.stuck))
-            self._update()
+            self._dust_has_changed()
         self._number, self.state.mounted = number or self._number, "panel"
 
     def wipe(self) -> None:
@@ -91,11 +119,21 @@ class Panel(Part):
         self.loose = np.zeros((len(DIAMETERS), len(_SEPARATIONS)))
         self.stuck = np.zeros(len(DIAMETERS))
         self.state.mounted = "panel"
-        self._update()
+        self._dust_has_changed()
 
-    def _update(self) -> None:
-        self.loading = self.loose.sum(axis=1) + self.stuck
-        self.optical_depth = float(self.loading @ EXTINCTION)
+    def _dust_has_changed(self) -> None:
+        """It changes far more often than anything looks at it, so the sums wait until then."""
+        vars(self).pop("loading", None)
+        vars(self).pop("optical_depth", None)
+
+    @functools.cached_property
+    def loading(self) -> Floats:
+        """Of each size, loose or stuck."""
+        return floats(self.loose.sum(axis=1) + self.stuck)
+
+    @functools.cached_property
+    def optical_depth(self) -> float:
+        return float(self.loading @ EXTINCTION)
 
     @property
     def reflectance(self) -> float:
@@ -117,42 +155,37 @@ class Panel(Part):
             self._rested += seconds
         self._sieving = "duster" in state.on
         if state.wave is not None:
-            rates, charging = self._eds_rates()
             settled = 1 + max(self._rested - 60, 0.0) / _SETTLING_TIME
-            self._remove(rates * seconds / settled, charging * _SATURATION)
+            self._remove(self._eds_shedding(state.wave), seconds, slowed_by=settled)
         if "shaker" in state.on:
-            rates = 0.1 * expit((DIAMETERS - 40e-6) / 6e-6)[:, None]
-            self._remove(rates * seconds, np.full(len(DIAMETERS), _TRIBOCHARGE["shaker"]))
+            self._remove(self._under_shaker, seconds)
 
     def deposit(self, loading: float) -> None:
         if self.state.mounted == "cup":
             self.on_fall(loading * AREA, loading * AREA * _TRIBOCHARGE["sieve"] * self.batch)
         if self.state.mounted != "panel":
             return
-        filled = math.atanh(min(self.stuck.sum() / _STICKY_CAPACITY, 1 - 1e-12))
-        caught = (
-            _STICKY_CAPACITY * math.tanh(filled + loading / _STICKY_CAPACITY) - self.stuck.sum()
-        )
+        stuck = float(self.stuck.sum())
+        filled = math.atanh(min(stuck / _STICKY_CAPACITY, 1 - 1e-12))
+        caught = _STICKY_CAPACITY * math.tanh(filled + loading / _STICKY_CAPACITY) - stuck
         caught = min(max(caught, 0.0), loading)
         self.stuck += caught * self.fractions
         self.loose += (loading - caught) * self.fractions[:, None] / len(_SEPARATIONS)
-        self._update()
+        self._dust_has_changed()
 
-    def _remove(self, exponent: Floats, charge_to_mass: Floats) -> None:
-        gone = self.loose * -np.expm1(-exponent)
+    def _remove(self, shedding: _Shedding, seconds: float, slowed_by: float = 1.0) -> None:
+        gone = self.loose * shedding.share_gone(seconds, slowed_by)
         self.loose -= gone
         grams = gone.sum(axis=1) * AREA
-        self.on_fall(float(grams.sum()), float(grams @ charge_to_mass) * self.batch)
-        self._update()
+        self.on_fall(float(grams.sum()), float(grams @ shedding.charge_to_mass) * self.batch)
+        self._dust_has_changed()
 
-    def _eds_rates(self) -> tuple[Floats, float]:
-        """How fast each class of particle leaves, per second, and its share of saturation charge."""
-        wave = self.state.wave
-        assert wave is not None
+    def _eds_shedding(self, wave: Wave) -> _Shedding:
+        """It is worked out afresh only when the drive, the air or the tilt has changed."""
         humidity = round(self.air.humidity, 1)
         travel = 0.0 if self.state.has("dead-phase") else wave.travel
         key = (wave.volts, wave.frequency, humidity, travel, self.tilt)
-        if self._rates is None or self._rates[0] != key:
+        if self._under_eds is None or self._under_eds[0] != key:
             field = wave.volts / ELECTRODE_GAP
             # Adsorbed water leaks the charge away and bridges the contacts.
             dryness = float(expit((60 - humidity) / 3.5))
@@ -164,5 +197,5 @@ class Panel(Part):
             slope = math.copysign(math.sin(math.radians(self.tilt)), travel)
             transport = max(0.02 * abs(travel) * (1 + slope) / 1.5, 0.0012)
             rates = floats(transport * wave.frequency * charged * dryness * (margin > 1))
-            self._rates = key, rates, charging
-        return self._rates[1:]
+            self._under_eds = key, _Shedding(rates, charging * _SATURATION)
+        return self._under_eds[1]
