@@ -20,7 +20,7 @@ from dustbench.data.model import Header
 from dustbench.data.storage.reading import Follower
 from dustbench.data.storage.recorder import Recorder, stamp
 from dustbench.gui import theme
-from dustbench.gui.pages.files import Pages
+from dustbench.gui.files import Pages
 from dustbench.gui.pages.runs import RunsPage
 from dustbench.gui.replay import Player
 

@@ -46,9 +46,17 @@ TIME = Column("time", "s")
 
 @dataclass(frozen=True)
 class Stream:
-    """A table that grows during a run. Every row also gets `time`, in seconds from the start.
+    """A table that grows during a run. Every row also gets `time`, in s from the start.
 
-    A `log` is sampled against time, and is drawn as a trace.
+    Attributes:
+        name: A letter, and then letters, digits or underscores.
+        columns: In their order.
+        log: Whether it is sampled against time, and so is drawn as a trace.
+
+    Example:
+        ```python
+        CURVE = Stream("curve", (Column("seconds", "s"), Column("reflectance", "%")))
+        ```
     """
 
     name: str

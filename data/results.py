@@ -15,10 +15,15 @@ LONGEST_SERIES = 31
 
 @dataclass(frozen=True)
 class Result:
-    """A value in `unit`. Any number is None where it is undefined or unknown.
+    """A value with its uncertainty. Any number is None where it is undefined or unknown.
 
-    `interval` is the 95 % interval. `u` is the standard uncertainty, widened where it rests on few
-    points so that ±1.96 u is that interval. `dof` is its degrees of freedom, if they are finite.
+    Attributes:
+        value: In `unit`.
+        u: The standard uncertainty, in `unit`. Where it rests on few points it is widened, so that
+            ±1.96 u is the 95 % interval.
+        unit: Such as "%"; empty for a plain number.
+        interval: The ends of the 95 % interval, in `unit`.
+        dof: The degrees of freedom of `u`, if they are finite.
     """
 
     value: float | None

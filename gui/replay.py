@@ -12,8 +12,8 @@ from dustbench.data.run import Run
 from dustbench.data.storage.reading import Follower
 from dustbench.gui.background import Background
 from dustbench.gui.band import Band, BandState
+from dustbench.gui.files import Pages
 from dustbench.gui.frame import Card, Readouts, readouts_of
-from dustbench.gui.pages.files import Pages
 from dustbench.gui.views.run_view import RunView
 from dustbench.gui.widgets import Menu, button, column, label, row
 

@@ -12,10 +12,10 @@ from PyQt6.QtWidgets import QApplication, QWidget
 from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.gui import theme
 from dustbench.gui.band import Band, BandState
+from dustbench.gui.files import Pages
 from dustbench.gui.frame import Card
 from dustbench.gui.link import Link
 from dustbench.gui.overview import Overview
-from dustbench.gui.pages.files import Pages
 from dustbench.gui.pages.first_run import FirstRunPage
 from dustbench.gui.sidebar import Sidebar
 from dustbench.gui.widgets import column, label, on_any, row

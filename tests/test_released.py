@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -104,3 +105,35 @@ def test_every_public_name_has_a_docstring(package):
                 if key not in member.__doc__
             ]
     assert bare == []
+
+
+def explained_callables(package):
+    """Each public function and class, and each public method of those, with its signature."""
+    module = importlib.import_module(f"dustbench.{package}")
+    for name in module.__all__:
+        member = getattr(module, name)
+        if inspect.isfunction(member):
+            yield name, member
+        elif inspect.isclass(member):
+            for key in vars(member):
+                method = inspect.unwrap(getattr(member, key, None))
+                is_ours = getattr(method, "__module__", "").startswith("dustbench.")
+                if not key.startswith("_") and is_ours and inspect.isroutine(method):
+                    yield f"{name}.{key}", method
+
+
+@pytest.mark.parametrize("package", [each for each in PACKAGES if each != "instruments.drivers"])
+def test_every_public_callable_explains_its_arguments_and_what_it_returns(package):
+    lacking = []
+    for name, function in explained_callables(package):
+        signature, text = inspect.signature(function), inspect.getdoc(function) or ""
+        arguments = text.partition("Args:")[2]
+        lacking += [
+            f"{name}({key})"
+            for key in signature.parameters
+            if key != "self" and not re.search(rf"^ +\**{key}:", arguments, re.MULTILINE)
+        ]
+        returns_something = signature.return_annotation not in (None, "None")
+        if returns_something and not re.search("^(Returns|Yields):", text, re.MULTILINE):
+            lacking.append(f"{name}: Returns")
+    assert lacking == []

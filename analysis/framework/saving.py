@@ -18,7 +18,7 @@ from dustbench.data.files import unused
 from dustbench.data.model import EventKind, Header, Outcome, Status
 from dustbench.data.run import Run
 from dustbench.data.storage.journal import StorageError
-from dustbench.data.storage.reading import open_run
+from dustbench.data.storage.reading import Follower
 from dustbench.data.storage.recorder import Recorder
 from dustbench.data.storage.recovery import reopen
 
@@ -46,7 +46,7 @@ def conclude(recorder: Recorder, status: Status, reason: str = "", *, live: bool
     with contextlib.closing(recorder):
         with contextlib.suppress(StorageError):  # `finish` finds that out too
             recorder.sync()
-        run = replace(open_run(recorder.path), status=status)
+        run = replace(Follower(recorder.path, is_ours=True).poll(), status=status)
         analysis = analyze_or_explain(run)
         if own := own_experiment(run):
             _keep(own, run, analysis, recorder)

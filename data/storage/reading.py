@@ -215,9 +215,15 @@ class _Growing:
 
 
 class Follower:
-    """Follows a run as it grows. Each `poll` reads only what is new."""
+    """Follows a run as it grows. Each `poll` reads only what is new.
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    Args:
+        path: The run's file, or its journal.
+        is_ours: Whether the caller is recording it, so that its lock need not be tried.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, is_ours: bool = False) -> None:
+        self._is_ours = is_ours
         given = Path(path)
         self.path = given.with_suffix(".h5") if given.suffix == ".journal" else given
         self.reader = JournalReader(journal_path(self.path))
@@ -237,7 +243,8 @@ class Follower:
         return self._finished
 
     def _from_journal(self) -> Run | None:
-        alive = is_held(writer_lock(self.path))  # asked first: a writer may end while we read
+        # Asked first, since a writer may end while we read.
+        alive = self._is_ours or is_held(writer_lock(self.path))
         try:
             self._read_new()
         except (FileNotFoundError, NotADirectoryError):

@@ -13,8 +13,8 @@ from dustbench.data.files import unused
 from dustbench.data.progress import duration_text
 from dustbench.data.userfiles import read_user_file
 from dustbench.gui.command import CommandRunner, Reply
+from dustbench.gui.files import Pages
 from dustbench.gui.link import Link
-from dustbench.gui.pages.files import Pages
 from dustbench.gui.pages.plan_step import StepEditor
 from dustbench.gui.pages.run import RunPage
 from dustbench.gui.views.timeline import Bar, Timeline

@@ -12,9 +12,9 @@ from dustbench.data.errors import DustbenchError, describe
 from dustbench.data.progress import duration_text
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
+from dustbench.gui.files import Pages
 from dustbench.gui.frame import Card
 from dustbench.gui.link import Link
-from dustbench.gui.pages.files import Pages
 from dustbench.gui.pages.form import Form
 from dustbench.gui.pages.queue import QueueView
 from dustbench.gui.views.readings import Amend

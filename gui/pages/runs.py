@@ -19,7 +19,7 @@ from dustbench.data.model import Setting
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import Follower, open_run
 from dustbench.gui.background import Background
-from dustbench.gui.pages.files import Pages
+from dustbench.gui.files import Pages
 from dustbench.gui.pages.run_list import RunList
 from dustbench.gui.replay import Player, banners
 from dustbench.gui.views.grid import PlotGrid

@@ -22,7 +22,7 @@ from dustbench.analysis.plotting.plots import (
 from dustbench.data.files import slug, unused
 from dustbench.data.units import pretty
 from dustbench.gui import theme
-from dustbench.gui.pages.files import Pages
+from dustbench.gui.files import Pages
 from dustbench.gui.widgets import Elided, button, column, row, styled
 from dustbench.physics.arrays import Floats, floats
 

@@ -29,7 +29,26 @@ from dustbench.procedures.core.session import Session
 
 
 class BenchProcedure(Sampled, Procedure):
-    """Declare parameters and roles, check them in `check`, and write the protocol in `execute`."""
+    """Declare parameters and roles, check them in `check`, and write the protocol in `execute`.
+
+    Args:
+        **given: A value for any parameter: a number in that parameter's unit, or text with a unit.
+
+    Raises:
+        InputError: If a parameter is unknown, or its value is outside its limits.
+
+    Example:
+        ```python
+        class Damp(BenchProcedure):
+            readings = Count("Readings", 5, 1, 100)
+            hygrometer = Needs(Meter, role="humidity")
+
+            def execute(self):
+                for _ in self.steps(self.readings, "Reading"):
+                    self.emit("results", {"humidity (%)": self.hygrometer.read()})
+                    self.wait(10)
+        ```
+    """
 
     humidity = OptionalQuantity("Hold the chamber at this relative humidity", "%", None, 1, 95)
     soak_time = Quantity("Wait at that humidity before starting", "s", 1800, 0, 86_400)
@@ -69,16 +88,28 @@ class BenchProcedure(Sampled, Procedure):
         """Raise InputError for parameters that do not suit each other or the bench's limits."""
 
     def duration(self) -> float | None:
-        """The seconds that `execute` should take, without the time that people take."""
+        """Say how long `execute` should take, without the time that people take.
+
+        Returns:
+            The time in s, or None if it is not known.
+        """
         return None
 
     def peak_voltage(self) -> float | None:
-        """The highest voltage it will use, for the arming prompt. 0 needs no arming."""
+        """Say what the arming prompt should announce.
+
+        Returns:
+            The highest voltage that it will use, in V. 0 needs no arming, and None is not known.
+        """
         return None
 
     @classmethod
     def needs(cls) -> dict[str, Needs[Role]]:
-        """Each role that it declares, by its attribute's name."""
+        """List the roles that the class declares.
+
+        Returns:
+            Each `Needs`, by its attribute's name.
+        """
         return {
             name: member
             for ancestor in reversed(cls.__mro__)
@@ -87,7 +118,11 @@ class BenchProcedure(Sampled, Procedure):
         }
 
     def roles(self) -> list[str]:
-        """The names of the roles that it needs with these parameters."""
+        """List the roles that it needs with these parameters.
+
+        Returns:
+            Their names in the bench file.
+        """
         needs = self.needs().values()
         for need in needs:
             if need.when and not hasattr(type(self), need.when) and need.when not in vars(self):
@@ -112,7 +147,11 @@ class BenchProcedure(Sampled, Procedure):
         return self.min_humidity or 0.0, self.max_humidity or limit - 1
 
     def expected_duration(self) -> float | None:
-        """`duration` in seconds, with the time that the air takes."""
+        """Add to `duration` the time that the chamber's air takes.
+
+        Returns:
+            The time in s, or None if it is not known.
+        """
         own = self.duration()
         air = (
             0.0
@@ -151,6 +190,13 @@ class BenchProcedure(Sampled, Procedure):
         """Count from 1, recording each one's end. A continued run skips those that are done.
 
         Loops may follow one another. One that is inside another only counts.
+
+        Args:
+            count: How many there are.
+            word: What progress calls one, as in "Burst 2 of 6".
+
+        Yields:
+            The number of each that is still to be done.
         """
         session = self.session
         if session.place is not None:
@@ -173,15 +219,29 @@ class BenchProcedure(Sampled, Procedure):
             session.place = None
 
     def step(self, text: str) -> None:
-        """Say what is being done now. The run can be paused here."""
+        """Say what is being done now. The run can be paused here.
+
+        Args:
+            text: Such as "Cleaning". The terminal, the dashboard and the run's events show it.
+        """
         self.session.step(text)
 
     def wait(self, seconds: float) -> None:
-        """Wait on the bench's clock. A stop, trip or pause takes effect at once."""
+        """Wait on the bench's clock. A stop, trip or pause takes effect at once.
+
+        Args:
+            seconds: How long, in s. Time spent paused does not count.
+        """
         self.session.wait(parse_quantity(seconds, "s") if isinstance(seconds, str) else seconds)
 
     def record(self, stream: Stream, /, **values: float | str | None) -> None:
-        """Add a row to `stream`, with a value for each column in that column's unit."""
+        """Add a row to a table of the run.
+
+        Args:
+            stream: The table.
+            **values: A value for each column, in that column's unit. One that is left out is NaN, or
+                empty text.
+        """
         if stream.name not in self.session.streams_begun:
             self.session.streams_begun.add(stream.name)
             self._compare_units(stream)
@@ -202,13 +262,28 @@ class BenchProcedure(Sampled, Procedure):
                 )
 
     def declare(self, stream: Stream, meter: Meter) -> None:
-        """Add a stream of `meter`'s readings now. The first table is the file's default plot."""
+        """Add an empty table now, since the first table is the file's default plot.
+
+        Args:
+            stream: The table, whose `signal` and `signal_u` take the meter's unit.
+            meter: Whose readings it will hold.
+        """
         self.session.recorder.declare(in_unit(stream, meter.unit))
 
     def record_average(
         self, stream: Stream, meter: Meter, /, **values: float | str | None
     ) -> Reading:
-        """Record a meter's mean as `signal` and `signal_u`, and keep the samples behind it."""
+        """Take a meter's mean, record it, and keep the samples behind it.
+
+        Args:
+            stream: A table with the columns `signal` and `signal_u`, for the mean and its standard
+                uncertainty in the meter's unit.
+            meter: What to read.
+            **values: The row's other columns.
+
+        Returns:
+            The reading, in the meter's unit.
+        """
         reading, recorder = meter.average(), self.session.recorder
         if len(reading.samples) > 1:
             samples = Stream(
@@ -223,19 +298,46 @@ class BenchProcedure(Sampled, Procedure):
         return reading
 
     def run_time(self, clock_times: Floats) -> Floats:
-        """The clock's times as seconds from the start of this run."""
+        """Put times from the bench's clock on the run's own axis.
+
+        Args:
+            clock_times: As the clock gives them, in s.
+
+        Returns:
+            The same times, in s from the start of this run.
+        """
         return clock_times + (self.session.recorder.elapsed() - self.bench.clock.now())
 
     def log(self, stream: Stream, period: float, read: Callable[[], dict[str, float]]) -> Job:
-        """Record `read()` in the background, until the job is cancelled or the run ends."""
+        """Record readings in the background. A read that fails leaves a gap, and a warning.
+
+        Args:
+            stream: The table.
+            period: The time between rows, in s.
+            read: Gives a row's values, by the names of their columns.
+
+        Returns:
+            The job. It goes on until its `cancel` is called, or the run ends.
+        """
         return self.session.log(stream, period, read)
 
     def warn(self, text: str) -> None:
-        """Add a warning to the run's results."""
+        """Add a warning to the run's results.
+
+        Args:
+            text: A whole sentence. The same one is kept only once.
+        """
         self.session.warn(text)
 
     def prompt(self, text: str, action: str = "", value: float = 0.0) -> None:
-        """Ask the operator to do something, once the voltage is read back as off."""
+        """Ask the operator to do something, once the voltage is read back as off.
+
+        Args:
+            text: What to do, such as "Turn the panel over."
+            action: The same for the virtual bench's scripted operator, such as "wipe-panel". Without
+                one, the bench no longer takes the panel to be in place.
+            value: The number that goes with that action.
+        """
         if action in (ActionKind.WIPE_PANEL, ActionKind.MOUNT_PANEL) and self.panel:
             text, value = f"{text} The panel is {self.panel}.", panel_number(self.panel)
         if not action:  # it may be to take the panel out
@@ -246,6 +348,11 @@ class BenchProcedure(Sampled, Procedure):
         """After the last reading: have the bench put back as the next run will expect it.
 
         The run is complete whether or not anybody answers.
+
+        Args:
+            text: What to do.
+            action: As for `prompt`.
+            value: As for `prompt`.
         """
         self.session.complete = True
         try:
@@ -288,6 +395,17 @@ class BenchProcedure(Sampled, Procedure):
         maximum: float = math.inf,
         action: str = "",
     ) -> float:
-        """Ask the operator for a number in `unit`, from `minimum` to `maximum`."""
+        """Ask the operator for a number, until one in range is typed. A voltage may stay on.
+
+        Args:
+            text: The question.
+            unit: Such as "mA". The operator may type another unit of the same kind.
+            minimum: The least that is accepted, in `unit`.
+            maximum: The most that is accepted, in `unit`.
+            action: As for `prompt`, such as "read:hv".
+
+        Returns:
+            The number, in `unit`.
+        """
         prompt = Prompt(text, action, unit=unit, minimum=minimum, maximum=maximum, touch=False)
         return prompt.number(self.bench.context.ask(prompt))

@@ -45,7 +45,11 @@ class Needs(Generic[R]):
         return self if procedure is None else procedure.bench.role(self.role, self.kind)
 
     def mistake(self) -> str:
-        """What is wrong with it, if anything."""
+        """Check the declaration.
+
+        Returns:
+            What is wrong with it; empty if nothing is.
+        """
         if not (isinstance(self.kind, type) and issubclass(self.kind, Role)):
             return "Needs takes a kind of role from dustbench.instruments, such as Meter or Switch."
         if self.role not in ROLES:

@@ -11,7 +11,19 @@ from dustbench.runtime.runner.opening import Setup
 
 
 def check_plan(plan: Plan, *, bench: str | Path = DEFAULT_BENCH) -> Rehearsal:
-    """Validate the plan against the bench file, and rehearse it. No instrument is touched."""
+    """Validate the plan against the bench file, and rehearse it. No instrument is touched.
+
+    Args:
+        plan: From `load_plan`, or made in Python.
+        bench: The bench file, or "virtual".
+
+    Returns:
+        Its `duration` in s, its `peak_voltage` in V, when `people` are needed, and the `problems`
+        that would stop it.
+
+    Raises:
+        InputError: If the plan does not suit its procedures or the bench.
+    """
     return rehearse(plan, Setup(str(bench)))
 
 

@@ -17,12 +17,26 @@ OnFailure = Literal["stop", "skip", "retry"]
 
 
 class Step(Section):
-    """A procedure or a wait. Several swept parameters make a grid, the last changing fastest.
+    """A procedure with its settings, or a wait.
 
-    A sweep is a list of values, or {from, to, step} or {from, to, count}. With the `order`
-    "blocks", each repeat is shuffled by itself. The swept parameters in `hold` change as seldom as
-    they can. `run_in` runs come first on each panel, and are not counted. `result` names what the
-    settings are compared by, if not the headline.
+    Attributes:
+        procedure: A name such as "soil-clean" or "FILE.py:Class", or a class.
+        wait: In place of a procedure: how long to wait, in s or as text with a unit.
+        set: A value for each parameter that is not to have its default.
+        sweep: For each swept parameter, a list of values, or {from, to, step} or {from, to, count}.
+            Several make a grid, the last changing fastest.
+        repeats: How many times each setting is run.
+        order: "listed", "random", or "blocks", in which each repeat is shuffled by itself.
+        hold: The swept parameters that are to change as seldom as they can.
+        run_in: How many runs come first on each panel, and are not counted.
+        result: What the settings are compared by, if not the headline.
+        on_failure: "stop", "skip" or "retry", if not as the plan says.
+        retries: How many more attempts a failed run has. Without `on_failure`, it means "retry".
+
+    Example:
+        ```python
+        Step(procedure="soil-clean", sweep={"voltage": ["1 kV", "1.5 kV"]}, repeats=3)
+        ```
     """
 
     procedure: str | type[Procedure] | None = None
@@ -54,9 +68,19 @@ class Step(Section):
 
 
 class Plan(Section):
-    """`set` applies to each step whose procedure has that parameter. A retry that fails stops.
+    """The runs and waits of a night.
 
-    `patience` is the seconds for which a lost instrument is waited for.
+    Attributes:
+        format: The version of the plan's format.
+        name: What its folder and its notices are called.
+        seed: Decides the order of the steps that are shuffled.
+        wipe: Whether the operator is asked to wipe the panel before each run that dusts it.
+        on_failure: "stop", "skip" or "retry". A retry that fails stops the plan.
+        retries: How many more attempts "retry" gives.
+        patience: How long a lost instrument is waited for, in s.
+        notify: Apprise addresses. "env:NAME" reads one from the environment.
+        set: Values for each step whose procedure has that parameter.
+        steps: In their order.
     """
 
     format: Literal[1] = 1
@@ -78,7 +102,11 @@ class Plan(Section):
         return self._path
 
     def addresses(self) -> list[str]:
-        """Where notices go. "env:NAME" reads one from the environment, to keep it out of the file."""
+        """Find where notices go.
+
+        Returns:
+            `notify`, with each "env:NAME" read from the environment.
+        """
         addresses = []
         for each in self.notify:
             variable = each.removeprefix("env:")
@@ -91,7 +119,15 @@ class Plan(Section):
         return addresses
 
     def place(self, step: int, message: str = "") -> str:
-        """For an error: the file, line and step that `message` is about."""
+        """Say where an error is.
+
+        Args:
+            step: The step's number, from 1.
+            message: The error. If it names a key of that step, the line is that key's.
+
+        Returns:
+            The file, the line and the step, in words.
+        """
         return _place(self._path or self.name, self._text, step, message)
 
 
@@ -110,7 +146,17 @@ def _place(source: object, text: str, step: int, message: str) -> str:
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """Read and validate the TOML plan at `path`. An error names the line."""
+    """Read and validate a plan.
+
+    Args:
+        path: Its TOML file.
+
+    Returns:
+        The plan, which is named after the file unless it has a name.
+
+    Raises:
+        InputError: With the line that is wrong.
+    """
     text = read_user_file(Path(path))
     document = parse_toml(text, path)
     if isinstance(version := document.get("format"), int) and version > 1:

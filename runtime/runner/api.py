@@ -36,6 +36,12 @@ def run_procedure(
 
     Returns:
         The run. Look at its `status`: one that failed or was stopped is returned too.
+
+    Example:
+        ```python
+        run = run_procedure("soil-clean", bench="virtual", cycles=3, voltage="1.2 kV")
+        print(run.results["pooled_recovery"])
+        ```
     """
     if isinstance(procedure, str):
         procedure = make_procedure(procedure_class(procedure), parameters)

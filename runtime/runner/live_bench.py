@@ -97,7 +97,14 @@ class LiveBench:
         return open_run(self._path)
 
     def role(self, name: str) -> Role:
-        """The role of that name, ready to use."""
+        """Open a role, unless it is open. A supply asks to be armed.
+
+        Args:
+            name: As in the bench file.
+
+        Returns:
+            The role, ready to use.
+        """
         self._require_open()
         if name not in self._opened:
             self._open(name)
@@ -105,12 +112,21 @@ class LiveBench:
         return self._station.bench.role(name)
 
     def wait(self, seconds: float) -> None:
-        """Wait on the bench's clock, which a virtual bench skips. A stop or a trip ends it at once."""
+        """Wait on the bench's clock, which a virtual bench skips. A stop or a trip ends it at once.
+
+        Args:
+            seconds: How long, in s.
+        """
         self._require_open()
         self._procedure.wait(seconds)
 
     def record(self, stream: Stream | str = "data", /, **values: float | str | None) -> None:
-        """Add a row of `values` to a `Stream`, or to one of that name, whose first row sets its columns."""
+        """Add a row to a table of the run.
+
+        Args:
+            stream: A `Stream`, or a name. The first row under a name sets its columns.
+            **values: A value for each column, in that column's unit.
+        """
         self._require_open()
         if isinstance(stream, str):
             columns = tuple(
@@ -120,12 +136,20 @@ class LiveBench:
         self._procedure.record(stream, **values)
 
     def prompt(self, text: str) -> None:
-        """Ask the operator to do something, once the voltage is read back as off."""
+        """Ask the operator to do something, once the voltage is read back as off.
+
+        Args:
+            text: What to do.
+        """
         self._require_open()
         self._procedure.prompt(text)
 
     def note(self, text: str) -> None:
-        """Keep a remark with the data."""
+        """Keep a remark with the data.
+
+        Args:
+            text: It is stored as an event, with its time.
+        """
         self._require_open()
         self._procedure.session.recorder.event(EventKind.NOTE, text)
 
@@ -183,8 +207,17 @@ def open_bench(
         yes: Confirms arming. Without it you are asked when you first name a supply.
         **parameters: What every procedure takes, such as `panel`, `dust` and `notes`.
 
+    Yields:
+        The bench, whose roles are its attributes.
+
     Raises:
         DustbenchError: If the bench tripped or was stopped, or could not be confirmed off.
+
+    Example:
+        ```python
+        with open_bench("virtual") as bench:
+            print(bench.humidity.read())
+        ```
     """
     procedure = BenchSession(**parameters)
     setup = Setup(str(bench), Path(out), seed, faults=faults, yes=yes)
