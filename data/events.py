@@ -16,13 +16,14 @@ from pydantic import (
     field_validator,
 )
 
+from dustbench.data.actions import Action
 from dustbench.data.model import Event, Header, InstrumentRecord
 
 
 class View(BaseModel):
     """A key that is missing or of the wrong type reads as its default, so that any run opens."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    model_config = ConfigDict(frozen=True)
 
     @field_validator("*", mode="wrap")
     @classmethod
@@ -149,6 +150,22 @@ class Paused(Details):
     """Of a `pause` event. It was `asked` for by the operator, or else the bench suspended itself."""
 
     asked: bool = False
+
+
+class Prompted(Details):
+    """Of a `prompt` event and of its `answer`. `action` is the stored text of an `Action`."""
+
+    action: str = ""
+
+    @property
+    def asked_for(self) -> Action:
+        return Action.parse(self.action)
+
+
+class Gap(Details):
+    """Of a `gap` event: for how long an instrument was out of reach, in s."""
+
+    seconds: float = 0.0
 
 
 class Amended(Details):

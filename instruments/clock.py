@@ -1,4 +1,4 @@
-"""The one clock through which all waiting, timing and periodic work goes."""
+"""The one clock for an experiment's waiting, timing and periodic work."""
 
 import functools
 import heapq

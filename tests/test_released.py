@@ -25,6 +25,7 @@ PACKAGES = (
 NAMED_IN_THE_DOCS = (
     "analysis.particles.distribution.size_distribution",
     "analysis.particles.survey.remeasure",
+    "instruments.drivers.core.base.Driver",
 )
 
 
@@ -68,10 +69,13 @@ for package in {PACKAGES}:
     names = subprocess.check_output(
         [sys.executable, "-P", "-c", script], env=old[1], text=True
     ).split()
-    physics = [then["physics.forces"], *then["physics.optics"].modules.values()]
+    whole = [then["physics.forces"], *then["physics.optics"].modules.values()]
+    whole.append(then["instruments.devices"])
+    if "filler" in then["instruments.drivers.core"].modules:
+        names.append("instruments.drivers.core.filler.Packaged")
     names += [
         each.path.removeprefix("dustbench.")
-        for m in physics
+        for m in whole
         for each in m.members.values()
         if each.is_public and not each.is_alias
     ]

@@ -36,7 +36,7 @@ def is_setting(cells: list[str]) -> bool:
 
 def is_units(cells: list[str], columns: list[int]) -> bool:
     """Whether a row gives units for the numbers in `columns`."""
-    stated = {at: cell.strip() for at, cell in enumerate(cells) if not is_no_unit(cell.strip())}
+    stated = {at: cell.strip() for at, cell in enumerate(cells) if not is_no_unit(cell)}
     if not stated:  # a row of dashes says that there are none
         has_dash = "-" in map(str.strip, cells)
         return has_dash and not has_value(cells)

@@ -10,6 +10,7 @@ from pydantic import JsonValue
 from pymeasure.adapters import Adapter
 
 from dustbench.data.errors import DustbenchError, InputError, describe
+from dustbench.data.events import Gap
 from dustbench.data.model import Column, EventKind, InstrumentRecord, Stream
 from dustbench.data.userfiles import Section
 from dustbench.instruments import devices
@@ -242,7 +243,7 @@ class Bench:
         )
         if isinstance(driver, ScpiDriver) and driver.errors_found:
             text += f" Its error queue held {driver.errors_found}."
-        self.context.remark(EventKind.GAP, text, seconds=seconds)
+        self.context.remark(EventKind.GAP, text, **Gap(seconds=seconds).stored())
 
     def _traffic(self, address: str, direction: str, content: bytes) -> None:
         if self.record_traffic:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from pydantic import JsonValue
 
 from dustbench.data.errors import DustbenchError
+from dustbench.data.events import Paused, Prompted
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.instruments.clock import Clock
 from dustbench.instruments.mounting import Mounting
@@ -147,7 +148,9 @@ class Context:
         For the same reason, the supplies are read meanwhile.
         """
         asked = Hold.OPERATOR in holds
-        self.event(EventKind.PAUSE, " ".join(holds.values()) or "Paused.", asked=asked)
+        self.event(
+            EventKind.PAUSE, " ".join(holds.values()) or "Paused.", **Paused(asked=asked).stored()
+        )
         next_look = self.clock.now() + _HOLD_POLL
         while self.holds:
             if Hold.OPERATOR in self.holds:  # a person's pause lasts real time on any clock
@@ -218,10 +221,10 @@ class Context:
             if self.operator is None:
                 raise DustbenchError(f"Nobody is there to answer: {prompt.text}")
             self.mounting.asking(prompt.action)
-            self.remark(EventKind.PROMPT, prompt.text, action=prompt.action)
+            self.remark(EventKind.PROMPT, prompt.text, **Prompted(action=prompt.action).stored())
             return self.operator.answer(prompt)
 
     def _answered(self, prompt: Prompt, answer: str) -> str:
-        self.remark(EventKind.ANSWER, answer or "Done.", action=prompt.action)
+        self.remark(EventKind.ANSWER, answer or "Done.", **Prompted(action=prompt.action).stored())
         self.mounting.done(prompt.action, self.panel, self.clock.utc())
         return answer

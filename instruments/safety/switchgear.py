@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from dustbench.data.actions import ActionKind
 from dustbench.data.errors import DustbenchError, describe
+from dustbench.data.events import Dosed, Switched
 from dustbench.data.model import EventKind
 from dustbench.instruments.devices import Drive, Output
 from dustbench.instruments.errors import CommunicationError, InstrumentError, StopError, TripError
@@ -323,7 +324,7 @@ class Switchgear:
                 return
             if before is not None and before.volts:
                 self._record(before)
-            self._context.event(EventKind.HV, text, role=self.name, on=True)
+            self._context.event(EventKind.HV, text, **Switched(role=self.name, on=True).stored())
             energizing.announced = True
 
     def adjust(self, drive: Drive) -> None:
@@ -371,8 +372,8 @@ class Switchgear:
         is_end_unknown = unconfirmed or energizing.is_stuck  # its taking off then proves nothing
         length = f"{seconds:.1f} s or more" if is_end_unknown else f"{seconds:.1f} s"
         text = f"The {self._role.title} was at {dose.volts:g} V for {length}"
-        details = {"volts": dose.volts, "seconds": seconds, "planned": dose.planned}
-        self._context.remark(EventKind.DOSE, f"{text}.", role=self.name, **details)
+        details = Dosed(role=self.name, volts=dose.volts, seconds=seconds, planned=dose.planned)
+        self._context.remark(EventKind.DOSE, f"{text}.", **details.stored())
         if dose.stretched(now):
             self._context.remark(EventKind.WARNING, f"{text}, instead of {dose.planned:.1f} s.")
 
@@ -500,7 +501,7 @@ class Switchgear:
         self._end_dose()
         if energizing.announced:
             text = f"The {self._role.title} is off."
-            self._context.remark(EventKind.HV, text, role=self.name, on=False)
+            self._context.remark(EventKind.HV, text, **Switched(role=self.name, on=False).stored())
         if energizing.watcher is not None:
             self._safety.lease.release(energizing.watcher)
         self._energizing = None

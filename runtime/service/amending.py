@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dustbench.analysis.runs.reanalysis import amendment
-from dustbench.data.actions import Action, ActionKind
+from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
-from dustbench.data.model import Event, EventKind
+from dustbench.data.events import Prompted
+from dustbench.data.model import EventKind
 from dustbench.data.run import Run
 from dustbench.data.units import parse_quantity
 from dustbench.runtime.channel.messages import Message
@@ -29,7 +30,7 @@ def last_typed(run: Run) -> TypedReading | None:
     answers = [
         event
         for event in run.events_of(EventKind.ANSWER)
-        if _action_of(event).works_a_role(ActionKind.READ)
+        if Prompted.of(event).asked_for.works_a_role(ActionKind.READ)
     ]
     if not answers:
         return None
@@ -46,13 +47,9 @@ def last_typed(run: Run) -> TypedReading | None:
     if len(found) != 1:  # to guess among several could amend the wrong one
         return None
     stream, column, row = found[0]
-    role = _action_of(answer).role
+    role = Prompted.of(answer).asked_for.role
     value = float(run.table(stream)[column.name].get(row, np.nan))
     return TypedReading(f"{stream.name}.{column.name}[{row}]", role, value, column.unit)
-
-
-def _action_of(answer: Event) -> Action:
-    return Action.parse(str(answer.details.get("action")))
 
 
 def _is_same(typed: str, stored: float, unit: str) -> bool:

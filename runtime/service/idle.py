@@ -35,8 +35,8 @@ _TICK = 0.05
 _TO_CUT = 15.0  # seconds for the off commands, if their instruments are silent
 
 
-class Viewer:
-    """An interlock: manual high voltage needs a window that keeps saying that it is there."""
+class ViewerInterlock:
+    """Manual high voltage needs a window that keeps saying that it is there."""
 
     name, period, by_hand = "dashboard", 0.1, False
 
@@ -62,7 +62,7 @@ class Idle:
         self._agreed_volts = 0.0
         self._stage_in_use = threading.Lock()
         self._manual = ManualRecord(station)
-        self.bench.safety.interlocks.append(Viewer(self.control))
+        self.bench.safety.interlocks.append(ViewerInterlock(self.control))
 
     def serve(self) -> Message | None:
         """Returns the run or plan that is asked for next, or None when it is time to leave."""

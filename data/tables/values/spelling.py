@@ -85,7 +85,7 @@ _FACTOR = re.compile(r"(.+?)(?:\^?(-?[1-4]))?")
 
 
 def is_no_unit(text: str) -> bool:
-    return text.strip("()[] ").lower() in _NO_UNIT
+    return text.strip().strip("()[] ").lower() in _NO_UNIT
 
 
 @functools.lru_cache(maxsize=1024)

@@ -177,3 +177,10 @@ def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
     book.save(tmp_path / "book.xlsx")
     days = read_table(tmp_path / "book.xlsx").frame["Day"]
     np.testing.assert_array_equal(days, [0, 0, 7, 7, np.nan])
+
+
+@pytest.mark.parametrize("blank", ["\xa0", "\u2003", " \xa0 "])
+def test_any_kind_of_space_in_a_row_of_units_is_no_unit(read, blank):
+    table = read(f"a,b\nV,{blank}\n1,2\n3,4\n")
+    assert table.frame.to_numpy().tolist() == [[1, 2], [3, 4]]
+    assert list(table.units.values()) == ["V", ""]
