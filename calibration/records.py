@@ -12,7 +12,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, JsonValue, Validation
 from uncertainties import UFloat
 
 from dustbench.calibration.polynomial import evaluate
-from dustbench.calibration.uncertainty import Source, correlated, uncertain
+from dustbench.calibration.uncertainty import Source, correlated, flattened, uncertain
 from dustbench.data.errors import InputError
 from dustbench.physics.arrays import Floats, floats
 
@@ -91,7 +91,7 @@ class Calibration(BaseModel):
         fitted = floats(self.covariance) - np.outer(shared, shared)
         curve = Curve(self.coefficients, fitted, Source(name, self.extra("dof", math.inf)))
         error = uncertain(0.0, scale, name)
-        curve.coefficients = [each * (1 + error) for each in curve.coefficients]
+        curve.coefficients = [flattened(each * (1 + error)) for each in curve.coefficients]
         return curve
 
     def stored(self) -> dict[str, JsonValue]:

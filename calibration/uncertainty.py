@@ -23,6 +23,8 @@ MAD_TO_SD = 1.4826  # from normal noise's median absolute deviation to its stand
 NORMAL_95 = 1.959964
 ROUNDING = 1 / math.sqrt(12)
 """The standard uncertainty of rounding, in steps."""
+RESOLUTION = "resolution"
+"""The name of the source of every error of rounding."""
 _MOST_DIGITS = 7
 _NEGLIGIBLE = 1e-6
 
@@ -93,19 +95,38 @@ def _source_of(variable: UFloat) -> Source:
     )
 
 
+def flattened(value: UFloat | float) -> UFloat | float:
+    """`value`, made quick to use many times over.
+
+    An uncertain number keeps the whole formula that made it, and every number made from it works
+    through that formula again, until it has once been asked for its own derivatives.
+    """
+    if isinstance(value, UFloat):
+        _ = value.derivatives
+    return value
+
+
 def parts_of(value: UFloat | float) -> dict[Source, float]:
     """The standard uncertainty that each source brings to `value`, if it is not negligible."""
+    if not isinstance(value, UFloat):
+        return {}
     parts: dict[Source, float] = {}
-    if isinstance(value, UFloat):
-        for variable, part in value.error_components().items():
-            source = _source_of(variable)
-            parts[source] = math.hypot(parts.get(source, 0.0), part)
+    for variable, part in value.error_components().items():
+        source = _source_of(variable)
+        if source in parts:
+            parts[source] = math.hypot(parts[source], part)
+        else:
+            parts[source] = float(part)
     least = _NEGLIGIBLE * max(parts.values(), default=0.0)
     return {source: part for source, part in parts.items() if part > least}
 
 
 def spread_of(value: UFloat | float) -> Spread:
-    parts = parts_of(value)
+    return spread_of_parts(parts_of(value))
+
+
+def spread_of_parts(parts: dict[Source, float]) -> Spread:
+    """As `spread_of`, for one who has the `parts_of` a value already."""
     u = math.hypot(*parts.values())
     shares: dict[Source, float] = defaultdict(float)
     for source, part in parts.items():
@@ -158,8 +179,8 @@ def readings(
     """
     numbers = floats(values)
     rounding = ROUNDING * (resolution_of(numbers) if step is None else step)
-    stated, rounded = Source(name, random=True), Source("resolution", random=True)
-    unknown = Source("resolution", random=True, only_rounding=True)
+    stated, rounded = Source(name, random=True), Source(RESOLUTION, random=True)
+    unknown = Source(RESOLUTION, random=True, only_rounding=True)
     found = []
     for value, own in zip(
         numbers.tolist(), np.broadcast_to(u, numbers.shape).tolist(), strict=True
@@ -171,7 +192,7 @@ def readings(
             found.append(uncertain(value, rounding, unknown if math.isnan(own) else rounded))
     if is_dithered(numbers):
         return found
-    stuck = {value: uncertain(0.0, rounding, "resolution") for value in set(numbers.tolist())}
+    stuck = {value: uncertain(0.0, rounding, RESOLUTION) for value in set(numbers.tolist())}
     return [
         each + stuck.get(value, 0.0) for each, value in zip(found, numbers.tolist(), strict=True)
     ]

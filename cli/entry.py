@@ -10,7 +10,7 @@ import sys
 from dustbench.cli.find_runner import stop_at_once, warn_of_unknown_voltage
 from dustbench.data.errors import ERROR_PREFIX, DustbenchError
 
-_BRIEF = {"import", "show", "list", "compare", "export", "--help"}
+_BRIEF = {"import", "show", "list", "compare", "report", "export", "--help"}
 
 
 def main() -> None:

@@ -3,6 +3,9 @@
 from dustbench.data.parameters import OptionalQuantity
 from dustbench.data.run import Run
 
+SINGLE_PHASE = "single-phase"
+"""The value of the setting `drive` with which the wave does not travel."""
+
 
 class Conditions:
     """What a table does not say of its trial, so that imports can be compared by it."""
@@ -10,6 +13,11 @@ class Conditions:
     frequency = OptionalQuantity("The EDS frequency in this trial", "Hz", None, 0, 1e6)
     humidity = OptionalQuantity("The relative humidity in this trial", "%", None, 0, 100)
     tilt = OptionalQuantity("The panel's tilt in this trial", "deg", None, 0, 90)
+
+
+def is_single_phase(run: Run) -> bool:
+    """Whether one phase alone was driven. The supplies, and some run files, call that "single"."""
+    return run.text("drive") in (SINGLE_PHASE, "single")
 
 
 def cleaning_methods(run: Run) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,13 @@ from dustbench.analysis.framework.assumptions import (
     strays,
 )
 from dustbench.analysis.framework.results import Analysis, listed
-from dustbench.calibration.uncertainty import combine, is_clear_of_zero, plain_values, resolution_of
+from dustbench.calibration.uncertainty import (
+    combine,
+    flattened,
+    is_clear_of_zero,
+    plain_values,
+    resolution_of,
+)
 from dustbench.physics.arrays import floats
 
 STAGES = ("before", "soiled", "cleaned")
@@ -58,39 +65,65 @@ class Cycle:
     soiled: UFloat
     cleaned: UFloat
 
-    @property
+    @cached_property
     def loss(self) -> UFloat:
-        return self.before - self.soiled
+        return flattened(self.before - self.soiled)
 
-    @property
+    @cached_property
     def gain(self) -> UFloat:
-        return self.cleaned - self.soiled
+        return flattened(self.cleaned - self.soiled)
 
 
 def recovery(cycles: list[Cycle]) -> UFloat | None:
     """Σ(cleaned − soiled) / Σ(before − soiled), in %. None unless the loss is above the noise."""
-    loss = sum(cycle.loss for cycle in cycles)
+    if not cycles:
+        return None
+    first, *others = cycles
+    loss = sum((cycle.loss for cycle in others), start=first.loss)
     if nominal_value(loss) <= 0 or not is_clear_of_zero(loss):
         return None
-    return 100 * sum(cycle.gain for cycle in cycles) / loss
+    return 100 * sum((cycle.gain for cycle in others), start=first.gain) / loss
 
 
-def shares(cycles: list[Cycle]) -> list[UFloat]:
-    """Each cycle's recovery in %, weighted by its loss so that their mean is the pooled one.
+@dataclass(frozen=True)
+class Pool:
+    """Cycles that are taken together. Sums of uncertain numbers are slow, so each is made once."""
 
-    Their scatter gives a ratio's standard error (W. G. Cochran, Sampling Techniques, chapter 6).
-    """
-    if (pooled := recovery(cycles)) is None:
-        return []
-    value = float(nominal_value(pooled))
-    loss = sum(nominal_value(cycle.loss) for cycle in cycles) / len(cycles)
-    return [value + (100 * cycle.gain - value * cycle.loss) / loss for cycle in cycles]
+    cycles: list[Cycle]
 
+    @cached_property
+    def recovery(self) -> UFloat | None:
+        """In %, with the uncertainty of the readings alone."""
+        return recovery(self.cycles)
 
-def steady_recovery(cycles: list[Cycle]) -> UFloat | float | None:
-    """As `recovery`, with the scatter between cycles in its uncertainty. One cycle shows none."""
-    values = shares(cycles)
-    return nominal_value(values[0]) if len(values) == 1 else combine(values)
+    def recovery_with_scatter(self) -> UFloat | float | None:
+        """As `recovery`, with the scatter between cycles in its uncertainty. One cycle shows none."""
+        gains = [cycle.gain for cycle in self.cycles]
+        losses = [cycle.loss for cycle in self.cycles]
+        shares = self._shares(gains, losses)
+        if len(shares) == 1:
+            return nominal_value(shares[0])
+        return combine(shares)
+
+    def repeats(self) -> list[float]:
+        """Each cycle's share in the recovery, as a plain number in %."""
+        gains = [nominal_value(cycle.gain) for cycle in self.cycles]
+        losses = [nominal_value(cycle.loss) for cycle in self.cycles]
+        return self._shares(gains, losses)
+
+    def _shares(self, gains: list[UFloat], losses: list[UFloat]) -> list[UFloat]:
+        """Each cycle's recovery in %, weighted by its loss so that their mean is the pooled one.
+
+        Their scatter gives a ratio's standard error (W. G. Cochran, Sampling Techniques, chapter 6).
+        """
+        if self.recovery is None:
+            return []
+        pooled = float(nominal_value(self.recovery))
+        mean_loss = sum(map(nominal_value, losses)) / len(losses)
+        return [
+            pooled + (100 * gain - pooled * loss) / mean_loss
+            for gain, loss in zip(gains, losses, strict=True)
+        ]
 
 
 def retention(cycles: list[Cycle]) -> UFloat | None:

@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.eds.cleaning import Conditions, cleaning_methods
+from dustbench.analysis.eds.cleaning import Conditions, cleaning_methods, is_single_phase
 from dustbench.analysis.eds.cycles import (
     HIGHEST,
     STAGES,
     Cycle,
+    Pool,
     check_cycles,
     check_steady,
     recovery,
     retention,
-    shares,
-    steady_recovery,
     without_boost,
 )
 from dustbench.analysis.framework.assumptions import (
@@ -56,8 +55,11 @@ class Pooling:
 def steady_cycles(run: Run, cycles: list[Cycle]) -> list[Cycle]:
     """Those after the run-in, without the boost."""
     run_in = run.number("run_in")
-    first = sorted(set(run.table(READINGS).cycle))[: RUN_IN if run_in is None else int(run_in)]
-    return [cycle for cycle in without_boost(cycles) if cycle.number not in first]
+    if run_in is None:
+        run_in = RUN_IN
+    begun = sorted(set(run.table(READINGS).cycle))
+    left_out = set(begun[: int(run_in)])
+    return [cycle for cycle in without_boost(cycles) if cycle.number not in left_out]
 
 
 def _stages(table: pd.DataFrame, values: list[UFloat]) -> dict[int, dict[str, UFloat]]:
@@ -94,67 +96,95 @@ def _read_cycles(
 def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
     found, cycles, is_calibrated = _read_cycles(run, extra)
-    steady = steady_cycles(run, cycles)
-    _add_results(analysis, cycles, steady, is_calibrated=is_calibrated)
+    steady = Pool(steady_cycles(run, cycles))
+    whole = before_boost = Pool(cycles)
+    if len(unboosted := without_boost(cycles)) < len(cycles):
+        before_boost = Pool(unboosted)
+
+    _add_results(analysis, whole, steady, before_boost, is_calibrated=is_calibrated)
     if cycles:
+        _describe_pooling(analysis, cycles, steady.cycles, is_calibrated=is_calibrated)
         check_cycles(analysis, cycles, is_calibrated=is_calibrated)
-        check_steady(analysis, steady)
-        _judge_recovery(run, analysis, without_boost(cycles))
+        check_steady(analysis, steady.cycles)
+        _judge_recovery(run, analysis, before_boost)
     analysis.extend(extra)
-    for name, pooled in (
-        ("steady_recovery", steady),
-        ("pooled_recovery", cycles),
-        ("pooled_recovery_before_boost", without_boost(cycles)),
-    ):
-        analysis.repeats[name] = [nominal_value(share) for share in shares(pooled)]
-    recoveries = [recovery([cycle]) for cycle in cycles]
-    undefined = [c.number for c, value in zip(cycles, recoveries, strict=True) if value is None]
-    why = f"Recovery is undefined in cycle {listed(undefined)}: no loss stands out of the noise."
-    for cycle, value in zip(cycles, recoveries, strict=True):
-        analysis.add(f"recovery.{cycle.number}", value, "%", why)
-    x = Axis("Cycle", whole=True)
-    y = Axis("Specular reflectance", "%") if is_calibrated else Axis("Uncalibrated signal")
-    labels = ("Before dust", "Soiled", "Cleaned")
-    lines = [
-        Series.of(label, list(found), [stages.get(stage) for stages in found.values()])
-        for stage, label in zip(STAGES, labels, strict=True)
-    ]
-    bars = Series.of("Recovery", [cycle.number for cycle in cycles], recoveries, "bars", colour=2)
-    analysis.plots = [
-        Plot("Reflectance by cycle", x, y, lines, main=2),
-        Plot("Recovery by cycle", x, Axis("Share of the loss recovered", "%"), [bars]),
-    ]
+    analysis.repeats["steady_recovery"] = steady.repeats()
+    analysis.repeats["pooled_recovery"] = whole.repeats()
+    analysis.repeats["pooled_recovery_before_boost"] = before_boost.repeats()
+
+    recoveries = {cycle.number: recovery([cycle]) for cycle in cycles}
+    _add_each_recovery(analysis, recoveries)
+    analysis.plots = _plots(found, recoveries, is_calibrated=is_calibrated)
     if scans := scans_of(run):
-        first = found[min(found)].get("before") if found and is_calibrated else None
-        clearance.add_clearance(analysis, scans, first)
+        clean_reflectance = None
+        if found and is_calibrated:
+            clean_reflectance = found[min(found)].get("before")
+        clearance.add_clearance(analysis, scans, clean_reflectance)
     return analysis
 
 
+def _add_each_recovery(analysis: Analysis, recoveries: dict[int, UFloat | None]) -> None:
+    undefined = [number for number, value in recoveries.items() if value is None]
+    why = f"Recovery is undefined in cycle {listed(undefined)}: no loss stands out of the noise."
+    for number, value in recoveries.items():
+        analysis.add(f"recovery.{number}", value, "%", why)
+
+
+def _plots(
+    found: dict[int, dict[str, UFloat]],
+    recoveries: dict[int, UFloat | None],
+    *,
+    is_calibrated: bool,
+) -> list[Plot]:
+    x = Axis("Cycle", whole=True)
+    y = Axis("Specular reflectance", "%") if is_calibrated else Axis("Uncalibrated signal")
+    lines = []
+    for stage, label in zip(STAGES, ("Before dust", "Soiled", "Cleaned"), strict=True):
+        readings = [stages.get(stage) for stages in found.values()]
+        lines.append(Series.of(label, list(found), readings))
+    bars = Series.of("Recovery", list(recoveries), list(recoveries.values()), "bars", colour=2)
+    return [
+        Plot("Reflectance by cycle", x, y, lines, main=2),
+        Plot("Recovery by cycle", x, Axis("Share of the loss recovered", "%"), [bars]),
+    ]
+
+
 def _add_results(
-    analysis: Analysis, cycles: list[Cycle], steady: list[Cycle], *, is_calibrated: bool
+    analysis: Analysis, whole: Pool, steady: Pool, before_boost: Pool, *, is_calibrated: bool
 ) -> None:
     no_loss = (
         "Pooled recovery is undefined: the total loss does not stand out of the noise. Was the "
         "panel mounted, and did dust fall on it?"
     )
     no_scale = "Reflectance and retention need a calibration, and a first reading above zero."
-    too_few = "The steady recovery needs more cycles than run_in leaves out."
-    if not cycles:
-        no_loss = no_scale = too_few = "No cycle was completed, so there are no results."
-    known = cycles if is_calibrated else []
-    analysis.add("steady_recovery", steady_recovery(steady), "%", no_loss if steady else too_few)
-    analysis.add("pooled_recovery", recovery(cycles), "%", no_loss)
-    analysis.add("retention", retention(known), "%", no_scale)
-    analysis.add("initial_reflectance", known[0].before if known else None, "%", no_scale)
-    analysis.add("final_reflectance", known[-1].cleaned if known else None, "%", no_scale)
-    if len(main := without_boost(cycles)) < len(cycles):
-        analysis.add("pooled_recovery_before_boost", recovery(main), "%", no_loss)
-        analysis.add("retention_before_boost", retention(known[:-1]), "%", no_scale)
-    if cycles:
-        analysis.did(
-            "Pooled recovery is the reflectance regained over that lost, summed over all "
-            f"{len(cycles)} whole cycles."
-        )
+    no_steady = no_loss
+    if not whole.cycles:
+        no_loss = no_scale = no_steady = "No cycle was completed, so there are no results."
+    elif not steady.cycles:
+        no_steady = "The steady recovery needs more cycles than run_in leaves out."
+    in_percent: list[Cycle] = []
+    initial = final = None
+    if is_calibrated and whole.cycles:
+        in_percent = whole.cycles
+        initial, final = in_percent[0].before, in_percent[-1].cleaned
+
+    analysis.add("steady_recovery", steady.recovery_with_scatter(), "%", no_steady)
+    analysis.add("pooled_recovery", whole.recovery, "%", no_loss)
+    analysis.add("retention", retention(in_percent), "%", no_scale)
+    analysis.add("initial_reflectance", initial, "%", no_scale)
+    analysis.add("final_reflectance", final, "%", no_scale)
+    if len(before_boost.cycles) < len(whole.cycles):
+        analysis.add("pooled_recovery_before_boost", before_boost.recovery, "%", no_loss)
+        analysis.add("retention_before_boost", retention(in_percent[:-1]), "%", no_scale)
+
+
+def _describe_pooling(
+    analysis: Analysis, cycles: list[Cycle], steady: list[Cycle], *, is_calibrated: bool
+) -> None:
+    analysis.did(
+        "Pooled recovery is the reflectance regained over that lost, summed over all "
+        f"{len(cycles)} whole cycles."
+    )
     if len(steady) > 1:
         analysis.did(
             f"Steady recovery pools the {len(steady)} cycles from {steady[0].number} to "
@@ -167,7 +197,7 @@ def _add_results(
         analysis.notes.append(
             "The ± of pooled_recovery is only that of the readings. Compare panels by steady_recovery."
         )
-    if known:
+    if is_calibrated:
         analysis.did("Retention is the last cleaned reflectance over the first reading.")
 
 
@@ -178,28 +208,40 @@ def _phases_were_good(run: Run, cycles: list[Cycle]) -> bool:
     return run.status != "failed" and min(tops) > 0.8 * cycles[0].voltage
 
 
-def _judge_recovery(run: Run, analysis: Analysis, cycles: list[Cycle]) -> None:
-    powered = [cycle for cycle in cycles if cycle.voltage != 0]
-    # A healthy panel starts badly too, so the first two cycles alone are no evidence.
-    pooled = recovery(powered) if len(powered) >= 3 else None
-    later = recovery(powered[len(powered) // 2 :]) if len(powered) >= 6 else None
-    for value, name in ((pooled, "Pooled recovery"), (later, "Recovery in the later cycles")):
-        if value is None or nominal_value(value) >= POOR_RECOVERY:
-            continue
-        low = f"{name} is only {nominal_value(value):.0f} %"
-        if run.text("drive").startswith("single"):
-            analysis.notes.append(f"{low}. A single phase lifts dust, but hardly carries it off.")
-        elif _phases_were_good(run, powered):
-            analysis.notes.append(
-                f"{low}, though every phase was read back at its voltage. Humid air, a low voltage "
-                "or the panel itself can do this."
-            )
-        else:
-            analysis.warn(
-                f"{low}, which is how a failed supply or a dead phase looks. Run supply-check "
-                "before blaming the panel; a low voltage or humid air does this too."
-            )
+def _poor_recovery(powered: Pool) -> str:
+    """Such as "Pooled recovery is only 26 %"; empty if the recovery is good, or not known."""
+    count = len(powered.cycles)
+    if count < 3:  # a healthy panel starts badly too, so two cycles are no evidence
+        return ""
+    judged = {"Pooled recovery": powered}
+    if count >= 6:
+        judged["Recovery in the later cycles"] = Pool(powered.cycles[count // 2 :])
+    for name, pool in judged.items():
+        if pool.recovery is not None and nominal_value(pool.recovery) < POOR_RECOVERY:
+            return f"{name} is only {nominal_value(pool.recovery):.0f} %"
+    return ""
+
+
+def _judge_recovery(run: Run, analysis: Analysis, pool: Pool) -> None:
+    """Say what a poor recovery points to: the drive, the conditions or a failed supply."""
+    powered = [cycle for cycle in pool.cycles if cycle.voltage != 0]
+    if len(powered) < len(pool.cycles):
+        pool = Pool(powered)
+    low = _poor_recovery(pool)
+    if not low:
         return
+    if is_single_phase(run):
+        analysis.notes.append(f"{low}. A single phase lifts dust, but hardly carries it off.")
+    elif _phases_were_good(run, powered):
+        analysis.notes.append(
+            f"{low}, though every phase was read back at its voltage. Humid air, a low voltage "
+            "or the panel itself can do this."
+        )
+    else:
+        analysis.warn(
+            f"{low}, which is how a failed supply or a dead phase looks. Run supply-check "
+            "before blaming the panel; a low voltage or humid air does this too."
+        )
 
 
 def methods(run: Run) -> str:

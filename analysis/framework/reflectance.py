@@ -1,5 +1,8 @@
 """From a reflectometer's signal to reflectance: calibration, then the span correction."""
 
+import bisect
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 from uncertainties import UFloat, nominal_value
@@ -7,7 +10,7 @@ from uncertainties import UFloat, nominal_value
 from dustbench.analysis.framework.readings import SIGNAL, calibrated, signal_unit, signals
 from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.store import calibration_of
-from dustbench.calibration.uncertainty import uncertain
+from dustbench.calibration.uncertainty import flattened, uncertain
 from dustbench.data.model import Column, Stream
 from dustbench.data.run import Run
 
@@ -15,6 +18,24 @@ SPANS = Stream("span_checks", (*SIGNAL, Column("known", "%", "Reflectance of the
 TRACE = Stream("reflectance", (Column("reflectance", "%"),), log=True)
 RAW_TRACE = Stream("photodiode", SIGNAL[:1], log=True)
 DRIFT_WARNING = 0.02
+
+
+@dataclass
+class _Gains:
+    """The LED's gain at each span check between two interruptions, and the checks' times in s."""
+
+    times: list[float] = field(default_factory=list)
+    values: list[UFloat] = field(default_factory=list)
+
+    def at(self, time: float) -> UFloat:
+        """Interpolated between the checks. Outside them it is that of the nearest."""
+        after = bisect.bisect_left(self.times, time)
+        if after == 0:
+            return self.values[0]
+        if after == len(self.times):
+            return self.values[-1]
+        share = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
+        return self.values[after - 1] * (1 - share) + self.values[after] * share
 
 
 def reflectances(
@@ -29,47 +50,89 @@ def reflectances(
     value, and the span factor is applied there, interpolated in time between the checks.
     """
     spans = run.table(SPANS)
-    values: list[UFloat] | None = [
-        *signals(run, "reflectometer", table),
-        *signals(run, "reflectometer", spans, "span check"),
-    ]
-    if values is not None and signal_unit(run, stream) != "%":
-        values = calibrated(run, "reflectometer", values, [*table.time, *spans.time], analysis)
-    if values is None:
-        return None
+    values = signals(run, "reflectometer", table)
+    values += signals(run, "reflectometer", spans, "span check")
+    is_raw = signal_unit(run, stream) != "%"
+    if is_raw:
+        percent = calibrated(run, "reflectometer", values, [*table.time, *spans.time], analysis)
+        if percent is None:
+            return None
+        values = percent
     readings, checks = values[: len(table)], values[len(table) :]
     if not checks:
-        if run.origin != "imported" and readings and signal_unit(run, stream) != "%":
+        if is_raw and readings and run.origin != "imported":
             analysis.warn("There was no span check, so any drift of the LED is read as soiling.")
         return readings
-    analysis.did(
-        f"The reflectance was scaled to {len(checks)} readings of a {spans.known.iloc[0]:g} % "
-        "mirror, to correct for drift."
-        if len(checks) > 1
-        else f"The reflectance was scaled to one reading of a {spans.known.iloc[0]:g} % mirror."
-    )
-    gains = [check / mirror for check, mirror in zip(checks, _mirrors(run, spans), strict=True)]
-    # The LED may have been off while nothing ran: no drift is traced across that.
-    breaks = [stretch.since for stretch in run.stretches() if not stretch.in_place]
-    sittings = np.searchsorted(breaks, spans.time)
-    corrected = []
-    for time, reading in zip(table.time, readings, strict=True):
-        near = np.flatnonzero(sittings == np.searchsorted(breaks, time))
-        times = spans.time.to_numpy()[near]
-        if not len(near) or (time > times[-1] and run.status != "running"):
-            analysis.warn("No closing span check follows some readings: their drift is unknown.")
-        gain = _interpolate(time, times.tolist(), [gains[i] for i in near]) if len(near) else 1.0
-        corrected.append(reading / gain)
-    last = [gain for gain, sitting in zip(gains, sittings, strict=True) if sitting == sittings[-1]]
-    if len(last) > 1:
-        drift = 100 * (last[-1] / last[0] - 1)
-        analysis.add("led_drift", drift, "%")
-        if abs(nominal_value(drift)) > 100 * DRIFT_WARNING:
-            analysis.warn(
-                f"The LED drifted by {nominal_value(drift):.1f} % between the span checks. It is "
-                "corrected as if it was steady; let the LED warm up for longer."
-            )
+
+    _describe_span_checks(spans, analysis)
+    gains = _gains_by_period(run, spans, checks)
+    corrected = _without_drift(run, table.time.tolist(), readings, gains, analysis)
+    _add_drift(gains[_periods(run, spans.time.tolist())[-1]], analysis)
     return corrected
+
+
+def _describe_span_checks(spans: pd.DataFrame, analysis: Analysis) -> None:
+    mirror = f"a {spans.known.iloc[0]:g} % mirror"
+    if len(spans) == 1:
+        analysis.did(f"The reflectance was scaled to one reading of {mirror}.")
+    else:
+        analysis.did(
+            f"The reflectance was scaled to {len(spans)} readings of {mirror}, to correct for drift."
+        )
+
+
+def _periods(run: Run, times: list[float]) -> list[int]:
+    """For each time, how many interruptions came before it.
+
+    The LED may have been off while nothing ran, so no drift is traced from one period to the next.
+    """
+    interruptions = [stretch.since for stretch in run.stretches() if not stretch.in_place]
+    return list(np.searchsorted(interruptions, times).tolist())
+
+
+def _gains_by_period(run: Run, spans: pd.DataFrame, checks: list[UFloat]) -> dict[int, _Gains]:
+    times = spans.time.tolist()
+    found: dict[int, _Gains] = {}
+    for period, time, check, mirror in zip(
+        _periods(run, times), times, checks, _mirrors(run, spans), strict=True
+    ):
+        gains = found.setdefault(period, _Gains())
+        gains.times.append(time)
+        gains.values.append(flattened(check / mirror))
+    return found
+
+
+def _without_drift(
+    run: Run,
+    times: list[float],
+    readings: list[UFloat],
+    gains_by_period: dict[int, _Gains],
+    analysis: Analysis,
+) -> list[UFloat]:
+    unknown = "No closing span check follows some readings: their drift is unknown."
+    corrected = []
+    for period, time, reading in zip(_periods(run, times), times, readings, strict=True):
+        gains = gains_by_period.get(period)
+        if gains is None:
+            analysis.warn(unknown)
+            corrected.append(reading)
+            continue
+        if time > gains.times[-1] and run.status != "running":
+            analysis.warn(unknown)
+        corrected.append(flattened(reading / gains.at(time)))
+    return corrected
+
+
+def _add_drift(gains: _Gains, analysis: Analysis) -> None:
+    if len(gains.values) < 2:
+        return
+    drift = 100 * (gains.values[-1] / gains.values[0] - 1)
+    analysis.add("led_drift", drift, "%")
+    if abs(nominal_value(drift)) > 100 * DRIFT_WARNING:
+        analysis.warn(
+            f"The LED drifted by {nominal_value(drift):.1f} % between the span checks. It is "
+            "corrected as if it was steady; let the LED warm up for longer."
+        )
 
 
 def _mirrors(run: Run, spans: pd.DataFrame) -> list[UFloat]:
@@ -80,11 +143,3 @@ def _mirrors(run: Run, spans: pd.DataFrame) -> list[UFloat]:
         u = calibration.extra("standard_u") if calibration else 0.0
         mirrors.setdefault(known, uncertain(float(known), u, "span mirror"))
     return [mirrors[known] for known in spans.known]
-
-
-def _interpolate(time: float, times: list[float], values: list[UFloat]) -> UFloat:
-    after = int(np.searchsorted(times, time))
-    if after in (0, len(times)):
-        return values[min(after, len(times) - 1)]
-    share = (time - times[after - 1]) / (times[after] - times[after - 1])
-    return values[after - 1] * (1 - share) + values[after] * share

@@ -10,7 +10,7 @@ from uncertainties import UFloat, nominal_value
 from dustbench.analysis.framework.assumptions import Assumption
 from dustbench.analysis.plotting.plots import Plot
 from dustbench.calibration.records import Calibration
-from dustbench.calibration.uncertainty import NORMAL_95, parts_of, spread_of
+from dustbench.calibration.uncertainty import NORMAL_95, parts_of, spread_of_parts
 from dustbench.data.errors import InputError
 from dustbench.data.notebook import SIMULATED, html_warnings
 from dustbench.data.results import Result, html_results
@@ -83,11 +83,14 @@ class Analysis:
             self._add_number(name, value, unit, widen=widen)
 
     def _add_number(self, name: str, value: UFloat | float, unit: str, *, widen: bool) -> None:
-        nominal, parts, spread = float(nominal_value(value)), parts_of(value), spread_of(value)
-        if not 0 < spread.widened < math.inf or any(each.only_rounding for each in parts):
+        nominal, parts = float(nominal_value(value)), parts_of(value)
+        spread = spread_of_parts(parts)
+        widened = spread.widened
+        if not 0 < widened < math.inf or any(each.only_rounding for each in parts):
             self.results[name] = Result(nominal, None, unit)
             return
-        u, reach = spread.widened if widen else spread.u, NORMAL_95 * spread.widened
+        u = widened if widen else spread.u
+        reach = NORMAL_95 * widened
         dof = round(spread.dof, 2) if math.isfinite(spread.dof) else None
         self.results[name] = Result(nominal, u, unit, (nominal - reach, nominal + reach), dof)
         budget: dict[str, float] = {}

@@ -11,8 +11,10 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Ticks
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 from dustbench.analysis.plotting.plots import (
     COLOURS,
@@ -21,6 +23,7 @@ from dustbench.analysis.plotting.plots import (
     Plot,
     Raster,
     Series,
+    Span,
     bar_places,
     colour_number,
     marker_number,
@@ -30,6 +33,13 @@ from dustbench.data.files import write_new
 from dustbench.physics.arrays import floats
 
 FORMATS = ("png", "svg", "pdf")
+# Past these numbers, marks are drawn together and as pixels. None is left out, but a shape for each
+# would take minutes to draw and many megabytes to keep.
+MOST_BARS = 750  # or error bars; two years of daily values are fewer
+MOST_POINTS = 4000
+
+MOST_SPANS = 200  # of high voltage, that can be told apart on one axis
+_TINT, _TINT_ALPHA = "#E69F00", 0.18
 _TITLE_LINES = 8
 _STYLE = {
     "text.parse_math": False,  # a sample may be named "$5 glass"
@@ -44,6 +54,7 @@ _STYLE = {
     "grid.color": "#e4e4e4",
     "legend.frameon": False,
     "legend.fontsize": 8.5,
+    "agg.path.chunksize": 20_000,  # a longer line can overflow the renderer
     "pdf.fonttype": 42,
     "svg.hashsalt": "dustbench",
 }
@@ -86,8 +97,9 @@ def render(plots: Sequence[Plot], kind: str, title: str = "", *, simulated: bool
 def _draw(axes: Axes, plot: Plot) -> None:
     axes.set(title=plot.title, xlabel=plot.x.title, ylabel=plot.y.title)
     if plot.raster is not None:
-        _draw_raster(axes, plot.raster, pale=any(each.style == "line" for each in plot.series))
-    elif any(np.isfinite(floats(each.y)).any() for each in plot.series):
+        has_lines = any(series.style == "line" for series in plot.series)
+        _draw_raster(axes, plot.raster, pale=has_lines)
+    elif _has_values(plot):
         axes.grid(visible=True)
     else:
         axes.set(xticks=[], yticks=[])
@@ -98,9 +110,48 @@ def _draw(axes: Axes, plot: Plot) -> None:
             _draw_bars(axes, plot, position)
         else:
             _draw_series(axes, series, position)
-    for number, span in enumerate(plot.shaded):
-        label = "" if number else "High voltage on"
-        axes.axvspan(span.start, span.end, color="#E69F00", alpha=0.18, lw=0, label=label)
+    _shade(axes, plot.shaded)
+    _scale_axes(axes, plot)
+    _add_key(axes, plot)
+
+
+def _has_values(plot: Plot) -> bool:
+    return any(np.isfinite(floats(series.y)).any() for series in plot.series)
+
+
+def _shade(axes: Axes, spans: Sequence[Span]) -> None:
+    """Tint the times at which high voltage was on."""
+    if len(spans) > MOST_SPANS:
+        _shade_by_share(axes, spans)
+        return
+    label = "High voltage on"
+    for span in spans:
+        axes.axvspan(span.start, span.end, color=_TINT, alpha=_TINT_ALPHA, lw=0, label=label)
+        label = ""  # the key names them once
+
+
+def _shade_by_share(axes: Axes, spans: Sequence[Span]) -> None:
+    """For spans too narrow to see: tint equal slices of time, each by its share with voltage on."""
+    switched = floats([(span.start, span.end) for span in spans])
+    lengths = switched[:, 1] - switched[:, 0]
+    totals = np.cumsum(lengths)
+    time_on = np.column_stack((totals - lengths, totals))  # so far, at each switching
+    edges, width = np.linspace(switched.min(), switched.max(), MOST_SPANS + 1, retstep=True)
+    if width == 0:
+        return
+    shares = np.diff(np.interp(edges, switched.ravel(), time_on.ravel())) / width
+    axes.broken_barh(
+        [(edge, width) for edge in edges[:-1]],
+        (0, 1),
+        transform=axes.get_xaxis_transform(),  # from the bottom to the top, whatever y is
+        facecolors=[to_rgba(_TINT, _TINT_ALPHA * share) for share in shares.clip(0, 1)],
+        label="High voltage on: the darker, the longer",
+        antialiased=False,  # else seams show between the slices
+        rasterized=True,
+    )
+
+
+def _scale_axes(axes: Axes, plot: Plot) -> None:
     if plot.x.log:
         axes.set_xscale("log")
     if plot.y.log:
@@ -108,11 +159,24 @@ def _draw(axes: Axes, plot: Plot) -> None:
     _mark(axes.xaxis, plot.x)
     _mark(axes.yaxis, plot.y)
     if plot.x.categories:
-        axes.set_xlim(-0.6, len(plot.x.categories) - 0.4)
-        if sum(map(len, plot.x.categories)) > 55:
-            axes.tick_params("x", labelrotation=90 if len(plot.x.categories) > 8 else 20)
+        _make_room_for(axes, plot.x.categories)
     if plot.to_scale:
         axes.set_aspect("equal")
+
+
+def _make_room_for(axes: Axes, categories: Sequence[str]) -> None:
+    """Leave a margin at each end, and turn words that would run into each other."""
+    axes.set_xlim(-0.6, len(categories) - 0.4)
+    if sum(map(len, categories)) <= 55:
+        return
+    if len(categories) > 8:
+        axes.tick_params("x", labelrotation=90)
+    else:
+        axes.tick_params("x", labelrotation=20)
+
+
+def _add_key(axes: Axes, plot: Plot) -> None:
+    """A long key stands beside the plot, and a short one below. A lone series needs none."""
     labels = axes.get_legend_handles_labels()[1]
     if len(labels) > 4 and plot.raster is None:
         axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), ncols=1 + len(labels) // 16)
@@ -134,33 +198,63 @@ def _mark(ticks: Ticks, axis: Axis) -> None:
 
 
 def _draw_series(axes: Axes, series: Series, position: int) -> None:
-    marked = series.style in ("points", "both")
+    colour, count = _colour(series, position), np.size(series.x)
     if series.style == "dots":
-        colour = COLOURS[colour_number(series, position) % len(COLOURS)]
         axes.plot(
             series.x, series.y, ".", color=colour, alpha=0.45, markeredgewidth=0, markersize=7
         )
         return
+    marker, error_bars, is_dense = "none", series.u, False
+    if series.style in ("points", "both"):
+        marker = MARKERS[marker_number(series, position)]
+        is_dense = count > MOST_POINTS
+    if series.u is not None and count > MOST_BARS:
+        _draw_dense_error_bars(axes, series.x, series, colour)
+        error_bars, is_dense = None, True
     axes.errorbar(
         series.x,
         series.y,
-        series.u,
+        error_bars,
         label=series.label[:40],
-        color=COLOURS[colour_number(series, position) % len(COLOURS)],
+        color=colour,
         linestyle={"points": "none", "dashed": "--"}.get(series.style, "-"),
-        marker=MARKERS[marker_number(series, position)] if marked else "none",
-        markersize=4.5 if np.size(series.x) < 100 else 2,
+        marker=marker,
+        markersize=4.5 if count < 100 else 2,
         linewidth=1.3,
         elinewidth=0.9,
         capsize=2,
+        rasterized=is_dense,
     )
 
 
 def _draw_bars(axes: Axes, plot: Plot, position: int) -> None:
     series = plot.series[position]
     x, width = bar_places(plot, position)
-    colour = COLOURS[colour_number(series, position) % len(COLOURS)]
-    axes.bar(x, series.y, width, yerr=series.u, label=series.label[:40], color=colour, capsize=2)
+    colour, label = _colour(series, position), series.label[:40]
+    if len(x) <= MOST_BARS:
+        axes.bar(x, series.y, width, yerr=series.u, label=label, color=colour, capsize=2)
+        return
+    _draw_strokes(axes, x, low=0.0, high=series.y, colour=colour, label=label)
+    if series.u is not None:
+        _draw_dense_error_bars(axes, x, series, "black")
+
+
+def _draw_dense_error_bars(axes: Axes, x: ArrayLike, series: Series, colour: str) -> None:
+    y, u = floats(series.y), np.asarray(series.u, dtype=float)
+    _draw_strokes(axes, x, low=y - u, high=y + u, colour=colour)
+
+
+def _draw_strokes(
+    axes: Axes, x: ArrayLike, *, low: ArrayLike, high: ArrayLike, colour: str, label: str = ""
+) -> None:
+    """A thin upright stroke at each x. They are one line with gaps, which is quick to draw."""
+    xs, lows, highs, gaps = np.broadcast_arrays(floats(x), floats(low), floats(high), np.nan)
+    ys = np.column_stack((lows, highs, gaps)).ravel()
+    axes.plot(np.repeat(xs, 3), ys, color=colour, linewidth=0.5, label=label, rasterized=True)
+
+
+def _colour(series: Series, position: int) -> str:
+    return COLOURS[colour_number(series, position) % len(COLOURS)]
 
 
 def _draw_raster(axes: Axes, raster: Raster, *, pale: bool) -> None:

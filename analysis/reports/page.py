@@ -3,8 +3,8 @@
 import base64
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import jinja2
 
@@ -15,25 +15,24 @@ from dustbench.analysis.plotting.figures import render
 from dustbench.analysis.plotting.plots import Plot, overlay, traces
 from dustbench.analysis.reports.summary import Summary, compare_steps, summarize, summary_plots
 from dustbench.analysis.runs.labels import run_labels
+from dustbench.analysis.studies.comparison import Comparison
 from dustbench.analysis.studies.design import Runs, gather
 from dustbench.calibration.store import calibration_of
 from dustbench.data.errors import InputError
 from dustbench.data.files import require_new, slug, unused, writable_folder, write_new
 from dustbench.data.model import Event
 from dustbench.data.progress import duration_text
-from dustbench.data.results import rounded, series_title, set_aside_series
+from dustbench.data.results import Result, rounded, series_title, set_aside_series
 from dustbench.data.run import Run
 from dustbench.data.software import versions
 from dustbench.data.storage.reading import open_run
 from dustbench.data.units import pretty
 from dustbench.data.wording import result_label
 
-if TYPE_CHECKING:
-    from dustbench.analysis.studies.comparison import Comparison
-
 MOST_RUNS = 1000
 MOST_IN_FULL = 7
 MOST_EVENTS = 150
+MOST_LISTED = 1000  # results of the numbered series
 BUDGETS = 4
 _ROUTINE = {"step", "checkpoint", "hv", "answer", "zero", "attempts", "analysis", "import"}
 
@@ -55,13 +54,17 @@ class Part:
         """Its line in the key of a figure that compares runs."""
         return f"{self.name[:30]} ({self.run.origin}): {self.run.path.name}"
 
-    @property
+    @cached_property
     def methods(self) -> str:
         return methods_of(self.run, self.analysis)
 
-    @property
+    @cached_property
     def events(self) -> list[Event]:
         return [event for event in self.run.events if event.kind not in _ROUTINE]
+
+    @cached_property
+    def logs(self) -> list[Plot]:
+        return traces(self.run)
 
     @property
     def budgets(self) -> list[tuple[str, str, dict[str, float]]]:
@@ -79,9 +82,29 @@ class Content:
     runs: list[Run]
     parts: list[Part] = field(default_factory=list)
     summary: Summary = field(default_factory=list)
-    comparisons: "dict[int, Comparison]" = field(default_factory=dict)
+    comparisons: dict[int, Comparison] = field(default_factory=dict)
     joint: list[Plot] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def simulated(self) -> bool:
+        return any(run.origin == "simulated" for run in self.runs)
+
+    @property
+    def plots(self) -> list[Plot]:
+        """What a figure shows, where there is no page around it."""
+        if self.joint:
+            return self.joint
+        return [plot for part in self.parts for plot in part.analysis.plots]
+
+    @property
+    def key(self) -> str:
+        """What a reader of that figure must be told."""
+        if self.comparisons:
+            return "Bars: 95 % intervals. Dots: single values."
+        if self.summary or len(self.parts) < 2:
+            return ""
+        return "\n".join(part.key for part in self.parts)
 
 
 def _content(runs: list[Run], warnings: list[str]) -> Content:
@@ -129,7 +152,7 @@ def write_report(
     return _write(_content(found, warnings), target, None if figures is None else Path(figures))
 
 
-def write_comparison(found: "Comparison", path: Path) -> list[Path]:
+def write_comparison(found: Comparison, path: Path) -> list[Path]:
     """As `write_report`, for what `compare` has found."""
     runs = [each.run for each in found.observations]
     return _write(
@@ -146,29 +169,38 @@ def _checked(target: Path) -> Path:
 
 
 def _write(content: Content, target: Path, figures: Path | None) -> list[Path]:
-    kind, parts = target.suffix.lower().lstrip("."), content.parts
-    simulated = any(run.origin == "simulated" for run in content.runs)
-    plots = content.joint or [plot for part in parts for plot in part.analysis.plots]
-    key = "" if content.summary or len(parts) < 2 else "\n".join(part.key for part in parts)
-    if content.comparisons:
-        key = "Bars: 95 % intervals. Dots: single values."
-    if kind.startswith("htm"):
-        write_new(target, _page(content, simulated=simulated))
-    elif plots:
-        write_new(target, render(plots, kind, key, simulated=simulated))
+    kind = target.suffix.lower().lstrip(".")
+    if kind in ("html", "htm"):
+        write_new(target, _page(content))
+    elif content.plots:
+        write_new(target, render(content.plots, kind, content.key, simulated=content.simulated))
     else:
         raise InputError("There is nothing to plot.")
-    written = [target]
-    for plot in plots if figures else ():
-        for each in ("svg", "pdf"):
-            written.append(
-                unused(writable_folder(figures or Path()) / f"{slug(plot.title) or 'plot'}.{each}")
-            )
-            write_new(written[-1], render([plot], each, key, simulated=simulated))
+    if figures is None:
+        return [target]
+    return [target, *_write_each_plot(content, figures)]
+
+
+def _write_each_plot(content: Content, folder: Path) -> list[Path]:
+    written = []
+    for plot in content.plots:
+        name = slug(plot.title) or "plot"
+        for kind in ("svg", "pdf"):
+            path = unused(writable_folder(folder) / f"{name}.{kind}")
+            write_new(path, render([plot], kind, content.key, simulated=content.simulated))
+            written.append(path)
     return written
 
 
-def _page(content: Content, *, simulated: bool) -> str:
+def _both_ends(series: dict[str, Result]) -> dict[str, Result]:
+    """The first and the last of more results than a page lists."""
+    if len(series) <= MOST_LISTED:
+        return series
+    items, half = list(series.items()), MOST_LISTED // 2
+    return dict(items[:half] + items[-half:])
+
+
+def _page(content: Content) -> str:
     def picture(plot: Plot, marked: bool) -> str:
         kind, mime = ("svg", "svg+xml") if plot.raster is None else ("png", "png")
         return f"data:image/{mime};base64,{base64.b64encode(render([plot], kind, simulated=marked)).decode()}"
@@ -185,7 +217,7 @@ def _page(content: Content, *, simulated: bool) -> str:
     }
     pages.globals |= {
         "picture": picture,
-        "traces": traces,
+        "both_ends": _both_ends,
         "calibration_of": calibration_of,
         "set_aside_series": set_aside_series,
         "series_title": series_title,
@@ -198,7 +230,7 @@ def _page(content: Content, *, simulated: bool) -> str:
                 key for part in content.parts for key in set_aside_series(part.analysis.results)[0]
             )
         ),
-        simulated=simulated,
+        simulated=content.simulated,
         most_events=MOST_EVENTS,
         version=versions()["dustbench"],
     )

@@ -2,14 +2,14 @@
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.analysis.reports.export import Row, csv_text
 from dustbench.analysis.runs.labels import differing, level_label, level_order
+from dustbench.analysis.studies.comparison import Comparison
 from dustbench.analysis.studies.design import counted
 from dustbench.calibration.uncertainty import NORMAL_95
 from dustbench.data.errors import InputError
@@ -18,9 +18,6 @@ from dustbench.data.model import Setting
 from dustbench.data.results import Result
 from dustbench.data.run import Run
 from dustbench.data.wording import result_label
-
-if TYPE_CHECKING:
-    from dustbench.analysis.studies.comparison import Comparison
 
 MOST_PLOTS = 8
 
@@ -90,30 +87,37 @@ def summarize(runs: Sequence[Run]) -> Summary:
     return [points[key] for key in sorted(points)]
 
 
+def _swept_units(summary: Summary) -> dict[str, str]:
+    """Each parameter that any step swept, with its unit."""
+    return {name: setting.unit for point in summary for name, setting in point.swept.items()}
+
+
+def _headings(units: Mapping[str, str]) -> list[str]:
+    return [f"{name} ({unit})" if unit else name for name, unit in units.items()]
+
+
+def _setting_cells(point: Point, names: Iterable[str]) -> Row:
+    """A number stays a number, since its unit is in the heading."""
+    cells: Row = []
+    for name in names:
+        setting = point.swept.get(name, Setting(None))
+        if isinstance(setting.value, int | float):
+            cells.append(setting.value)
+        else:
+            cells.append(str(setting))
+    return cells
+
+
 def summary_rows(summary: Summary) -> list[Row]:
-    swept = {name: setting.unit for point in summary for name, setting in point.swept.items()}
-    headings = [f"{name} ({unit})" if unit else name for name, unit in swept.items()]
+    swept = _swept_units(summary)
     rows: list[Row] = [
-        ["step", "procedure", *headings, "result", "mean", "sd", "n", "u", "unit", "origin"]
+        ["step", "procedure", *_headings(swept), "result", "mean", "sd", "n", "u", "unit", "origin"]
     ]
     for point in summary:
-        settings = [point.swept.get(name, Setting(None)) for name in swept]
-        cells = [s.value if isinstance(s.value, int | float) else str(s) for s in settings]
-        for name, r in point.results.items():
-            rows.append(
-                [
-                    point.step,
-                    point.procedure,
-                    *cells,
-                    name,
-                    r.mean,
-                    r.sd,
-                    r.n,
-                    r.u,
-                    r.unit,
-                    point.runs[0].origin,
-                ]
-            )
+        start = [point.step, point.procedure, *_setting_cells(point, swept)]
+        for name, spread in point.results.items():
+            numbers = [spread.mean, spread.sd, spread.n, spread.u]
+            rows.append([*start, name, *numbers, spread.unit, point.runs[0].origin])
     return rows
 
 
@@ -121,15 +125,12 @@ def run_rows(summary: Summary) -> list[Row]:
     """A row for each run, with its settings and results: the form that statistics programs take."""
     runs = [(point, run) for point in summary for run in point.runs]
     runs.sort(key=lambda pair: int(str(pair[1].header.context.get("job", 0))))
-    swept = {name: setting.unit for point in summary for name, setting in point.swept.items()}
-    results = {key: r.unit for _, run in runs for key, r in run.results.items() if "." not in key}
-    headings = [
-        f"{name} ({unit})" if unit else name for name, unit in [*swept.items(), *results.items()]
-    ]
+    swept = _swept_units(summary)
+    results = _whole_run_units(run for _, run in runs)
+    headings = _headings(swept) + _headings(results)
     rows: list[Row] = [["run", "step", "block", "file", "started", *headings, "origin", "warnings"]]
     for point, run in runs:
         context = run.header.context
-        settings = [point.swept.get(name, Setting(None)) for name in swept]
         rows.append(
             [
                 context.get("job"),
@@ -137,8 +138,8 @@ def run_rows(summary: Summary) -> list[Row]:
                 context.get("block"),
                 run.path.name,
                 run.header.started,
-                *(s.value if isinstance(s.value, int | float) else str(s) for s in settings),
-                *(run.results[key].value if key in run.results else None for key in results),
+                *_setting_cells(point, swept),
+                *_result_cells(run, results),
                 run.origin,
                 " ".join(run.outcome.warnings if run.outcome else ()),
             ]
@@ -146,31 +147,59 @@ def run_rows(summary: Summary) -> list[Row]:
     return rows
 
 
-def compare_steps(summary: Summary, warnings: list[str]) -> dict[int, "Comparison"]:
-    """The analysis of each step that has two settings or more."""
-    found = {}
-    for step in dict.fromkeys(point.step for point in summary):
-        points = [point for point in summary if point.step == step]
-        runs = [run for point in points for run in point.runs]
-        if len(points) < 2 or not runs[0].results:
-            continue
-        from dustbench.analysis.studies.comparing import compare  # statsmodels is slow to load
+def _whole_run_units(runs: Iterable[Run]) -> dict[str, str]:
+    """Each result with its unit, without those of a part, such as `recovery.1`."""
+    units = {}
+    for run in runs:
+        for key, result in run.results.items():
+            if "." not in key:
+                units[key] = result.unit
+    return units
 
-        defined = (
-            key for run in runs for key, result in run.results.items() if result.value is not None
-        )
-        result = str(runs[0].header.context.get("result") or next(defined, ""))
-        varied = differing(runs)
+
+def _result_cells(run: Run, keys: Iterable[str]) -> Row:
+    values = {key: result.value for key, result in run.results.items()}
+    return [values.get(key) for key in keys]
+
+
+def compare_steps(summary: Summary, warnings: list[str]) -> dict[int, Comparison]:
+    """The analysis of each step that has two settings or more."""
+    steps: dict[int, list[Point]] = {}
+    for point in summary:
+        steps.setdefault(point.step, []).append(point)
+    found = {}
+    for step, points in steps.items():
+        if len(points) < 2 or not points[0].runs[0].results:
+            continue
         try:
-            found[step] = compare(
-                runs, result, [name for name in points[0].swept if name in varied]
-            )
+            found[step] = _compare_points(points)
         except InputError as error:
             warnings.append(f"Step {step} was not analysed. {error}")
     return found
 
 
-def summary_plots(summary: Summary, comparisons: Mapping[int, "Comparison"]) -> list[Plot]:
+def _compare_points(points: list[Point]) -> Comparison:
+    """By the swept parameters that really differ between the runs."""
+    from dustbench.analysis.studies.comparing import compare  # statsmodels is slow to load
+
+    runs = [run for point in points for run in point.runs]
+    varied = differing(runs)
+    factors = [name for name in points[0].swept if name in varied]
+    return compare(runs, _result_to_compare(runs), by=factors)
+
+
+def _result_to_compare(runs: list[Run]) -> str:
+    """The one that the plan names, or else the first that has a value."""
+    if named := runs[0].header.context.get("result"):
+        return str(named)
+    for run in runs:
+        for key, result in run.results.items():
+            if result.value is not None:
+                return key
+    return ""
+
+
+def summary_plots(summary: Summary, comparisons: Mapping[int, Comparison]) -> list[Plot]:
     """Each comparison's figure; and for a step with one setting, its headline by repeat."""
     plots = [plot for found in comparisons.values() for plot in found.plots]
     for point in summary:
@@ -191,14 +220,14 @@ def summary_plots(summary: Summary, comparisons: Mapping[int, "Comparison"]) -> 
 
 def save_summary(
     summary: Summary,
-    comparisons: Mapping[int, "Comparison"],
+    comparisons: Mapping[int, Comparison],
     table: Path,
     title: str,
     *,
     simulated: bool,
 ) -> list[Path]:
     """As `table`, with a figure of the same name; and beside it the table of runs."""
-    from dustbench.analysis.plotting.figures import save_figure
+    from dustbench.analysis.plotting.figures import save_figure  # matplotlib is slow to load
 
     if not any(point.results for point in summary):
         return []
