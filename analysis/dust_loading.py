@@ -1,7 +1,7 @@
 """A table of dust loading and reflectance, transmittance or PV power."""
 
-import itertools
 import math
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,7 @@ from dustbench.analysis.framework.reflectance import reflectances
 from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
+    RESOLUTION,
     fit_linear,
     margin,
     parts_of,
@@ -46,6 +47,7 @@ WEIGHINGS = Stream("weighings", (Column("step"), *SIGNAL))
 LOADINGS = Stream("loadings", (Column("step"), Column("loading", "g/m^2")))
 POOR_FIT = 3.0  # times the scatter that the readings' own noise explains
 DIMMEST = 0.1  # of the clean signal
+TOO_FEW = "The fit needs three different loadings or more."
 
 DUST_DIMS = Assumption(
     "More dust lets less light through.",
@@ -78,6 +80,17 @@ class Geometry:
         "Angle of incidence; by default 15° for a mirror, else 0°", "deg", None, 0, 80
     )
     area = Quantity("The dusted area that is weighed", "cm^2", 100, 0.01, 1e6)
+
+
+@dataclass(frozen=True)
+class Law:
+    """The Beer–Lambert law as it was fitted: signal = `clean` exp(−`rate` w), for w in g/m²."""
+
+    clean: UFloat
+    rate: UFloat
+
+    def curve(self, loadings: Floats) -> Floats:
+        return floats(nominal_value(self.clean) * np.exp(-nominal_value(self.rate) * loadings))
 
 
 def path_length(run: Run, measure: str) -> float:
@@ -118,68 +131,115 @@ def _loadings(run: Run, analysis: Analysis) -> dict[float, UFloat]:
 
 def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
-    loadings, table = _loadings(run, extra), run.table(OPTICS).dropna(subset=["signal"])
-    table = table[table.step.isin(list(loadings))]
-    measure = str(table.measure.iloc[0]) if len(table) else run.text("quantity") or MEASURES[0]
-    values, unit = signals(run, "light_sensor", table), signal_unit(run, OPTICS)
-    if measure == "reflectance":
-        percent = reflectances(run, OPTICS, table, extra)
-        if percent is None:
-            extra.warn("An uncalibrated reflectometer's signal is not proportional to reflectance.")
-        values, unit = percent or [], "%"
-    elif measure == "transmittance" and (
-        percent := calibrated(run, "light_sensor", values, table.time, extra)
-    ):
-        values, unit = percent, "%"
-    points = [(loadings[n], value) for n, value in zip(table.step, values, strict=False)]
-    is_fit = [nominal_value(y) > 0 and nominal_value(w) >= -5 * std_dev(w) for w, y in points]
-    left_out = [_at(w) for (w, _), fits in zip(points, is_fit, strict=True) if not fits]
-    extra.check(POSITIVE, left_out)
-    points = list(itertools.compress(points, is_fit))
-    w, y = [point[0] for point in points], [point[1] for point in points]
-    x = plain_values(w)
-    law = _fit(w, y, measure, extra) if len(set(x)) >= 3 else None
-    why, passes = "The fit needs three different loadings or more.", path_length(run, measure)
-    analysis.add("extinction", law and law[1] / passes, "m^2/g", why)
-    analysis.add("loss_per_loading", law and 100 * law[1], "%/(g/m^2)", why)
-    analysis.add("clean_value", law and law[0], unit, why)
-    analysis.add("max_loading", max(w, key=nominal_value, default=None), "g/m^2", why)
+    by_step = _loadings(run, extra)
+    table = run.table(OPTICS).dropna(subset=["signal"])
+    table = table[table.step.isin(list(by_step))]
+    measure = _measure(run, table)
+    light, unit = _light(run, table, measure, extra)
+    loadings, light = _usable_points([by_step[step] for step in table.step], light, extra)
+
+    law = None
+    if len(set(plain_values(loadings))) >= 3:
+        law = _fit(loadings, light, measure, extra)
+    _add_law(analysis, law, path_length(run, measure), unit)
+    analysis.add("max_loading", max(loadings, key=nominal_value, default=None), "g/m^2", TOO_FEW)
     analysis.add("passes", 2 if measure == "reflectance" else 1)
     analysis.extend(extra)
-    series = [Series.of("Readings", x, y, "points")]
-    if law and unit == "%" and measure != "power":
-        clean = nominal_value(law[0])
-        is_possible = clean - margin(law[0]) <= max(100, *map(nominal_value, y)) + 2
-        analysis.require(CLEAN_AT_MOST_ALL, is_possible, measure=measure, value=clean)
     if law:
-        grid = np.linspace(min(x.min(), 0), x.max(), 100)
-        curve = nominal_value(law[0]) * np.exp(-nominal_value(law[1]) * grid)
-        series.append(Series("Beer–Lambert fit", grid, curve, style="line"))
-        if run.number("angle") is None and measure == "reflectance":
-            analysis.notes.append(
-                "The light is taken to fall at 15°. Give another with --set angle=VALUE."
-            )
-        analysis.did(
-            f"The {measure} at {len(x)} dust loadings w was fitted as S₀ exp(−p k w) by least "
-            f"squares. The light crosses the dust p = {passes:.3f} times, counting its angle, so "
-            "the extinction k is for one pass at normal incidence."
-        )
-    analysis.plots = [
-        Plot(
-            "Loss against dust loading",
-            Axis("Dust loading", "g/m²"),
-            Axis(measure.capitalize(), unit),
-            series,
-        )
-    ]
+        if unit == "%" and measure != "power":
+            _check_clean_value(analysis, law, light, measure)
+        _describe_fit(run, analysis, measure, count=len(loadings))
+    analysis.plots = [_plot(plain_values(loadings), light, law, Axis(measure.capitalize(), unit))]
     return analysis
+
+
+def _measure(run: Run, table: pd.DataFrame) -> str:
+    """Which of `MEASURES` was read; or before the first reading, which will be."""
+    if len(table):
+        return str(table.measure.iloc[0])
+    return run.text("quantity") or MEASURES[0]
+
+
+def _light(
+    run: Run, table: pd.DataFrame, measure: str, analysis: Analysis
+) -> tuple[list[UFloat], str]:
+    """The readings, calibrated where they can be, and their unit."""
+    if measure == "reflectance":
+        percent = reflectances(run, OPTICS, table, analysis)
+        if percent is None:
+            analysis.warn(
+                "An uncalibrated reflectometer's signal is not proportional to reflectance."
+            )
+            return [], "%"
+        return percent, "%"
+    raw = signals(run, "light_sensor", table)
+    if measure == "transmittance":
+        percent = calibrated(run, "light_sensor", raw, table.time, analysis)
+        if percent:
+            return percent, "%"
+    return raw, signal_unit(run, OPTICS)
+
+
+def _usable_points(
+    loadings: list[UFloat], light: list[UFloat], analysis: Analysis
+) -> tuple[list[UFloat], list[UFloat]]:
+    """The loadings and the light, without the points where there is no light or less than no dust."""
+    kept_loadings, kept_light, left_out = [], [], []
+    for loading, reading in zip(loadings, light, strict=False):  # there may be no usable light
+        if nominal_value(reading) > 0 and nominal_value(loading) >= -5 * std_dev(loading):
+            kept_loadings.append(loading)
+            kept_light.append(reading)
+        else:
+            left_out.append(_at(loading))
+    analysis.check(POSITIVE, left_out)
+    return kept_loadings, kept_light
+
+
+def _add_law(analysis: Analysis, law: Law | None, passes: float, unit: str) -> None:
+    extinction = initial_slope = clean = None
+    if law:
+        extinction = law.rate / passes
+        initial_slope = 100 * law.rate
+        clean = law.clean
+    analysis.add("extinction", extinction, "m^2/g", TOO_FEW)
+    analysis.add("loss_per_loading", initial_slope, "%/(g/m^2)", TOO_FEW)
+    analysis.add("clean_value", clean, unit, TOO_FEW)
+
+
+def _check_clean_value(analysis: Analysis, law: Law, light: list[UFloat], measure: str) -> None:
+    """Masses that include the panel shift every loading, which puts the clean value over 100 %."""
+    clean = nominal_value(law.clean)
+    brightest = max(100, *map(nominal_value, light))
+    is_possible = clean - margin(law.clean) <= brightest + 2
+    analysis.require(CLEAN_AT_MOST_ALL, is_possible, measure=measure, value=clean)
+
+
+def _describe_fit(run: Run, analysis: Analysis, measure: str, *, count: int) -> None:
+    if run.number("angle") is None and measure == "reflectance":
+        analysis.notes.append(
+            "The light is taken to fall at 15°. Give another with --set angle=VALUE."
+        )
+    passes = path_length(run, measure)
+    analysis.did(
+        f"The {measure} at {count} dust loadings w was fitted as S₀ exp(−p k w) by least "
+        f"squares. The light crosses the dust p = {passes:.3f} times, counting its angle, so "
+        "the extinction k is for one pass at normal incidence."
+    )
+
+
+def _plot(loadings: Floats, light: list[UFloat], law: Law | None, y: Axis) -> Plot:
+    series = [Series.of("Readings", loadings, light, "points")]
+    if law:
+        grid = np.linspace(min(loadings.min(), 0), loadings.max(), 100)
+        series.append(Series("Beer–Lambert fit", grid, law.curve(grid), style="line"))
+    return Plot("Loss against dust loading", Axis("Dust loading", "g/m²"), y, series)
 
 
 def _at(loading: UFloat) -> str:
     return f"{nominal_value(loading):.4g} g/m²"
 
 
-def _fit(w: list[UFloat], signal: list[UFloat], measure: str, analysis: Analysis) -> list[UFloat]:
+def _fit(w: list[UFloat], signal: list[UFloat], measure: str, analysis: Analysis) -> Law:
     """S₀ and b of S₀ exp(−b w), with errors in both S and w.
 
     The signal itself is fitted: in its logarithm, the dimmest readings would weigh most.
@@ -204,14 +264,14 @@ def _fit(w: list[UFloat], signal: list[UFloat], measure: str, analysis: Analysis
         odd.update(slips(y))
     analysis.check(NO_SLIPS, [f"the reading at {_at(w[n])} ({y[n]:.4g})" for n in sorted(odd)])
     analysis.require(DUST_DIMS, rate >= 0, measure=measure)
-    is_noisy = any(each.name != "resolution" for s in signal for each in parts_of(s))
+    is_noisy = any(each.name != RESOLUTION for s in signal for each in parts_of(s))
     bends = needs_term(design, np.ones_like(x), fit.residuals, least) or (
         is_noisy and fit.scatter > POOR_FIT * fit.noise
     )
     analysis.check(FOLLOWS_THE_LAW, [_at(w[np.argmax(np.abs(fit.residuals))])] if bends else [])
     analysis.check(THIN_LAYER, [_at(w[n]) for n in np.flatnonzero(y < DIMMEST * clean)])
     analysis.check(RESOLVED, [f"the loss of {measure}"] if is_coarse(np.ptp(y), step) else [])
-    return [clean + fit.coefficients[0], rate + fit.coefficients[1]]
+    return Law(clean=clean + fit.coefficients[0], rate=rate + fit.coefficients[1])
 
 
 class DustLoadingImporter(Geometry, Importer):

@@ -37,72 +37,83 @@ NO_BRIGHTER = Assumption(
     "The cleaned glass passes far more light than the clean at {where}. Did the lamp change?",
 )
 
+Light = dict[str, dict[float, UFloat]]
+"""For each stage, the light at each position in mm."""
+
 
 def analyze(run: Run) -> Analysis:
-    analysis, extra, table = Analysis(), Analysis(), run.table(SCANS)
-    raw = signals(run, "light_sensor", table)
-    percent = calibrated(run, "light_sensor", raw, table.time, extra)
-    light: dict[str, dict[float, UFloat]] = {stage: {} for stage in STAGES}
-    for stage, x, value in zip(table.stage, table.position, percent or raw, strict=True):
-        light[stage][x] = value
-    places = [
-        x
-        for x in light["cleaned"]
-        if all(nominal_value(light[stage].get(x, 0)) > 0 for stage in STAGES)
-    ]
-    analysis.check(NO_GAPS, [f"at {x:.4g} mm" for x in light["cleaned"] if x not in places])
+    analysis, extra = Analysis(), Analysis()
+    light, light_axis = _read_light(run, extra)
+    places = _places_read_throughout(light, analysis)
     if places:
         _check_light(floats(places), light, analysis)
         analysis.did(
             "Efficiency is the cleaned light over the clean, and gain the cleaned over the soiled, "
             f"each summed over {len(places)} places along the glass."
         )
-    along = {
-        name: [100 * light["cleaned"][x] / light[base][x] for x in places]
-        for name, base in RATIOS.items()
-    }
+    why = "The glass was not scanned clean, soiled and cleaned."
     for name, base in RATIOS.items():
-        overall = (
-            100 * sum(light["cleaned"][x] for x in places) / sum(light[base][x] for x in places)
-            if places
-            else None
-        )
-        analysis.add(name, overall, "%", "The glass was not scanned clean, soiled and cleaned.")
+        analysis.add(name, _cleaned_over(base, light, places), "%", why)
     _add_electrical(run, analysis)
-    for name, values in along.items():
-        for x, value in zip(places, values, strict=True):
-            analysis.add(f"{name}.{x:.4g}mm", value, "%")
+    for name, base in RATIOS.items():
+        for x in places:
+            analysis.add(f"{name}.{x:.4g}mm", _cleaned_over(base, light, [x]), "%")
     analysis.extend(extra)
-    x_axis, passed = Axis("Position along the glass", "mm"), run.table(PASS)
-    y_axis = Axis("Transmittance", "%") if percent else Axis("Light", signal_unit(run, SCANS))
+    analysis.plots = _plots(run, light, light_axis, places)
+    return analysis
+
+
+def _read_light(run: Run, analysis: Analysis) -> tuple[Light, Axis]:
+    """Calibrated if it can be. The axis says in what unit it then is."""
+    table = run.table(SCANS)
+    values, axis = signals(run, "light_sensor", table), Axis("Light", signal_unit(run, SCANS))
+    if percent := calibrated(run, "light_sensor", values, table.time, analysis):
+        values, axis = percent, Axis("Transmittance", "%")
+    light: Light = {stage: {} for stage in STAGES}
+    for stage, x, value in zip(table.stage, table.position, values, strict=True):
+        light[stage][x] = value
+    return light, axis
+
+
+def _places_read_throughout(light: Light, analysis: Analysis) -> list[float]:
+    """The positions that have a reading above zero at every stage."""
+    places, gaps = [], []
+    for x in light["cleaned"]:
+        if all(nominal_value(light[stage].get(x, 0)) > 0 for stage in STAGES):
+            places.append(x)
+        else:
+            gaps.append(f"at {x:.4g} mm")
+    analysis.check(NO_GAPS, gaps)
+    return places
+
+
+def _cleaned_over(base: str, light: Light, places: list[float]) -> UFloat | None:
+    """The light through the cleaned glass at these places, in % of that at the stage `base`."""
+    if not places:
+        return None
+    return 100 * sum(light["cleaned"][x] for x in places) / sum(light[base][x] for x in places)
+
+
+def _plots(run: Run, light: Light, light_axis: Axis, places: list[float]) -> list[Plot]:
+    along = Axis("Position along the glass", "mm")
     scans = [
         Series.of(stage.capitalize(), list(light[stage]), list(light[stage].values()))
         for stage in STAGES
     ]
-    analysis.plots = [
-        Plot("Light through the glass", x_axis, y_axis, scans),
-        Plot(
-            "Efficiency: cleaned over clean",
-            x_axis,
-            Axis("Efficiency", "%"),
-            [Series.of("", places, along["efficiency"], colour=2)],
-        ),
-        Plot(
-            "Gain: cleaned over soiled",
-            x_axis,
-            Axis("Gain", "%"),
-            [Series.of("", places, along["gain"], colour=1)],
-        ),
-    ]
+    plots = [Plot("Light through the glass", along, light_axis, scans)]
+    for name, colour in (("efficiency", 2), ("gain", 1)):
+        base, label = RATIOS[name], name.capitalize()
+        ratios = [_cleaned_over(base, light, [x]) for x in places]
+        series = Series.of("", places, ratios, colour=colour)
+        plots.append(Plot(f"{label}: cleaned over {base}", along, Axis(label, "%"), [series]))
+    passed = run.table(PASS)
     if passed.current.notna().any():
-        series = [Series("", passed.position, passed.current, style="line")]
-        analysis.plots.append(
-            Plot("Current during the pass", x_axis, Axis("Current", "mA"), series)
-        )
-    return analysis
+        current = Series("", passed.position, passed.current, style="line")
+        plots.append(Plot("Current during the pass", along, Axis("Current", "mA"), [current]))
+    return plots
 
 
-def _check_light(places: Floats, light: dict[str, dict[float, UFloat]], analysis: Analysis) -> None:
+def _check_light(places: Floats, light: Light, analysis: Analysis) -> None:
     def named(offends: ArrayLike) -> list[str]:
         return [f"{x:.4g} mm" for x in places[np.asarray(offends)]]
 

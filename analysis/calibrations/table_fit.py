@@ -19,10 +19,12 @@ from dustbench.analysis.framework.assumptions import (
 )
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.plotting.plots import Axis
-from dustbench.calibration.polynomial import evaluate, fit_polynomial
+from dustbench.calibration.polynomial import PolynomialFit, evaluate, fit_polynomial
 from dustbench.calibration.uncertainty import (
     NORMAL_95,
+    RESOLUTION,
     ROUNDING,
+    Source,
     noise_or_scatter,
     resolution_of,
     student,
@@ -71,10 +73,7 @@ def fit_table(
     through_origin: bool = False,
     settings: Mapping[str, str] | None = None,
 ) -> Analysis:
-    rest = dict(settings or {})
-    options = ReadOptions.take(rest)
-    for name in rest:
-        raise unknown("option", name, OPTION_HELP)
+    options = _read_options(settings or {})
     if x == y:
         raise InputError("--x and --y must name different columns.")
     if not (math.isfinite(origin) and math.isfinite(at or 0)):
@@ -82,41 +81,66 @@ def fit_table(
     table = read_table(path, [WantedColumn(x, None), WantedColumn(y, None)], options)
     analysis = Analysis(warnings=list(table.warnings))
     frame = table.frame.dropna()
-    xs, ys = frame[x].to_numpy(), frame[y].to_numpy()
-    fit = fit_polynomial(xs - origin, ys, degree, through_origin=through_origin)
-    dof, step = fit.degrees_of_freedom, resolution_of(ys)
-    u, source = noise_or_scatter(ROUNDING * step, fit.residual_sd, dof, "resolution")
-    if source.name == "resolution" and dof:
-        rounded_only = fit_polynomial(
-            xs - origin, np.zeros_like(ys), degree, u or 1.0, through_origin=through_origin
-        )
-        fit = replace(fit, covariance=rounded_only.covariance if u else fit.covariance)
-    x_unit, y_unit, spread = table.units[x], table.units[y], fit.uncertainties
-    for power, value in enumerate(fit.coefficients):
-        coefficient = uncertain(value, spread[power], source)
-        unit = coefficient_unit(x_unit, y_unit, power)
-        analysis.add(f"c{power}", coefficient, unit, widen=False)
-    if student(source.dof) > NOTABLY_WIDER:
-        analysis.warn(
-            f"With so few points the 95 % interval is ±{NORMAL_95 * student(source.dof):.3g} u, "
-            "and not ±1.96 u: here u is the plain standard error."
-        )
+    xs, ys, y_unit = frame[x].to_numpy(), frame[y].to_numpy(), table.units[y]
+    fit, source = _fit(xs - origin, ys, degree, through_origin=through_origin)
+
+    _add_coefficients(analysis, fit, source, x_unit=table.units[x], y_unit=y_unit)
     _check_fit(
         analysis, xs - origin, ys, table.lines[frame.index], degree, through_origin=through_origin
     )
     why = "The curve passes through every point, so it has no uncertainties. Add more points."
     analysis.add("residual_sd", fit.residual_sd, y_unit, why)
-    for i, j in itertools.combinations(range(degree + 1), 2):
-        if spread[i] * spread[j] > 0:
-            analysis.add(f"correlation.c{i}.c{j}", fit.covariance[i, j] / (spread[i] * spread[j]))
+    _add_correlations(analysis, fit)
     analysis.add("points", len(xs))
     if at is not None:
-        analysis.add(
-            "prediction", uncertain(*fit.predict(at - origin), source), y_unit, widen=False
-        )
+        prediction = uncertain(*fit.predict(at - origin), source)
+        analysis.add("prediction", prediction, y_unit, widen=False)
         if not xs.min() <= at <= xs.max():
             analysis.warn(f"{at:g} lies outside the fitted range, {xs.min():g} to {xs.max():g}.")
     analysis.plots = curve_plots(
         xs, ys, lambda each: evaluate(fit.coefficients, each - origin), Axis(x), Axis(y)
     )
     return analysis
+
+
+def _read_options(settings: Mapping[str, str]) -> ReadOptions:
+    """How to read the table. A fit has no other settings."""
+    rest = dict(settings)
+    options = ReadOptions.take(rest)
+    if rest:
+        raise unknown("option", next(iter(rest)), OPTION_HELP)
+    return options
+
+
+def _fit(
+    x: Floats, y: Floats, degree: int, *, through_origin: bool
+) -> tuple[PolynomialFit, Source]:
+    """The fit, and what its covariance rests on: the scatter, or the rounding if that is more."""
+    fit = fit_polynomial(x, y, degree, through_origin=through_origin)
+    rounding, dof = ROUNDING * resolution_of(y), fit.degrees_of_freedom
+    u, source = noise_or_scatter(rounding, fit.residual_sd, dof, RESOLUTION)
+    if source.name == RESOLUTION and dof and u:
+        rounded_only = fit_polynomial(x, np.zeros_like(y), degree, u, through_origin=through_origin)
+        fit = replace(fit, covariance=rounded_only.covariance)
+    return fit, source
+
+
+def _add_coefficients(
+    analysis: Analysis, fit: PolynomialFit, source: Source, *, x_unit: str, y_unit: str
+) -> None:
+    """With their plain standard errors, as a statistics program gives them."""
+    for power, (value, u) in enumerate(zip(fit.coefficients, fit.uncertainties, strict=True)):
+        unit = coefficient_unit(x_unit, y_unit, power)
+        analysis.add(f"c{power}", uncertain(value, u, source), unit, widen=False)
+    if student(source.dof) > NOTABLY_WIDER:
+        analysis.warn(
+            f"With so few points the 95 % interval is ±{NORMAL_95 * student(source.dof):.3g} u, "
+            "and not ±1.96 u: here u is the plain standard error."
+        )
+
+
+def _add_correlations(analysis: Analysis, fit: PolynomialFit) -> None:
+    u = fit.uncertainties
+    for i, j in itertools.combinations(range(len(u)), 2):
+        if u[i] * u[j] > 0:
+            analysis.add(f"correlation.c{i}.c{j}", fit.covariance[i, j] / (u[i] * u[j]))

@@ -36,6 +36,7 @@ from dustbench.data.tables.timing import check_order
 DECAY = Stream("decay", (Column("repeat"), Column("probe", "V", "Probe reading")))
 
 MOST_POINTS = 200_000
+UNDEFINED = "The decay times are undefined."
 
 
 class Exponentials:
@@ -90,29 +91,38 @@ def analyze(run: Run) -> Analysis:
 
 
 def _add_results(analysis: Analysis, decays: list[Decay]) -> None:
-    why = "The decay times are undefined."
     for name, level in LEVELS.items():
-        floors = [d.floor for d in decays if name != "tau" and is_clear_of_zero(d.offset)]
-        if max(floors, default=0.0) >= level:
-            analysis.add(name, None, "s", f"The voltage never falls to {100 * level:.0f} %.")
-        else:
-            times = [decay.time_to(level) for decay in decays]
-            analysis.add(name, combine(times), "s", why)
-            analysis.repeats[name] = list(map(nominal_value, times))
-    if double := [decay for decay in decays if len(decay.rates) == 2]:
-        analysis.add("tau_slow", combine([1 / decay.rates[0] for decay in double]), "s")
-        analysis.add("tau_fast", combine([1 / decay.rates[1] for decay in double]), "s")
-        analysis.add(
-            "slow_share", combine([100 * d.amplitudes[0] / sum(d.amplitudes) for d in double]), "%"
-        )
-    analysis.add("amplitude", combine([sum(decay.amplitudes) for decay in decays]), "V", why)
-    analysis.add("offset", combine([decay.offset for decay in decays]), "V", why)
+        _add_time_to(analysis, decays, name, level)
+    double = [decay for decay in decays if len(decay.rates) == 2]
+    if double:
+        _add_slow_and_fast(analysis, double)
+    analysis.add("amplitude", combine([sum(decay.amplitudes) for decay in decays]), "V", UNDEFINED)
+    analysis.add("offset", combine([decay.offset for decay in decays]), "V", UNDEFINED)
     if decays:
         fitted = "A sum of two exponentials" if double else "An exponential"
         analysis.did(
             f"{fitted} with an offset was fitted by least squares. Tau, the half-life and the time "
             "to 10 % are the times in which the decaying part falls to 1/e, a half and a tenth."
         )
+
+
+def _add_time_to(analysis: Analysis, decays: list[Decay], name: str, level: float) -> None:
+    """Tau belongs to the curve. The other times hold only if the voltage really gets that low."""
+    floors = [decay.floor for decay in decays if is_clear_of_zero(decay.offset)]
+    if name != "tau" and max(floors, default=0.0) >= level:
+        analysis.add(name, None, "s", f"The voltage never falls to {100 * level:.0f} %.")
+        return
+    times = [decay.time_to(level) for decay in decays]
+    analysis.add(name, combine(times), "s", UNDEFINED)
+    analysis.repeats[name] = list(map(nominal_value, times))
+
+
+def _add_slow_and_fast(analysis: Analysis, decays: list[Decay]) -> None:
+    """Of decays that were fitted with two exponentials."""
+    analysis.add("tau_slow", combine([1 / decay.rates[0] for decay in decays]), "s")
+    analysis.add("tau_fast", combine([1 / decay.rates[1] for decay in decays]), "s")
+    shares = [100 * decay.amplitudes[0] / sum(decay.amplitudes) for decay in decays]
+    analysis.add("slow_share", combine(shares), "%")
 
 
 def methods(run: Run) -> str:

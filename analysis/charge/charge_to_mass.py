@@ -100,6 +100,33 @@ class Catch:
         return f"{'EDS' if self.condition == 'eds' else self.condition} repeat {self.repeat}"
 
 
+@dataclass(frozen=True)
+class Sand:
+    """What the repeats of one condition caught.
+
+    Attributes:
+        condition: How the sand came into the cup: "eds", "shaken" or "sieve".
+        masses: Of every repeat, in mg.
+        charged: The repeats whose charge was read.
+        blank: What the EDS gives with no sand, in nC. It is 0 for the other conditions.
+        ratios: The charge to mass of each repeat that could be weighed, in µC/g.
+        why_undefined: The warning for a result that these cannot give.
+    """
+
+    condition: str
+    masses: list[UFloat]
+    charged: list[Catch]
+    blank: UFloat | float
+    ratios: list[UFloat]
+    why_undefined: str
+
+    @property
+    def label(self) -> str:
+        if self.condition == "eds":
+            return "EDS"
+        return self.condition.capitalize()
+
+
 def charge_step(rows: pd.DataFrame) -> UFloat | None:
     """The step between two lines of one slope: the hop is in the first, the drift in both."""
     after = (rows.stage == "after").to_numpy(float)
@@ -151,28 +178,50 @@ def _measured(run: Run, analysis: Analysis) -> list[Catch]:
     return catches
 
 
-def _ratios(catches: list[Catch], pickup: UFloat | float, analysis: Analysis) -> list[UFloat]:
-    """In µC/g, of one condition's repeats that can be weighed, less the `pickup` in nC."""
-    clear = [catch for catch in catches if is_clear_of_zero(catch.mass, WEIGHABLE)]
-    usable = [catch for catch in clear if nominal_value(catch.mass) > 0]
-    analysis.check(GAINED_MASS, [catch for catch in clear if nominal_value(catch.mass) < 0])
-    analysis.check(WEIGHED, [c for c in catches if not is_clear_of_zero(c.mass, WEIGHABLE)])
+def _weighable(catches: list[Catch], analysis: Analysis) -> list[Catch]:
+    """Those whose mass is positive, and well above its uncertainty."""
+    usable, negative, too_light = [], [], []
+    for catch in catches:
+        if not is_clear_of_zero(catch.mass, WEIGHABLE):
+            too_light.append(catch)
+        elif nominal_value(catch.mass) < 0:
+            negative.append(catch)
+        else:
+            usable.append(catch)
+    analysis.check(GAINED_MASS, negative)
+    analysis.check(WEIGHED, too_light)
     if len(usable) < len(catches):
         analysis.did("Repeats with a mass under ten times its uncertainty were left out.")
-    ratios = [(catch.charge - nominal_value(pickup)) / catch.mass for catch in usable]
-    if not ratios:
-        return []
+    return usable
+
+
+def _check_ratios(catches: list[Catch], ratios: list[UFloat], analysis: Analysis) -> None:
+    """Look for a repeat that is far from the others, or of the other sign."""
     plain, noise = plain_values(ratios), max(map(std_dev, ratios))
     typical = float(np.median(plain))
     odd = set(strays(np.ones((len(plain), 1)), plain, max(noise, 0.01 * abs(typical))))
     if np.all(plain * typical > 0):
         odd.update(slips(plain, 5 * noise))
-    analysis.check(NO_SLIPS, [f"{usable[n]} ({plain[n]:.3g} µC/g)" for n in sorted(odd)])
+    analysis.check(NO_SLIPS, [f"{catches[n]} ({plain[n]:.3g} µC/g)" for n in sorted(odd)])
     flipped = (plain * typical < 0) & (np.abs(plain) > max(abs(typical) / 2, 5 * noise))
-    analysis.check(ONE_SIGN, [usable[n] for n in np.flatnonzero(flipped)])
+    analysis.check(ONE_SIGN, [catches[n] for n in np.flatnonzero(flipped)])
+
+
+def _ratios(catches: list[Catch], blank: UFloat | float, analysis: Analysis) -> list[UFloat]:
+    """In µC/g, of one condition's repeats that can be weighed, less the `blank`'s charge in nC."""
+    usable = _weighable(catches, analysis)
+    if not usable:
+        return []
+    ratios = [(catch.charge - nominal_value(blank)) / catch.mass for catch in usable]
+    _check_ratios(usable, ratios, analysis)
+    analysis.did("Charge to mass is the mean of the repeats' ratios.")
     # The blank's error is the same in every repeat, so it shows in no scatter.
-    doubt = uncertain(0.0, spread_of(pickup).u, Source("blank", spread_of(pickup).dof))
-    return [ratio - doubt / nominal_value(c.mass) for ratio, c in zip(ratios, usable, strict=True)]
+    spread = spread_of(blank)
+    error = uncertain(0.0, spread.u, Source("blank", spread.dof))
+    return [
+        ratio - error / nominal_value(catch.mass)
+        for ratio, catch in zip(ratios, usable, strict=True)
+    ]
 
 
 def _mean(values: list[UFloat]) -> UFloat | None:
@@ -183,55 +232,79 @@ def _mean(values: list[UFloat]) -> UFloat | None:
 def analyze(run: Run) -> Analysis:
     analysis, details = Analysis(), Analysis()
     catches = _entered(run, details) + _measured(run, details)
-    names = [name for name in CONDITIONS if any(catch.condition == name for catch in catches)]
     details.check(HAS_CHARGE, [catch for catch in catches if catch.charge is None])
-    valid = [catch for catch in catches if catch.charge is not None]
-    pickup: UFloat = combine([catch.charge for catch in valid if catch.condition == "blank"])
-    sands, points = [name for name in names if name != "blank"] or ["eds"], []
-    for place, name in enumerate(sands):
-        mine = [catch for catch in valid if catch.condition == name]
-        blank = pickup if name == "eds" and pickup is not None else 0.0
-        if mine and name == "eds" and pickup is not None:
-            details.did("The blank's charge was subtracted from the EDS charge.")
-        charges, ratios = [catch.charge - blank for catch in mine], _ratios(mine, blank, details)
-        if ratios:
-            details.did("Charge to mass is the mean of the repeats' ratios.")
-        why = details.warnings[-1] if details.warnings else "No sand was measured."
-        points.append(Series.of("", [place] * len(ratios), ratios, "points", place))
-        suffixes = [""] if place == 0 else []
-        if len(sands) > 1:
-            suffixes.append(f".{name}")
-        for suffix in suffixes:
-            analysis.repeats[f"charge_to_mass{suffix}"] = list(map(nominal_value, ratios))
-            analysis.add(f"charge_to_mass{suffix}", combine(ratios), "uC/g", why)
-            analysis.add(
-                f"mass{suffix}",
-                _mean([c.mass for c in catches if c.condition == name]),
-                "mg",
-                why,
-            )
-            analysis.add(f"charge{suffix}", _mean(charges), "nC", why)
-            if not suffix:
-                _add_saturation(run, analysis, combine(ratios), why)
-    if "blank" in names:
-        analysis.add("blank_charge", pickup, "nC")
+    blanks = _under("blank", catches)
+    blank = combine([catch.charge for catch in _charged(blanks)])
+    sands = [_sand(name, _under(name, catches), blank, details) for name in _conditions(catches)]
+
+    headline = sands[0]
+    _add_means(analysis, headline, suffix="")
+    _add_saturation(run, analysis, combine(headline.ratios), headline.why_undefined)
+    if len(sands) > 1:
+        for sand in sands:
+            _add_means(analysis, sand, suffix=f".{sand.condition}")
+    if blanks:
+        analysis.add("blank_charge", blank, "nC")
     analysis.extend(details)
-    labels = tuple("EDS" if name == "eds" else name.capitalize() for name in sands)
-    scatter = [
-        Series.of(label, [nominal_value(c.mass) for c in mine], [c.charge for c in mine], "points")
-        for label, name in zip(labels, sands, strict=True)
-        for mine in [[catch for catch in valid if catch.condition == name]]
-    ]
-    analysis.plots = [
-        Plot(
-            "Charge to mass, each repeat",
-            Axis("Condition", categories=labels),
-            Axis("q/m", "µC/g"),
-            points,
-        ),
-        Plot("Charge against mass", Axis("Mass", "mg"), Axis("Charge", "nC"), scatter),
-    ]
+    analysis.plots = _plots(sands)
     return analysis
+
+
+def _under(condition: str, catches: list[Catch]) -> list[Catch]:
+    return [catch for catch in catches if catch.condition == condition]
+
+
+def _charged(catches: list[Catch]) -> list[Catch]:
+    return [catch for catch in catches if catch.charge is not None]
+
+
+def _conditions(catches: list[Catch]) -> list[str]:
+    """Those under which sand was caught. With none so far, the EDS stands in, with null results."""
+    caught = {catch.condition for catch in catches} - {"blank"}
+    return [name for name in CONDITIONS if name in caught] or ["eds"]
+
+
+def _sand(condition: str, catches: list[Catch], blank: UFloat | None, analysis: Analysis) -> Sand:
+    charged = _charged(catches)
+    if condition != "eds" or blank is None:
+        blank = 0.0
+    elif charged:
+        analysis.did("The blank's charge was subtracted from the EDS charge.")
+    ratios = _ratios(charged, blank, analysis)
+    why_undefined = "No sand was measured."
+    if analysis.warnings:
+        why_undefined = analysis.warnings[-1]  # why its repeats were left out
+    return Sand(
+        condition,
+        masses=[catch.mass for catch in catches],
+        charged=charged,
+        blank=blank,
+        ratios=ratios,
+        why_undefined=why_undefined,
+    )
+
+
+def _add_means(analysis: Analysis, sand: Sand, *, suffix: str) -> None:
+    why = sand.why_undefined
+    charges = [catch.charge - sand.blank for catch in sand.charged]
+    analysis.repeats[f"charge_to_mass{suffix}"] = list(map(nominal_value, sand.ratios))
+    analysis.add(f"charge_to_mass{suffix}", combine(sand.ratios), "uC/g", why)
+    analysis.add(f"mass{suffix}", _mean(sand.masses), "mg", why)
+    analysis.add(f"charge{suffix}", _mean(charges), "nC", why)
+
+
+def _plots(sands: list[Sand]) -> list[Plot]:
+    ratios, against_mass = [], []
+    for place, sand in enumerate(sands):
+        ratios.append(Series.of("", [place] * len(sand.ratios), sand.ratios, "points", place))
+        masses = [nominal_value(catch.mass) for catch in sand.charged]
+        charges = [catch.charge for catch in sand.charged]
+        against_mass.append(Series.of(sand.label, masses, charges, "points"))
+    conditions = Axis("Condition", categories=tuple(sand.label for sand in sands))
+    return [
+        Plot("Charge to mass, each repeat", conditions, Axis("q/m", "µC/g"), ratios),
+        Plot("Charge against mass", Axis("Mass", "mg"), Axis("Charge", "nC"), against_mass),
+    ]
 
 
 def _add_saturation(run: Run, analysis: Analysis, ratio: UFloat | None, why: str) -> None:

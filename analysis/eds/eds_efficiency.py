@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from uncertainties import UFloat, nominal_value, std_dev
 
 from dustbench.analysis.eds.cleaning import Conditions, cleaning_methods
-from dustbench.analysis.eds.onset import between_cleanings, fit_onset
+from dustbench.analysis.eds.onset import Onset, between_cleanings, fit_onset
 from dustbench.analysis.framework.assumptions import (
     NO_GAPS,
     NO_SLIPS,
@@ -47,6 +47,8 @@ WEIGHINGS = Stream(
 CLEANINGS = Stream("cleaning_power", (Column("point"), Column("power", "W")))
 POWER = Stream("eds_power", (Column("power", "W", "EDS input power"),), log=True)
 WEIGHABLE = 10.0  # standard uncertainties
+NOTABLE_FALL = 15.0  # points of removal, from the best voltage to the highest
+NOTHING_WEIGHED = "No cleaning was weighed whole, so there are no results."
 
 DUSTED = Assumption(
     "The dust weighs ten times its uncertainty or more.",
@@ -163,66 +165,100 @@ def _removals(at: dict[float, list[Cleaning]], analysis: Analysis) -> dict[float
 def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
     cleanings = _cleanings(run, extra)
-    voltages = sorted({cleaning.voltage for cleaning in cleanings})
-    at = {volts: [each for each in cleanings if each.voltage == volts] for volts in voltages}
+    at = _by_voltage(cleanings)
+    top = max(at, default=math.nan)
     removal = _removals(at, extra)
-    hours_per_m2 = (
-        (run.number("clean_time") or math.nan) / 3600 / ((run.number("area") or math.nan) / 1e4)
-    )
-    energy = {
-        volts: combine([each.power * hours_per_m2 for each in own if each.power is not None])
-        for volts, own in at.items()
-    }
-    top = max(voltages, default=math.nan)
-    why = "No cleaning was weighed whole, so there are no results."
-    analysis.add("removal_efficiency", removal.get(top), "%", why)
-    x = [each.voltage for each in cleanings]
-    onset = fit_onset(x, [each.efficiency for each in cleanings], extra)
+    energy = _energies(run, at)
+    no_energy = _why_no_energy(cleanings, energy)
+
+    analysis.add("removal_efficiency", removal.get(top), "%", NOTHING_WEIGHED)
+    voltages = [each.voltage for each in cleanings]
+    onset = fit_onset(voltages, [each.efficiency for each in cleanings], extra)
     analysis.checked |= extra.checked
-    analysis.add("onset_voltage", onset and onset.voltage, "V", why)
-    has_energy = any(
-        each is not None and math.isfinite(nominal_value(each)) for each in energy.values()
-    )
-    if has_energy:
-        no_power = "At some voltages the input power is missing, and so is the energy."
-    elif any(each.power is not None for each in cleanings):
-        no_power = "The energy needs the time of a cleaning. Give it with --set clean_time=VALUE."
-    else:
-        no_power = (
-            "The energy needs clean_time, and the input power from the role eds_power or a column."
-        )
-    analysis.add("energy_per_area", energy.get(top), "Wh/m^2", no_power if cleanings else why)
-    analysis.add("highest_voltage", top, "V", why)
-    series = [Series.of("Weighed", x, [each.efficiency for each in cleanings], "points")]
+    analysis.add("onset_voltage", onset and onset.voltage, "V", NOTHING_WEIGHED)
+    analysis.add("energy_per_area", energy.get(top), "Wh/m^2", no_energy)
+    analysis.add("highest_voltage", top, "V", NOTHING_WEIGHED)
     if cleanings:
-        analysis.repeats["removal_efficiency"] = [
-            nominal_value(each.efficiency) for each in at[top]
-        ]
-        best = max(nominal_value(each) for each in removal.values())
-        analysis.check(RISES, [f"{top:g} V"] if nominal_value(removal[top]) < best - 15 else [])
+        analysis.repeats["removal_efficiency"] = [nominal_value(c.efficiency) for c in at[top]]
+        _check_headline(analysis, removal)
         extra.methods.insert(
             0,
             "Removal efficiency is the mass that a cleaning took off, over that of the dust on the "
             f"panel. The headline is the mean at {top:g} V.",
         )
-    if onset:
-        grid = np.linspace(min(voltages), top, 300)
-        series.append(Series("Fitted curve", grid, onset.curve(grid), None, "line", 1))
     for volts, value in removal.items():
         analysis.add(f"removal_efficiency.{volts:g}V", value, "%")
-    axis = Axis("Voltage", "V")
-    analysis.plots = [Plot("Removal by mass", axis, Axis("Removal efficiency", "%"), series)]
-    if has_energy:
-        for volts, value in energy.items():
-            analysis.add(f"energy_per_area.{volts:g}V", value, "Wh/m^2", no_power)
-        line = [Series.of("", voltages, list(energy.values()), colour=2)]
-        analysis.plots.append(Plot("Energy for one cleaning", axis, Axis("Energy", "Wh/m^2"), line))
-        analysis.did(
-            f"Energy is the supply's input power over {run.text('clean_time')}, on "
-            f"{pretty(run.text('area'))}."
-        )
+    analysis.plots = [_removal_plot(cleanings, onset)]
+    if _any_known(energy):
+        _add_energies(run, analysis, energy, no_energy)
     analysis.extend(extra)
     return analysis
+
+
+def _by_voltage(cleanings: list[Cleaning]) -> dict[float, list[Cleaning]]:
+    """From the lowest voltage up."""
+    at: dict[float, list[Cleaning]] = {}
+    for cleaning in sorted(cleanings, key=lambda each: each.voltage):
+        at.setdefault(cleaning.voltage, []).append(cleaning)
+    return at
+
+
+def _energies(run: Run, at: dict[float, list[Cleaning]]) -> dict[float, UFloat | None]:
+    """The mean energy of a cleaning at each voltage, in Wh/m²."""
+    hours = (run.number("clean_time") or math.nan) / 3600
+    square_metres = (run.number("area") or math.nan) / 1e4
+    hours_per_m2 = hours / square_metres
+    energy = {}
+    for volts, cleanings in at.items():
+        powers = [each.power for each in cleanings if each.power is not None]
+        energy[volts] = combine([power * hours_per_m2 for power in powers])
+    return energy
+
+
+def _any_known(energy: dict[float, UFloat | None]) -> bool:
+    return any(each is not None and math.isfinite(nominal_value(each)) for each in energy.values())
+
+
+def _why_no_energy(cleanings: list[Cleaning], energy: dict[float, UFloat | None]) -> str:
+    if not cleanings:
+        return NOTHING_WEIGHED
+    if _any_known(energy):
+        return "At some voltages the input power is missing, and so is the energy."
+    if any(each.power is not None for each in cleanings):
+        return "The energy needs the time of a cleaning. Give it with --set clean_time=VALUE."
+    return "The energy needs clean_time, and the input power from the role eds_power or a column."
+
+
+def _check_headline(analysis: Analysis, removal: dict[float, UFloat]) -> None:
+    """The headline is the removal at the highest voltage, which should be about the best."""
+    top = max(removal)
+    best = max(map(nominal_value, removal.values()))
+    falls = nominal_value(removal[top]) < best - NOTABLE_FALL
+    analysis.check(RISES, [f"{top:g} V"] if falls else [])
+
+
+def _removal_plot(cleanings: list[Cleaning], onset: Onset | None) -> Plot:
+    voltages = [each.voltage for each in cleanings]
+    series = [Series.of("Weighed", voltages, [each.efficiency for each in cleanings], "points")]
+    if onset:
+        grid = np.linspace(min(voltages), max(voltages), 300)
+        series.append(Series("Fitted curve", grid, onset.curve(grid), style="line", colour=1))
+    return Plot("Removal by mass", Axis("Voltage", "V"), Axis("Removal efficiency", "%"), series)
+
+
+def _add_energies(
+    run: Run, analysis: Analysis, energy: dict[float, UFloat | None], why_undefined: str
+) -> None:
+    for volts, value in energy.items():
+        analysis.add(f"energy_per_area.{volts:g}V", value, "Wh/m^2", why_undefined)
+    line = Series.of("", list(energy), list(energy.values()), colour=2)
+    analysis.plots.append(
+        Plot("Energy for one cleaning", Axis("Voltage", "V"), Axis("Energy", "Wh/m^2"), [line])
+    )
+    analysis.did(
+        f"Energy is the supply's input power over {run.text('clean_time')}, on "
+        f"{pretty(run.text('area'))}."
+    )
 
 
 def methods(run: Run) -> str:

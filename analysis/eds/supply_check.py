@@ -12,6 +12,7 @@ from dustbench.analysis.framework.assumptions import Assumption
 from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.polynomial import fit_polynomial
+from dustbench.calibration.records import Calibration
 from dustbench.calibration.uncertainty import mean_of
 from dustbench.data.model import Column, Stream
 from dustbench.data.run import Run
@@ -29,6 +30,7 @@ CAPTURES = Stream(
 )
 FREQUENCY_TOLERANCE = 0.02
 LAG_TOLERANCE = 15.0  # degrees
+NO_EDGE = "Some values are undefined, since a phase has no whole edge."
 EDGES_RESOLVED = Assumption(
     "An edge lasts longer than the time between samples.",
     "Phase {where} rises or falls within one sample, {step:.2g} ms, so that time is only an upper "
@@ -45,6 +47,23 @@ class Phase:
     first_rise: float = math.nan
     rise: float = math.nan
     fall: float = math.nan
+
+
+@dataclass(frozen=True)
+class Capture:
+    """A burst of readings of the three phases at one `setpoint` in V, and what each phase shows."""
+
+    setpoint: float
+    rows: pd.DataFrame
+    phases: list[Phase]
+
+    @property
+    def amplitudes(self) -> list[float]:
+        return [phase.amplitude for phase in self.phases]
+
+    def share(self, number: int) -> float:
+        """That phase's amplitude, in % of the set point."""
+        return 100 * self.phases[number].amplitude / self.setpoint
 
 
 def _edges(t: Floats, v: Floats, start: float, end: float) -> list[tuple[float, float]]:
@@ -98,65 +117,77 @@ def _lag(phases: list[Phase], number: int, frequency: float) -> float:
     return 360 * frequency * (phases[number].first_rise - phases[0].first_rise) % 360
 
 
+def _capture(rows: pd.DataFrame) -> Capture:
+    setpoint, times = float(rows.setpoint.iloc[0]), rows.offset.to_numpy()
+    phases = [measure_phase(times, rows[f"phase_{name}"].to_numpy(), setpoint) for name in PHASES]
+    return Capture(setpoint, rows, phases)
+
+
 def analyze(run: Run) -> Analysis:
     analysis = Analysis()
-    captures = [rows for _, rows in run.table(CAPTURES).groupby("capture")]
-    setpoints = [float(rows.setpoint.iloc[0]) for rows in captures]
-    measured = [
-        [
-            measure_phase(rows.offset.to_numpy(), rows[f"phase_{p}"].to_numpy(), volts)
-            for p in PHASES
-        ]
-        for rows, volts in zip(captures, setpoints, strict=True)
-    ]
-    if not measured:
+    captures = [_capture(rows) for _, rows in run.table(CAPTURES).groupby("capture")]
+    if not captures:
         return analysis
     faults: dict[tuple[str, str], str] = {}
-    for volts, phases in zip(setpoints, measured, strict=True):
-        faults = _faults(run, volts, phases) | faults
+    for capture in captures:  # a fault is told as it was first seen
+        faults = _faults(run, capture.setpoint, capture.phases) | faults
+
     analysis.add("passed", float(not faults))
-    step = float(np.median(np.diff(captures[-1].offset)))
-    sharp = [n for n, p in zip("ABC", measured[-1], strict=True) if min(p.rise, p.fall) < step]
-    analysis.check(EDGES_RESOLVED, sharp, step=1e3 * step)
-    why = "Some values are undefined, since a phase has no whole edge."
-    nominal = run.number("frequency") or 0
-    analysis.add("frequency", mean_of([each[0].frequency for each in measured]), "Hz", why)
-    for number, name in enumerate(PHASES):
-        of_phase = [each[number] for each in measured]
-        shares = [100 * p.amplitude / v for p, v in zip(of_phase, setpoints, strict=True)]
-        analysis.add(f"amplitude.{name}", mean_of(shares), "%")
-        analysis.add(f"rise_time.{name}", mean_of([1e3 * p.rise for p in of_phase]), "ms", why)
-        analysis.add(f"fall_time.{name}", mean_of([1e3 * p.fall for p in of_phase]), "ms", why)
-        if number:
-            lags = [_lag(each, number, nominal) for each in measured]
-            analysis.add(f"lag.{name}", mean_of(lags), "deg", why)
+    _check_edges(captures[-1], analysis)
+    frequencies = [capture.phases[0].frequency for capture in captures]
+    analysis.add("frequency", mean_of(frequencies), "Hz", NO_EDGE)
+    for number in range(len(PHASES)):
+        _add_phase(run, analysis, captures, number)
     if faults:
         analysis.failure = f"The supply failed its check: {'; '.join(faults.values())}."
-    elif len(set(setpoints)) > 1:
-        found = [mean_of([phase.amplitude for phase in each]) for each in measured]
-        x = [float(np.mean([phase.amplitude for phase in each])) for each in measured]
-        fit = fit_polynomial(x, setpoints, 1, [max(std_dev(each), 0.1) for each in found])
-        analysis.calibration = make_record(run, "eds", fit, x, setpoints, "V", "V", {})
-    analysis.plots = _plots(captures[-1], setpoints, measured)
+    elif len({capture.setpoint for capture in captures}) > 1:
+        analysis.calibration = _calibration(run, captures)
+    analysis.plots = _plots(captures)
     return analysis
 
 
-def _plots(last: pd.DataFrame, setpoints: list[float], measured: list[list[Phase]]) -> list[Plot]:
-    names = [f"Phase {phase.upper()}" for phase in PHASES]
-    waves = [
-        Series(name, 1e3 * last.offset, last[f"phase_{phase}"], style="line")
-        for name, phase in zip(names, PHASES, strict=True)
-    ]
-    amplitudes = [
-        Series(
-            name,
-            setpoints,
-            [100 * m[n].amplitude / v for m, v in zip(measured, setpoints, strict=True)],
+def _check_edges(capture: Capture, analysis: Analysis) -> None:
+    step = float(np.median(np.diff(capture.rows.offset)))
+    too_sharp = []
+    for name, phase in zip("ABC", capture.phases, strict=True):
+        if min(phase.rise, phase.fall) < step:
+            too_sharp.append(name)
+    analysis.check(EDGES_RESOLVED, too_sharp, step=1e3 * step)
+
+
+def _add_phase(run: Run, analysis: Analysis, captures: list[Capture], number: int) -> None:
+    """One phase's means over the captures. The lags are behind the first phase."""
+    name = PHASES[number]
+    phases = [capture.phases[number] for capture in captures]
+    analysis.add(f"amplitude.{name}", mean_of([each.share(number) for each in captures]), "%")
+    analysis.add(f"rise_time.{name}", mean_of([1e3 * each.rise for each in phases]), "ms", NO_EDGE)
+    analysis.add(f"fall_time.{name}", mean_of([1e3 * each.fall for each in phases]), "ms", NO_EDGE)
+    if number > 0:
+        frequency = run.number("frequency") or 0
+        lags = [_lag(capture.phases, number, frequency) for capture in captures]
+        analysis.add(f"lag.{name}", mean_of(lags), "deg", NO_EDGE)
+
+
+def _calibration(run: Run, captures: list[Capture]) -> Calibration | None:
+    """The line from the amplitude that comes out to the set point that gives it."""
+    setpoints = [capture.setpoint for capture in captures]
+    amplitudes = [float(np.mean(capture.amplitudes)) for capture in captures]
+    u = [max(std_dev(mean_of(capture.amplitudes)), 0.1) for capture in captures]
+    fit = fit_polynomial(amplitudes, setpoints, degree=1, u=u)
+    return make_record(run, "eds", fit, amplitudes, setpoints, "V", "V", {})
+
+
+def _plots(captures: list[Capture]) -> list[Plot]:
+    last, setpoints = captures[-1], [capture.setpoint for capture in captures]
+    waves, amplitudes = [], []
+    for number, name in enumerate(PHASES):
+        label = f"Phase {name.upper()}"
+        waves.append(
+            Series(label, 1e3 * last.rows.offset, last.rows[f"phase_{name}"], style="line")
         )
-        for n, name in enumerate(names)
-    ]
+        amplitudes.append(Series(label, setpoints, [each.share(number) for each in captures]))
     return [
-        Plot(f"Phases at {setpoints[-1]:g} V", Axis("Time", "ms"), Axis("Voltage", "V"), waves),
+        Plot(f"Phases at {last.setpoint:g} V", Axis("Time", "ms"), Axis("Voltage", "V"), waves),
         Plot("Amplitude", Axis("Set point", "V"), Axis("Share of the set point", "%"), amplitudes),
     ]
 

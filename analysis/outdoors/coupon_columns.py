@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dustbench.data.errors import InputError
-from dustbench.data.tables import ReadOptions, WantedColumn, read_table
+from dustbench.data.tables import ReadOptions, Table, WantedColumn, read_table
 from dustbench.data.units import convertible
 
 COUPON = WantedColumn("coupon", kind="text", aliases=("sample", "treatment", "name"))
@@ -44,32 +44,45 @@ def reading(name: str, quantity: str, unit: str) -> WantedColumn:
 
 def coupon_columns(path: Path, options: ReadOptions, quantity: str) -> list[CouponColumn]:
     """Each coupon's own columns; none if the table is not laid out so."""
-    timing = {field.name for field in WHEN}
-    if not timing.issuperset(options.columns):
-        return []
-    units = {name: unit for name, unit in options.units.items() if name in timing}
-    try:
-        table = read_table(
-            path, [replace(COUPON, required=False), *WHEN], replace(options, units=units)
-        )
-    except InputError:
-        return []
-    if COUPON.name in table.frame:
+    table = _read_times(path, options)
+    if table is None or COUPON.name in table.frame:
         return []
     columns = []
-    for number, name, unit in table.spare:
-        if _NO_COUPON.search(name):
+    for number, header, unit in table.spare:
+        if _NO_COUPON.search(header):
             continue
-        coupon, found = _split(name)
-        if not found and unit and convertible(unit, "g"):
-            found = "mass"
-        if not coupon:  # a plain `mass` column: the table is one that lacks its coupons' names
+        column = _coupon_column(str(number), header, unit, quantity)
+        if not column.coupon:  # a plain `mass` column: the table lacks its coupons' names
             return []
-        found = found or quantity
-        columns.append(CouponColumn(str(number), coupon, found or "transmittance", not found))
+        columns.append(column)
     if len({(each.coupon, each.quantity) for each in columns}) < len(columns):
         raise InputError(f"{path.name} has two columns for one coupon. Give each its own name.")
     return columns
+
+
+def _read_times(path: Path, options: ReadOptions) -> Table | None:
+    """The table with its days or dates read. None if that fails, or the user named other columns."""
+    timing = {field.name for field in WHEN}
+    if not timing.issuperset(options.columns):
+        return None
+    units = {name: unit for name, unit in options.units.items() if name in timing}
+    wanted = [replace(COUPON, required=False), *WHEN]
+    try:
+        return read_table(path, wanted, replace(options, units=units))
+    except InputError:
+        return None
+
+
+def _coupon_column(key: str, header: str, unit: str | None, given: str) -> CouponColumn:
+    """Its quantity is told by its header, or else by its unit, or else is the one `given`."""
+    coupon, quantity = _split(header)
+    if quantity:
+        return CouponColumn(key, coupon, quantity, assumed=False)
+    if unit and convertible(unit, "g"):
+        return CouponColumn(key, coupon, "mass", assumed=False)
+    if given:
+        return CouponColumn(key, coupon, given, assumed=False)
+    return CouponColumn(key, coupon, "transmittance", assumed=True)
 
 
 def _split(header: str) -> tuple[str, str]:

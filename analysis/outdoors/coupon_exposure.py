@@ -121,6 +121,18 @@ class Coupon:
         return nominal_value(change) + math.sqrt(2) * fit.error()
 
 
+@dataclass(frozen=True)
+class Reduction:
+    """How much less a treatment soils than the control, in %, and the quantity that shows it."""
+
+    percent: UFloat
+    quantity: str
+
+
+Groups = dict[str, list[Coupon]]
+"""The coupons of each treatment, and of each replicate's own name, for one quantity."""
+
+
 def _coupons(run: Run, table: pd.DataFrame, quantity: str, analysis: Analysis) -> list[Coupon]:
     rows = table[table.quantity == quantity]
     treatments, step = treatments_of(list(dict.fromkeys(table.coupon))), resolution_of(rows.value)
@@ -157,9 +169,9 @@ def _mean(values: Iterable[UFloat | None], factor: float = 1.0) -> UFloat | None
     return None if mean is None else factor * mean
 
 
-def _groups(coupons: list[Coupon]) -> dict[str, list[Coupon]]:
+def _groups(coupons: list[Coupon]) -> Groups:
     """Each treatment's coupons, and then each replicate alone."""
-    groups: dict[str, list[Coupon]] = {}
+    groups: Groups = {}
     for coupon in coupons:
         groups.setdefault(coupon.treatment, []).append(coupon)
     return groups | {coupon.name: [coupon] for coupon in coupons if coupon.name not in groups}
@@ -183,69 +195,133 @@ def _add_rates(run: Run, quantity: str, coupons: list[Coupon], analysis: Analysi
         analysis.check(WHOLE_EXPOSURE, short)
 
 
+def _shared_days(coupons: list[Coupon]) -> tuple[float, float]:
+    """The first and last day of the time that all were exposed. One visit alone sets no limit."""
+    exposed = [coupon for coupon in coupons if np.ptp(coupon.days)]
+    first = max((coupon.days[0] for coupon in exposed), default=0)
+    last = min((coupon.days[-1] for coupon in exposed), default=0)
+    return first, last
+
+
+def _soiling_rate(coupons: list[Coupon], quantity: str, first: float, last: float) -> UFloat | None:
+    """Positive where dust gathers, since it adds mass but takes light."""
+    sign = 1 if quantity == "mass" else -1
+    return _mean([coupon.rate(first, last) for coupon in coupons], sign)
+
+
 def _reduction(
-    name: str, control: str, groups: dict[str, dict[str, list[Coupon]]], analysis: Analysis
-) -> tuple[UFloat | None, str]:
-    """In %, from the first quantity that both have, over the days that they share; and that quantity."""
+    name: str, control: str, groups: dict[str, Groups], analysis: Analysis
+) -> Reduction | None:
+    """From the first quantity that both have, over the days that they share."""
     for quantity, named in groups.items():
         if name not in named or control not in named:
             continue
-        both = [c for c in named[name] + named[control] if np.ptp(c.days)]
-        first = max((c.days[0] for c in both), default=0)
-        last = min((c.days[-1] for c in both), default=0)
-        sign = 1 if quantity == "mass" else -1
-        own, base = (_mean([c.rate(first, last) for c in named[n]], sign) for n in (name, control))
+        first, last = _shared_days(named[name] + named[control])
+        own = _soiling_rate(named[name], quantity, first, last)
+        base = _soiling_rate(named[control], quantity, first, last)
         if own is None or base is None:
             continue
         is_soiled = nominal_value(base) > 0 and is_clear_of_zero(base)
         if not analysis.check(CONTROL_SOILED, [] if is_soiled else [control]):
-            return None, ""
+            return None
         analysis.did(
             f"The reduction of {name} is (control − treated) / control, from the rate of change of "
             f"{quantity} between days {first:.3g} and {last:.3g}."
         )
-        return 100 * reduction(own, base), quantity
-    return None, ""
+        return Reduction(100 * reduction(own, base), quantity)
+    return None
 
 
 def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
     table = run.table(VISITS).dropna(subset=["day", "value"]).sort_values("day", kind="stable")
-    read = {q: _coupons(run, table, q, extra) for q in QUANTITIES if q in set(table.quantity)}
-    treatments = treatments_of(list(dict.fromkeys(table.coupon)))
-    names = list(dict.fromkeys(treatments.values()))
-    obvious = [name for name in names if name.lower() in CONTROLS]
-    control = run.text("control") or next(iter(obvious + names), "")
-    if len(names) > 1 and not (obvious or run.text("control")):
-        extra.warn(
-            f"{control} comes first, so it is taken as the control. Name yours with --set control=NAME."
-        )
-    treated = [name for name in dict.fromkeys([*names, *treatments]) if name != control]
-    groups = {quantity: _groups(coupons) for quantity, coupons in read.items()}
-    found = {name: _reduction(name, control, groups, extra) for name in treated}
-    for name, (value, _) in found.items():
-        why = f"{name} has no reduction: it must share a quantity, on two days, with a soiled {control}."
-        analysis.add(f"reduction.{name}", value, "%", why)
-    bases = {quantity: name for name, (_, quantity) in found.items() if quantity}
-    unlike = [f"{name} by {quantity}" for quantity, name in bases.items()]
-    extra.check(ONE_QUANTITY, unlike if len(bases) > 1 else [])
-    if any(len(named.get(name, [])) == 1 for named in groups.values() for name in names):
+    coupons = _coupons_by_quantity(run, table, extra)
+    treatment_of = treatments_of(list(dict.fromkeys(table.coupon)))
+    treatments = list(dict.fromkeys(treatment_of.values()))
+    control = _control(run, treatments, extra)
+
+    groups = {quantity: _groups(own) for quantity, own in coupons.items()}
+    reductions = {}
+    for name in dict.fromkeys([*treatments, *treatment_of]):  # and then each replicate alone
+        if name != control:
+            reductions[name] = _reduction(name, control, groups, extra)
+    percents = _add_reductions(analysis, reductions, control)
+    _check_one_quantity(reductions, extra)
+    if _has_lone_coupon(groups, treatments):
         extra.notes.append(LONE)
-    for quantity, coupons in read.items():
-        _add_rates(run, quantity, coupons, extra)
-        analysis.plots.append(_plot(run, quantity, coupons, names))
-    if any(np.ptp(coupon.days) for coupons in read.values() for coupon in coupons):
+
+    for quantity, own in coupons.items():
+        _add_rates(run, quantity, own, extra)
+        analysis.plots.append(_plot(run, quantity, own, treatments))
+    if _was_read_twice(coupons):
         extra.methods.insert(
             0, "Rates are the slopes of straight lines, fitted to each coupon alone."
         )
     analysis.extend(extra)
-    shown = tuple(name for name in names if name != control)
-    if shown or not read:
-        bars = [Series.of("", range(len(shown)), [found[name][0] for name in shown], "bars", 2)]
-        x = Axis("Treatment", categories=shown)
-        title = f"Reduction against {control or 'the control'}"
-        analysis.plots.append(Plot(title, x, Axis("Reduction", "%"), bars))
+    if not coupons or treatments != [control]:
+        analysis.plots.append(_reduction_plot(percents, treatments, control))
     return analysis
+
+
+def _coupons_by_quantity(
+    run: Run, table: pd.DataFrame, analysis: Analysis
+) -> dict[str, list[Coupon]]:
+    read = [quantity for quantity in QUANTITIES if quantity in set(table.quantity)]
+    return {quantity: _coupons(run, table, quantity, analysis) for quantity in read}
+
+
+def _control(run: Run, treatments: list[str], analysis: Analysis) -> str:
+    """The one that was named, or that is called such as "bare", or else the first."""
+    if named := run.text("control"):
+        return named
+    for name in treatments:
+        if name.lower() in CONTROLS:
+            return name
+    if not treatments:
+        return ""
+    if len(treatments) > 1:
+        analysis.warn(
+            f"{treatments[0]} comes first, so it is taken as the control. Name yours with "
+            "--set control=NAME."
+        )
+    return treatments[0]
+
+
+def _add_reductions(
+    analysis: Analysis, reductions: dict[str, Reduction | None], control: str
+) -> dict[str, UFloat]:
+    """Returns those that are defined, in %."""
+    percents = {name: found.percent for name, found in reductions.items() if found}
+    for name in reductions:
+        why = f"{name} has no reduction: it must share a quantity, on two days, with a soiled {control}."
+        analysis.add(f"reduction.{name}", percents.get(name), "%", why)
+    return percents
+
+
+def _check_one_quantity(reductions: dict[str, Reduction | None], analysis: Analysis) -> None:
+    examples = {found.quantity: name for name, found in reductions.items() if found}
+    unlike = []
+    if len(examples) > 1:
+        unlike = [f"{name} by {quantity}" for quantity, name in examples.items()]
+    analysis.check(ONE_QUANTITY, unlike)
+
+
+def _has_lone_coupon(groups: dict[str, Groups], treatments: list[str]) -> bool:
+    """Whether some treatment has no replicate."""
+    return any(len(named.get(name, [])) == 1 for named in groups.values() for name in treatments)
+
+
+def _was_read_twice(coupons: dict[str, list[Coupon]]) -> bool:
+    """Whether any coupon has a rate."""
+    return any(np.ptp(coupon.days) for coupon in itertools.chain(*coupons.values()))
+
+
+def _reduction_plot(percents: dict[str, UFloat], treatments: list[str], control: str) -> Plot:
+    treated = tuple(name for name in treatments if name != control)
+    heights = [percents.get(name) for name in treated]
+    bars = Series.of("", range(len(treated)), heights, "bars", colour=2)
+    title = f"Reduction against {control or 'the control'}"
+    return Plot(title, Axis("Treatment", categories=treated), Axis("Reduction", "%"), [bars])
 
 
 def _plot(run: Run, quantity: str, coupons: list[Coupon], treatments: list[str]) -> Plot:

@@ -5,6 +5,7 @@ from uncertainties import UFloat, nominal_value, umath
 
 from dustbench.analysis.framework.assumptions import RESOLVED, Assumption, is_coarse
 from dustbench.analysis.framework.results import Analysis
+from dustbench.analysis.outdoors.daily import Daily
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import CLEANINGS
 from dustbench.analysis.outdoors.spells import Spell, Start
@@ -28,56 +29,116 @@ def add_forecast(
     run: Run, analysis: Analysis, spells: list[Spell], now: float, no_ratio: str
 ) -> Spell | None:
     """Adds the latest rate, and when to clean. Returns the days that the rate is fitted to."""
-    exponential, window = run.text("trend") == "exponential", run.number("window") or 7
+    window = run.number("window") or 7
     recent = [spell.last(window) for spell in spells]
-    trend = next((spell for spell in reversed(recent) if spell.has_rate), None)
-    why = "A soiling rate needs three days without a cleaning." if spells else no_ratio
-    slope = forecast = None
-    if trend is not None:
-        level, slope = trend.line(exponential=exponential).coefficients
+    trend = _latest_with_rate(recent)
+    rate = forecast = days_left = None
+    if not spells:
+        why = no_ratio
+    elif trend is None:
+        why = "A soiling rate needs three days without a cleaning."
+    else:
         why = "No cleaning is forecast, since the ratio is not falling."
-        analysis.did(
-            f"The rate is that of the {run.text('trend')} through days {trend.points[0].day} to "
-            f"{trend.points[-1].day}."
-        )
-        change = nominal_value(slope) * float(np.ptp(trend.ages))
-        is_rough = is_coarse(2 * change, max(point.step for point in trend.points))
-        analysis.check(RESOLVED, ["the latest trend"] if is_rough else [])
-        if trend is not recent[-1]:  # the dust that lies now is what the last cleaning left
-            values = recent[-1].values(exponential=exponential)
-            level = sum(values) / len(values) - slope * float(recent[-1].ages.mean())
-            analysis.notes.append(
-                "The last dry spell is too short for a rate, so an earlier one's is used."
-            )
-        threshold = (run.number("cleaning_threshold") or 100) / 100
-        if nominal_value(slope) < 0 and is_clear_of_zero(slope, 2):
-            forecast = _reaching(threshold, level, slope, exponential=exponential)
-        if forecast is None or nominal_value(forecast) < recent[-1].ages[0]:
-            past = _crossing(spells, threshold, analysis, exponential=exponential)
-            forecast = forecast if past is None else past
-    analysis.add("soiling_rate", None if slope is None else -100 * slope, "%/day", why)
+        level, slope = _present_line(run, analysis, trend, recent[-1])
+        rate = -100 * slope
+        forecast = _due_day(run, analysis, spells, recent[-1], level=level, slope=slope)
+    if forecast is not None:
+        days_left = forecast - (now - spells[-1].since)
+    analysis.add("soiling_rate", rate, "%/day", why)
     analysis.add("forecast_day", forecast, "day", why)
-    left = None if forecast is None else forecast - (now - spells[-1].since)
-    analysis.add("days_to_cleaning", left, "day", why)
+    analysis.add("days_to_cleaning", days_left, "day", why)
     if spells:
-        last = spells[-1].points[-1]
-        percent = 100 * nominal_value(last.ratio)
-        analysis.check(
-            UP_TO_DATE, [last.day] if now - last.time > STALE else [], days=now - last.time
-        )
-        if percent < (run.number("cleaning_threshold") or 0) and last.cleaned_at >= _last_cleaning(
-            run
-        ):
-            analysis.warn(
-                f"Cleaning is overdue: the ratio is {percent:.1f} %, under the threshold of "
-                f"{run.text('cleaning_threshold')}."
-            )
+        _check_latest(run, analysis, spells[-1].points[-1], now)
     return trend
+
+
+def _latest_with_rate(spells: list[Spell]) -> Spell | None:
+    for spell in reversed(spells):
+        if spell.has_rate:
+            return spell
+    return None
+
+
+def _present_line(
+    run: Run, analysis: Analysis, trend: Spell, latest: Spell
+) -> tuple[UFloat, UFloat]:
+    """The level and the slope of the line that the ratio follows in the `latest` days.
+
+    The slope is that of the `trend`, which is of an earlier dry spell if the latest is too short.
+    """
+    exponential = run.text("trend") == "exponential"
+    level, slope = trend.line(exponential=exponential).coefficients
+    analysis.did(
+        f"The rate is that of the {run.text('trend')} through days {trend.points[0].day} to "
+        f"{trend.points[-1].day}."
+    )
+    change = nominal_value(slope) * float(np.ptp(trend.ages))
+    is_rough = is_coarse(2 * change, max(point.step for point in trend.points))
+    analysis.check(RESOLVED, ["the latest trend"] if is_rough else [])
+    if trend is not latest:  # the dust that lies now is what the last cleaning left
+        values = latest.values(exponential=exponential)
+        level = sum(values) / len(values) - slope * float(latest.ages.mean())
+        analysis.notes.append(
+            "The last dry spell is too short for a rate, so an earlier one's is used."
+        )
+    return level, slope
+
+
+def _due_day(
+    run: Run,
+    analysis: Analysis,
+    spells: list[Spell],
+    latest: Spell,
+    *,
+    level: UFloat,
+    slope: UFloat,
+) -> UFloat | None:
+    """When the ratio reaches the threshold, in days since the last cleaning."""
+    exponential = run.text("trend") == "exponential"
+    threshold = (run.number("cleaning_threshold") or 100) / 100
+    forecast = None
+    if nominal_value(slope) < 0 and is_clear_of_zero(slope, 2):
+        forecast = _reaching(threshold, level, slope, exponential=exponential)
+    if forecast is None or nominal_value(forecast) < latest.ages[0]:
+        crossed = _crossing(spells, threshold, analysis, exponential=exponential)
+        if crossed is not None:
+            return crossed
+    return forecast
+
+
+def _check_latest(run: Run, analysis: Analysis, latest: Daily, now: float) -> None:
+    """Warn if the latest ratio is old, or if it is under the threshold with no cleaning since."""
+    age = now - latest.time
+    analysis.check(UP_TO_DATE, [latest.day] if age > STALE else [], days=age)
+    percent = 100 * nominal_value(latest.ratio)
+    is_low = percent < (run.number("cleaning_threshold") or 0)
+    if is_low and latest.cleaned_at >= _last_cleaning(run):
+        analysis.warn(
+            f"Cleaning is overdue: the ratio is {percent:.1f} %, under the threshold of "
+            f"{run.text('cleaning_threshold')}."
+        )
 
 
 def _reaching(ratio: float, level: UFloat, slope: UFloat, *, exponential: bool) -> UFloat:
     """When a dry spell's line gives that ratio, in days since the last cleaning."""
     return ((umath.log(ratio) if exponential else ratio) - level) / slope
+
+
+def _around_crossing(points: list[Daily], threshold: float) -> tuple[int, int] | None:
+    """The places of the last point clearly above the threshold, and the next one clearly below.
+
+    The first is -1 if none was above. None if the ratio has not fallen below, or is above again.
+    """
+    above, below = -1, None
+    for place, point in enumerate(points):
+        over, doubt = nominal_value(point.ratio) - threshold, margin(point.ratio)
+        if over > doubt:
+            above, below = place, None
+        elif over < -doubt and below is None:
+            below = place
+    if below is None or nominal_value(points[-1].ratio) > threshold:
+        return None
+    return above, below
 
 
 def _crossing(
@@ -88,24 +149,35 @@ def _crossing(
     The latest trend is not drawn backwards: the days around the crossing give it.
     """
     since = spells[-1].since
-    points = [p for spell in spells if spell.since == since for p in spell.points]
-    sides = [(nominal_value(p.ratio) - threshold, margin(p.ratio)) for p in points]
-    above = max((n for n, (over, doubt) in enumerate(sides) if over > doubt), default=-1)
-    below = next((n for n, (over, doubt) in enumerate(sides) if n > above and over < -doubt), None)
-    if below is None or sides[-1][0] > 0:
+    points = [point for spell in spells if spell.since == since for point in spell.points]
+    around = _around_crossing(points, threshold)
+    if around is None:
         return None
-    first, last = points[above].time - since if above >= 0 else 0.0, points[below].time - since
-    if not analysis.check(CROSSING_SEEN, [] if below else [points[0].day]):
-        return last
+    above, below = around
+    earliest, latest = 0.0, points[below].time - since
+    if above >= 0:
+        earliest = points[above].time - since
+    if not analysis.check(CROSSING_SEEN, [points[0].day] if below == 0 else []):
+        return latest
     analysis.did("The day on which the threshold was crossed is found from the days around it.")
-    between = uncertain((first + last) / 2, ROUNDING * (last - first), "time between readings")
     more = max((below - above) // 2, 2)
     near = Spell(points[max(above - more, 0) : below + more + 1], since, Start.RECORD)
+    return _day_between(earliest, latest, near, threshold, exponential=exponential)
+
+
+def _day_between(
+    earliest: float, latest: float, near: Spell, threshold: float, *, exponential: bool
+) -> UFloat:
+    """Where a line through the `near` days crosses; or midway, if that line tells no more."""
+    u = ROUNDING * (latest - earliest)
+    midway = uncertain((earliest + latest) / 2, u, "time between readings")
     level, slope = near.line(exponential=exponential).coefficients
     if nominal_value(slope) >= 0:
-        return between
+        return midway
     day = _reaching(threshold, level, slope, exponential=exponential)
-    return day if first <= nominal_value(day) <= last and margin(day) < margin(between) else between
+    if earliest <= nominal_value(day) <= latest and margin(day) < margin(midway):
+        return day
+    return midway
 
 
 def _last_cleaning(run: Run) -> float:

@@ -1,6 +1,6 @@
 """A campaign workbook of the public mirror-soiling data set."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -42,62 +42,122 @@ COMPARABLE = Assumption(
 )
 
 
+@dataclass(frozen=True)
+class Campaign:
+    """Which readings of which mirrors can be compared.
+
+    Attributes:
+        mirrors: Each mirror's readings.
+        visits: On how many days any mirror was read.
+        comparable: The mirrors that were read often enough, and on the same days.
+        shared_days: The days on which all of those were read.
+    """
+
+    mirrors: dict[str, pd.DataFrame]
+    visits: int
+    comparable: list[str]
+    shared_days: list[float]
+
+    @classmethod
+    def of(cls, names: list[str], read: pd.DataFrame) -> "Campaign":
+        mirrors = {name: read[read.mirror == name] for name in names}
+        visits = read.day.nunique()
+        comparable = [name for name in names if 2 * mirrors[name].day.nunique() >= visits]
+        shared = set(read.day)
+        for name in comparable:
+            shared &= set(mirrors[name].day)
+        if len(shared) < min(visits, 2):
+            comparable = []
+        return cls(mirrors, visits, comparable, sorted(shared))
+
+    @property
+    def alone(self) -> list[str]:
+        """The mirrors that cannot be compared with the others."""
+        return [name for name in self.mirrors if name not in self.comparable]
+
+    def days_read(self, name: str) -> int:
+        return self.mirrors[name].day.nunique()
+
+    def rows_to_fit(self, name: str) -> pd.DataFrame:
+        rows = self.mirrors[name]
+        if name in self.comparable:
+            return rows[rows.day.isin(self.shared_days)]
+        return rows
+
+
 def analyze(run: Run) -> Analysis:
     analysis, table = Analysis(), run.table(READINGS)
     table = table.assign(day=table.time / 86_400)
-    tilts = {
-        str(name): tilt for name, tilt in table.groupby("mirror", sort=False).tilt.mean().items()
-    }
+    mean_tilts = table.groupby("mirror", sort=False).tilt.mean()
+    tilts = {str(name): tilt for name, tilt in mean_tilts.items()}
     read = table.dropna(subset=["reflectance"])
-    mirrors = {name: read[read.mirror == name] for name in tilts}
-    visits, step = read.day.nunique(), resolution_of(read.reflectance)
-    usual = {name: rows for name, rows in mirrors.items() if 2 * rows.day.nunique() >= visits}
-    shared = sorted(set(read.day).intersection(*(set(rows.day) for rows in usual.values())))
-    if len(shared) < min(visits, 2):
-        usual = {}
-    alone = [name for name in mirrors if name not in usual]
-    analysis.check(COMPARABLE, alone)
+    campaign = Campaign.of(list(tilts), read)
+
+    analysis.check(COMPARABLE, campaign.alone)
     check_scale(read.reflectance, "mirror " + read.mirror, analysis)
-    if usual and shared:
-        partial = [name for name, rows in usual.items() if rows.day.nunique() < visits]
-        analysis.check(SHARED_DAYS, partial, count=len(shared), first=shared[0], last=shared[-1])
-    if any(rows.day.nunique() > 1 for rows in mirrors.values()):
-        over = f"the {len(shared)} readings that the mirrors share" if usual else "its own readings"
-        analysis.did(
-            "Each mirror's rate is the slope of its reflectance against time, in percentage points "
-            f"a day, by ordinary least squares over {over}."
-        )
-        if usual and alone:
-            analysis.did(f"For {listed(alone)}, the mirror's own readings were used instead.")
+    _check_shared_days(campaign, analysis)
+    _describe_rates(campaign, analysis)
 
-    def rate(rows: pd.DataFrame) -> UFloat | None:
-        fit = fit_days(rows.day, readings(rows.reflectance, step=step))
-        return fit and fit.coefficients[1]
-
-    rates = []
-    for name, rows in mirrors.items():
-        used = rows[rows.day.isin(shared)] if name in usual else rows
-        rates.append(rate(used))
-        analysis.add(
-            f"rate.{name}", rates[-1], "%/day", f"{name} has fewer than two readings to fit."
-        )
-        values = readings(used.reflectance, step=step)
-        check_line(f"mirror {name}", used.day, values, step, analysis, rises=False)
-    for name, rows in usual.items():
-        if rows.day.nunique() > max(len(shared), 1):
-            analysis.add(f"rate_all_days.{name}", rate(rows), "%/day")
+    step = resolution_of(read.reflectance)
+    rates = [_add_rate(analysis, name, campaign.rows_to_fit(name), step) for name in tilts]
+    for name in campaign.comparable:
+        if campaign.days_read(name) > max(len(campaign.shared_days), 1):
+            analysis.add(f"rate_all_days.{name}", _rate(campaign.mirrors[name], step), "%/day")
     for name, tilt in tilts.items():
         if np.isfinite(tilt):
             analysis.add(f"tilt.{name}", tilt, "deg")
-    series = [Series(name, rows.day, rows.reflectance) for name, rows in mirrors.items()]
-    by_tilt = [Series.of("", list(tilts.values()), rates, "points")]
-    analysis.plots = [
-        Plot("Reflectance", Axis("Time", "d"), Axis("Reflectance", "%"), series),
+    analysis.plots = _plots(campaign, list(tilts.values()), rates)
+    return analysis
+
+
+def _check_shared_days(campaign: Campaign, analysis: Analysis) -> None:
+    days = campaign.shared_days
+    if not campaign.comparable or not days:
+        return
+    partial = [name for name in campaign.comparable if campaign.days_read(name) < campaign.visits]
+    analysis.check(SHARED_DAYS, partial, count=len(days), first=days[0], last=days[-1])
+
+
+def _describe_rates(campaign: Campaign, analysis: Analysis) -> None:
+    if all(campaign.days_read(name) < 2 for name in campaign.mirrors):
+        return
+    over = "its own readings"
+    if campaign.comparable:
+        over = f"the {len(campaign.shared_days)} readings that the mirrors share"
+    analysis.did(
+        "Each mirror's rate is the slope of its reflectance against time, in percentage points "
+        f"a day, by ordinary least squares over {over}."
+    )
+    if campaign.comparable and campaign.alone:
+        analysis.did(f"For {listed(campaign.alone)}, the mirror's own readings were used instead.")
+
+
+def _rate(rows: pd.DataFrame, step: float) -> UFloat | None:
+    """In points a day, from reflectances that are rounded to `step`."""
+    fit = fit_days(rows.day, readings(rows.reflectance, step=step))
+    if fit is None:
+        return None
+    return fit.coefficients[1]
+
+
+def _add_rate(analysis: Analysis, name: str, rows: pd.DataFrame, step: float) -> UFloat | None:
+    """Also checks that the readings follow a line. Returns the rate."""
+    rate = _rate(rows, step)
+    analysis.add(f"rate.{name}", rate, "%/day", f"{name} has fewer than two readings to fit.")
+    values = readings(rows.reflectance, step=step)
+    check_line(f"mirror {name}", rows.day, values, step, analysis, rises=False)
+    return rate
+
+
+def _plots(campaign: Campaign, tilts: list[float], rates: list[UFloat | None]) -> list[Plot]:
+    lines = [Series(name, rows.day, rows.reflectance) for name, rows in campaign.mirrors.items()]
+    by_tilt = [Series.of("", tilts, rates, "points")]
+    return [
+        Plot("Reflectance", Axis("Time", "d"), Axis("Reflectance", "%"), lines),
         Plot(
             "Soiling rate against tilt", Axis("Tilt", "deg"), Axis("Rate", "points a day"), by_tilt
         ),
     ]
-    return analysis
 
 
 def methods(run: Run) -> str:

@@ -12,6 +12,7 @@ from dustbench.analysis.outdoors import pv_monitor
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import CLEANINGS, ELECTRICAL, LOG, RATIOS, SoilingSettings
 from dustbench.data.errors import InputError
+from dustbench.data.model import Stream
 from dustbench.data.tables import Table, WantedColumn
 from dustbench.data.tables.timing import check_order
 
@@ -58,52 +59,47 @@ def _fields(module: str, *spellings: str) -> list[WantedColumn]:
     ]
 
 
+Streams = dict[Stream, dict[str, ArrayLike]]
+
+
 class PvLogImporter(SoilingSettings, Importer):
     """Columns: time, irradiance; power (or voltage and current), and the same with reference_;
     optionally temperature and cleaned. Or time and soiling_ratio alone.
     """
 
     def read(self, path: Path) -> Imported:
-        others = [
+        table = self.table(
+            path,
+            TIME,
+            LIGHT,
+            RATIO,
             *_fields("", "soiled", "module"),
             *_fields("reference_", "reference", "ref", "clean"),
-        ]
-        others.append(WantedColumn("cleaned", aliases=("cleaning",), required=False))
-        table = self.table(path, TIME, LIGHT, RATIO, *others)
-        has_ratio = RATIO.name in table.frame and not {"power", "voltage"} & set(table.frame)
-        if LIGHT.name not in table.frame and not has_ratio:
+            WantedColumn("cleaned", aliases=("cleaning",), required=False),
+        )
+        has_power = "power" in table.frame or "voltage" in table.frame
+        is_ratio_alone = RATIO.name in table.frame and not has_power
+        if LIGHT.name not in table.frame and not is_ratio_alone:
             raise self.lacking(table, LIGHT.name, "a column of irradiance")
-        if table.seconds is None:
-            raise InputError(f"{path.name} has no rows with a time.")
-        check_order(table.seconds, table.lines, table.warnings)
-        frame = table.frame.assign(time=table.seconds).dropna(subset=["time"])
-        frame = frame.sort_values("time", kind="stable")
-        seconds, started = frame["time"].to_numpy(), table.started
-        if frame["time"].duplicated().mean() > 0.6:
-            table.warnings.append(
-                "Most rows share their time with others, so a column with the time of day may have "
-                "been missed. Write it like 14:30."
-            )
-        cleanings = {}
+        frame = _in_time_order(path, table)
+        cleanings: Streams = {}
         if "cleaned" in frame:
             cleanings[CLEANINGS] = {"time": _cleanings(table, frame) - 1e-3}
-        if has_ratio:
-            light = frame.get(LIGHT.name, np.full(len(frame), np.nan))
-            ratios: dict[str, ArrayLike] = {
-                "time": seconds,
-                "ratio": frame[RATIO.name],
-                "irradiance": light,
-            }
-            return Imported({RATIOS: ratios, **cleanings}, started)
-        (power, unit), (clean, clean_unit) = (
-            _power(table, frame, module) for module in ("", "reference_")
-        )
-        if np.isnan(power).all() or (np.isnan(clean).all() and self.reference == "module"):
+        if is_ratio_alone:
+            return Imported(_ratio_stream(frame) | cleanings, table.started)
+        return Imported(self._power_streams(path, table, frame) | cleanings, table.started)
+
+    def _power_streams(self, path: Path, table: Table, frame: pd.DataFrame) -> Streams:
+        """The log of both modules, refused or warned of if their powers cannot be compared."""
+        power, unit = _power(table, frame, "")
+        clean, clean_unit = _power(table, frame, "reference_")
+        needs_clean = self.reference == "module"
+        if np.isnan(power).all() or (needs_clean and np.isnan(clean).all()):
             table.warnings.append(
                 "Name the two modules' columns with --set column.power=HEADER and "
                 "--set column.reference_power=HEADER."
             )
-        elif unit != clean_unit and self.reference == "module":
+        elif needs_clean and unit != clean_unit:
             raise InputError(
                 f"{path.name}: the soiled module is in {unit}, and the reference in {clean_unit}."
             )
@@ -112,16 +108,45 @@ class PvLogImporter(SoilingSettings, Importer):
                 f"One module gives over {UNLIKE} times the other's power. Check that the units of "
                 "both are right, and give one with --set unit.power or --set unit.reference_power."
             )
-        log = replace(
-            LOG, columns=tuple(replace(c, unit=unit) if c.unit == "W" else c for c in LOG.columns)
-        )
-        streams = {
-            stream: {"time": seconds}
-            | {c.name: frame[c.name].to_numpy() for c in stream.columns if c.name in frame}
-            for stream in (log, ELECTRICAL)
+        log = _log_in(unit)
+        return {
+            log: _columns_of(log, frame) | {"power": power, "reference_power": clean},
+            ELECTRICAL: _columns_of(ELECTRICAL, frame),
         }
-        streams[log] |= {"power": power, "reference_power": clean}
-        return Imported({**streams, **cleanings}, started)
+
+
+def _in_time_order(path: Path, table: Table) -> pd.DataFrame:
+    """The rows that have a time, with that in seconds from the start."""
+    if table.seconds is None:
+        raise InputError(f"{path.name} has no rows with a time.")
+    check_order(table.seconds, table.lines, table.warnings)
+    frame = table.frame.assign(time=table.seconds).dropna(subset=["time"])
+    frame = frame.sort_values("time", kind="stable")
+    if frame["time"].duplicated().mean() > 0.6:
+        table.warnings.append(
+            "Most rows share their time with others, so a column with the time of day may have "
+            "been missed. Write it like 14:30."
+        )
+    return frame
+
+
+def _ratio_stream(frame: pd.DataFrame) -> Streams:
+    """For a soiling sensor that gives the ratio itself."""
+    light = frame.get(LIGHT.name, np.full(len(frame), np.nan))
+    times = frame["time"].to_numpy()
+    return {RATIOS: {"time": times, "ratio": frame[RATIO.name], "irradiance": light}}
+
+
+def _log_in(unit: str) -> Stream:
+    """`LOG`, with its powers in `unit`."""
+    columns = [replace(each, unit=unit) if each.unit == "W" else each for each in LOG.columns]
+    return replace(LOG, columns=tuple(columns))
+
+
+def _columns_of(stream: Stream, frame: pd.DataFrame) -> dict[str, ArrayLike]:
+    """The time, and those of the stream's columns that the table has."""
+    names = ["time", *(column.name for column in stream.columns)]
+    return {name: frame[name].to_numpy() for name in names if name in frame}
 
 
 def _cleanings(table: Table, frame: pd.DataFrame) -> np.ndarray:

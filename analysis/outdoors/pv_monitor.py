@@ -31,12 +31,19 @@ from dustbench.analysis.outdoors.spells import (
     with_scatter,
 )
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
-from dustbench.calibration.uncertainty import is_clear_of_zero, line_through, plain_values
+from dustbench.calibration.uncertainty import (
+    LinearFit,
+    is_clear_of_zero,
+    line_through,
+    plain_values,
+)
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats
 from dustbench.physics.pv import net_revenue
 
 MOST_DAILY_RESULTS = 400
+NO_RATIO = "The soiling ratio is undefined: no row has good light and the power of both modules."
+NO_LIGHT = "There is no irradiance to add up, or to weight the ratio by."
 
 NO_BETTER_THAN_CLEAN = Assumption(
     "The soiled module gives no more than the clean one.",
@@ -67,53 +74,96 @@ RAINS_SEEN = Assumption(
 
 def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
-    rows, exponential = read_log(run, extra), run.text("trend") == "exponential"
+    exponential = run.text("trend") == "exponential"
+    rows = read_log(run, extra)
     points = daily_ratios(run, rows, extra)
     spells = find_spells(points, extra)
     common = common_fit(spells, exponential=exponential)
-    scattered = with_scatter(spells, common, exponential=exponential) if common else spells
+    scattered = spells  # the same days, each as uncertain as their scatter about the fit shows
+    if common:
+        scattered = with_scatter(spells, common, exponential=exponential)
     ratios = [point.ratio for spell in scattered for point in spell.points]
-    sun, energy = totals(rows, "irradiance", extra), totals(rows, "power", extra)
-    if any(c.name == "power" and c.unit != "W" for c in run.layout.get(LOG.name, LOG).columns):
-        energy = None
-    why = "The soiling ratio is undefined: no row has good light and the power of both modules."
-    analysis.add("soiling_ratio", 100 * ratios[-1] if points else None, "%", why)
-    if points:
-        extra.check(NO_BETTER_THAN_CLEAN, [p.day for p in points if nominal_value(p.ratio) > 1.02])
-    trend = add_forecast(run, analysis, scattered, rows.time.max() / DAY, why)
+    sun = totals(rows, "irradiance", extra)
+    energy = _daily_energy(run, rows, extra)
+
+    analysis.add("soiling_ratio", 100 * ratios[-1] if points else None, "%", NO_RATIO)
+    _check_ratios(points, extra)
+    trend = add_forecast(run, analysis, scattered, rows.time.max() / DAY, NO_RATIO)
     weighted = _weighted_ratio(rows, sun, points, ratios, analysis)
-    no_light = "There is no irradiance to add up, or to weight the ratio by."
-    analysis.add("weighted_soiling_ratio", weighted, "%", no_light if points else why)
+    analysis.add("weighted_soiling_ratio", weighted, "%", NO_LIGHT if points else NO_RATIO)
     if common:
         analysis.add("mean_soiling_rate", -100 * common.coefficients[0], "%/day")
-        extra.require(ONE_RATE, not rates_differ(spells, common, exponential=exponential))
-        least = least_rain(points)
-        extra.require(RAINS_SEEN, not hides_rain(spells, common, least), points=100 * least)
-        extra.notes.append(
-            f"A rain of under about {100 * least:.2g} points can be missed in the noise."
-        )
+        _check_mean_rate(points, spells, common, extra, exponential=exponential)
     analysis.checked |= extra.checked
-    analysis.add("peak_sun_hours", None if sun is None else sun.sum(), "h", no_light)
+    _add_totals(run, analysis, sun, energy, spells)
+    analysis.plots = _daily_plots(run, scattered, trend, sun)
+    if energy is not None and common:
+        _add_revenue(run, analysis, energy, spells, -nominal_value(common.coefficients[0]))
+    _add_spells(analysis, spells, exponential=exponential)
+    _add_daily_ratios(analysis, points, ratios)
+    analysis.extend(extra)
+    return analysis
+
+
+def _daily_energy(run: Run, rows: pd.DataFrame, analysis: Analysis) -> Floats | None:
+    """In kWh. None if the power is missing, or is in another unit, as a reference cell's is."""
+    energy = totals(rows, "power", analysis)
+    for column in run.layout.get(LOG.name, LOG).columns:
+        if column.name == "power" and column.unit != "W":
+            return None
+    return energy
+
+
+def _check_ratios(points: list[Daily], analysis: Analysis) -> None:
+    if points:
+        too_high = [point.day for point in points if nominal_value(point.ratio) > 1.02]
+        analysis.check(NO_BETTER_THAN_CLEAN, too_high)
+
+
+def _check_mean_rate(
+    points: list[Daily],
+    spells: list[Spell],
+    common: LinearFit,
+    analysis: Analysis,
+    *,
+    exponential: bool,
+) -> None:
+    """One rate for all dry spells is right only if they are alike, and no rain was missed."""
+    analysis.require(ONE_RATE, not rates_differ(spells, common, exponential=exponential))
+    least = least_rain(points)
+    analysis.require(RAINS_SEEN, not hides_rain(spells, common, least), points=100 * least)
+    analysis.notes.append(
+        f"A rain of under about {100 * least:.2g} points can be missed in the noise."
+    )
+
+
+def _add_totals(
+    run: Run, analysis: Analysis, sun: Floats | None, energy: Floats | None, spells: list[Spell]
+) -> None:
+    analysis.add("peak_sun_hours", None if sun is None else sun.sum(), "h", NO_LIGHT)
     no_power = "The energy needs the soiled module's power in W."
     analysis.add("energy", None if energy is None else energy.sum(), "kWh", no_power)
     analysis.add("cleanings", len(run.table(CLEANINGS)))
     analysis.add("cleanings_found", sum(spell.start is Start.RISE for spell in spells))
-    if points or run.status == "running":
-        analysis.plots.append(_ratio_plot(run, scattered, trend))
-    if sun is not None:
-        bars = [Series("", np.arange(len(sun)) + 1, sun, None, "bars", 4)]
-        analysis.plots.append(
-            Plot("Peak sun hours", Axis("Day", whole=True), Axis("Sun", "h"), bars)
-        )
-    if energy is not None and common:
-        _add_revenue(run, analysis, energy, spells, -nominal_value(common.coefficients[0]))
-    _add_spells(analysis, spells, exponential=exponential)
+
+
+def _add_daily_ratios(analysis: Analysis, points: list[Daily], ratios: list[UFloat]) -> None:
     # A cleaning parts its day in two, and the later part stands for the day.
     by_day = {point.day: ratio for point, ratio in zip(points, ratios, strict=True)}
     for day, ratio in list(by_day.items())[-MOST_DAILY_RESULTS:]:
         analysis.add(f"soiling_ratio.{day}", 100 * ratio, "%")
-    analysis.extend(extra)
-    return analysis
+
+
+def _daily_plots(
+    run: Run, spells: list[Spell], trend: Spell | None, sun: Floats | None
+) -> list[Plot]:
+    plots = []
+    if spells or run.status == "running":
+        plots.append(_ratio_plot(run, spells, trend))
+    if sun is not None:
+        bars = Series("", np.arange(len(sun)) + 1, sun, style="bars", colour=4)
+        plots.append(Plot("Peak sun hours", Axis("Day", whole=True), Axis("Sun", "h"), [bars]))
+    return plots
 
 
 def _weighted_ratio(

@@ -23,15 +23,34 @@ SAME_COUPONS = Assumption(
 
 def treatments_of(names: list[str]) -> dict[str, str]:
     """`bare #2` is a coupon of `bare`. So is `bare-2`, if that is how the controls are named."""
-    stems = {name: _NUMBER.sub("", name) for name in names}
-    controls = [name for name in names if stems[name].lower() in CONTROLS and "#" not in name]
-    if len(controls) > 1 and all(stems[name] != name for name in controls):
-        # `tilt-30` is a setting, and no thirtieth coupon.
-        settings = {
-            stems[n] for n in names if int(re.sub(r"\D", "", n[len(stems[n]) :]) or 0) > len(names)
-        }
-        return {name: name if stem in settings else stem or name for name, stem in stems.items()}
-    return {name: _MARK.sub("", name) or name for name in names}
+    if not _controls_are_numbered(names):
+        return {name: _MARK.sub("", name) or name for name in names}
+    # `tilt-30` is a setting, and no thirtieth coupon.
+    settings = {_stem(name) for name in names if _number(name) > len(names)}
+    treatments = {}
+    for name in names:
+        if _stem(name) in settings:
+            treatments[name] = name
+        else:
+            treatments[name] = _stem(name) or name
+    return treatments
+
+
+def _stem(name: str) -> str:
+    """The name without a number or a letter at its end."""
+    return _NUMBER.sub("", name)
+
+
+def _number(name: str) -> int:
+    """The number at its end, or 0."""
+    ending = name[len(_stem(name)) :]
+    return int(re.sub(r"\D", "", ending) or 0)
+
+
+def _controls_are_numbered(names: list[str]) -> bool:
+    """Whether there are several, named such as `bare-1` and `bare-2`."""
+    controls = [name for name in names if _stem(name).lower() in CONTROLS and "#" not in name]
+    return len(controls) > 1 and all(_stem(name) != name for name in controls)
 
 
 def tell_apart(rows: pd.DataFrame, analysis: Analysis) -> list[str]:

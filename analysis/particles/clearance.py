@@ -84,32 +84,53 @@ def add_clearance(
 ) -> None:
     """`reflectance` is the clean panel's, in %. Coverage, sizes and maps are the last cycle's."""
     trials, error = trials_of(scans), results.threshold_error()
-    pooled = clearance(trials, error)
-    why = "Clearance is undefined: " + (
-        "no more dust was measured on the soiled panel than on the clean one."
-        if trials
-        else "it needs whole clean, soiled and cleaned scans."
-    )
-    analysis.add("clearance", pooled, "%", why)
-    factor = None if pooled is None or reflectance is None else reflectance * pooled / 100
-    lacking = "The clearance factor needs the clean reflectance: give --set reflectance=PERCENT."
-    analysis.add("clearance_factor", factor, "%", why if pooled is None else lacking)
-    if dusty := main_scan(scans):
-        results.add_dust(analysis, dusty, error)
+    why = "Clearance is undefined: it needs whole clean, soiled and cleaned scans."
+    if trials:
+        why = (
+            "Clearance is undefined: no more dust was measured on the soiled panel than on the "
+            "clean one."
+        )
+    _add_pooled(analysis, clearance(trials, error), reflectance, why)
     if not scans:
         return
+    if dusty := main_scan(scans):
+        results.add_dust(analysis, dusty, error)
     latest = [scan for scan in scans if scan.cycle == scans[-1].cycle]
     for scan in latest:
-        analysis.add(
-            f"coverage_{scan.stage}", results.coverage(scan, error) + results.scatter(scan), "%"
-        )
-    for trial in trials if len(trials) > 1 else ():
-        analysis.add(f"clearance.{trial.clean.cycle}", clearance([trial], error), "%", why)
+        covered = results.coverage(scan, error) + results.scatter(scan)
+        analysis.add(f"coverage_{scan.stage}", covered, "%")
+    if len(trials) > 1:
+        for trial in trials:
+            analysis.add(f"clearance.{trial.clean.cycle}", clearance([trial], error), "%", why)
     checks.check_pictures(analysis, scans)
-    shown = dusty if dusty and scans[-1].complete else scans[-1]
-    analysis.plots += [*plots.maps(latest), plots.outline_plot(shown)]
-    analysis.plots += [plots.size_plot(dusty)] if dusty else []
-    analysis.plots += [by_size(trials)] if trials else []
+    analysis.plots += _plots(latest, dusty, trials)
+
+
+def _add_pooled(
+    analysis: Analysis, pooled: UFloat | None, reflectance: UFloat | float | None, why: str
+) -> None:
+    analysis.add("clearance", pooled, "%", why)
+    if pooled is None:
+        analysis.add("clearance_factor", None, "%", why)
+        return
+    factor = None
+    if reflectance is not None:
+        factor = reflectance * pooled / 100
+    lacking = "The clearance factor needs the clean reflectance: give --set reflectance=PERCENT."
+    analysis.add("clearance_factor", factor, "%", lacking)
+
+
+def _plots(latest: list[Scan], dusty: Scan | None, trials: list[Trial]) -> list[Plot]:
+    """The outlines are those of a scan that is under way, or else of the `dusty` one."""
+    outlined = latest[-1]
+    if dusty and outlined.complete:
+        outlined = dusty
+    found = [*plots.maps(latest), plots.outline_plot(outlined)]
+    if dusty:
+        found.append(plots.size_plot(dusty))
+    if trials:
+        found.append(by_size(trials))
+    return found
 
 
 METHODS = (

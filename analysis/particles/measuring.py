@@ -111,6 +111,32 @@ def _unmarked(shape: tuple[int, ...], method: Method, mask: Pixels | None) -> Pi
     return _union(beyond, None if mask is None else (mask == 0).view(np.uint8))
 
 
+def _grey_to_threshold(picture: Image, method: Method) -> tuple[Pixels, bool]:
+    """The picture in grey, and whether a mix of its colours was taken in place of its luma."""
+    is_grey_value = method.threshold not in RULES
+    top = 256**picture.itemsize - 1
+    if is_grey_value and picture.dtype.kind == "u" and not 0 <= float(method.threshold) <= top:
+        raise InputError(f"The threshold must be a grey value of the picture: 0 to {top}.")
+    if method.plain or is_grey_value:  # a grey value means luma
+        return to_grey(picture), False
+    return clearest_grey(picture)
+
+
+def _not_the_sample(picture: Image, grey: Pixels, method: Method) -> dict[str, Pixels]:
+    """Margins, banners and transparent pixels, each by its name."""
+    margins: dict[str, Pixels] = {}
+    if method.margins == "auto" and not method.plain:
+        margins = find_margins(picture, grey)
+    clear = transparent(picture)
+    if clear is None:
+        return margins
+    found = {"transparent pixels": clear}
+    for name, part in margins.items():
+        if np.mean(clear[part > 0]) < 0.8:  # else it is the same thing under another name
+            found[name] = part
+    return found
+
+
 def prepare(
     picture: Image,
     method: Method,
@@ -122,21 +148,9 @@ def prepare(
 
     `fixed` features, such as electrodes, are known not to be the background.
     """
-    even = method.background == "none"
-    top = 256**picture.itemsize - 1
-    is_grey_value = method.threshold not in RULES
-    if is_grey_value and picture.dtype.kind == "u" and not 0 <= float(method.threshold) <= top:
-        raise InputError(f"The threshold must be a grey value of the picture: 0 to {top}.")
-    if method.plain or is_grey_value:  # a grey value means luma
-        grey, by_colour = to_grey(picture), False
-    else:
-        grey, by_colour = clearest_grey(picture)
-    found = find_margins(picture, grey) if method.margins == "auto" and not method.plain else {}
-    if (clear := transparent(picture)) is not None:
-        found = {"transparent pixels": clear} | {
-            name: part for name, part in found.items() if np.mean(clear[part > 0]) < 0.8
-        }
-    if flat is not None and not even:
+    grey, by_colour = _grey_to_threshold(picture, method)
+    found = _not_the_sample(picture, grey, method)
+    if flat is not None and method.background != "none":
         response = enlarged(255 * flat / flat.max(), grey.shape, grey.dtype)
         grey = cv2.divide(grey, response, scale=255)
     outside = _union(_unmarked(grey.shape, method, mask), *found.values())

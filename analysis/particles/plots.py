@@ -52,7 +52,7 @@ def size_plot(scan: Scan) -> Plot:
 
 
 def _outlines(run: Run, row: int, longest: int) -> Plot:
-    from dustbench.analysis.particles.overlay import overlay
+    from dustbench.analysis.particles.overlay import overlay  # OpenCV is slow to load
 
     return overlay(run, row, longest)
 

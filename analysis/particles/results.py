@@ -105,10 +105,7 @@ def _add_sizes(analysis: Analysis, scan: Scan, covered: UFloat, misplaced: UFloa
     sizes, pixel = Sizes.of(scan), pixel_size(scan.run)
     unit = "px" if pixel is None else "um"
     if not len(sizes.diameters):
-        why = "No whole particle was found, so there are no sizes."
-        for name in (*(f"d{share}" for share in _SHARES), "d32"):
-            analysis.add(name, None, unit, why)
-        analysis.add("mass_per_area", 0.0 if pixel and covered.n == 0 else None, "g/m^2", why)
+        _add_no_sizes(analysis, unit, is_bare=bool(pixel) and covered.n == 0)
         return
     # A threshold moves every outline by the same distance: the change in area over the perimeter.
     growth = 2 * misplaced / 100 / (np.pi * sizes.moment(1))
@@ -116,22 +113,39 @@ def _add_sizes(analysis: Analysis, scan: Scan, covered: UFloat, misplaced: UFloa
     def length(pixels: float, u: float) -> UFloat:
         return (uncertain(pixels, u, "counting") + growth) * (1.0 if pixel is None else pixel)
 
-    for share in _SHARES:
-        analysis.add(f"d{share}", length(*sizes.quantile(share / 100)), unit)
+    def add_percentiles(suffix: str, *, power: int) -> None:
+        for share in _SHARES:
+            analysis.add(f"d{share}{suffix}", length(*sizes.quantile(share / 100, power)), unit)
+
+    add_percentiles("", power=0)
     sauter = sizes.moment(3) / sizes.moment(2)
     d32 = length(sauter, sauter * sizes.ratio_error(3, 2))
     analysis.add("d32", d32, unit)
-    mass = None if pixel is None else 2 / 3 * density_of(scan.run) * d32 * covered * 1e-5
+    mass = None
+    if pixel is not None:
+        mass = 2 / 3 * density_of(scan.run) * d32 * covered * 1e-5
     why = "Sizes are in pixels, and there is no mass: give --set pixel_size=MICROMETRES."
     analysis.add("mass_per_area", mass, "g/m^2", why)
-    for share in _SHARES:
-        analysis.add(f"d{share}_volume", length(*sizes.quantile(share / 100, 3)), unit)
-    for share in _SHARES:
-        analysis.add(f"d{share}_area", length(*sizes.quantile(share / 100, 2)), unit)
+    add_percentiles("_volume", power=3)
+    add_percentiles("_area", power=2)
     if scan.version > 1:
-        for name in ("feret_max", "feret_min"):
-            analysis.add(name, length(*_median(scan, name)), unit)
+        analysis.add("feret_max", length(*_median(scan, "feret_max")), unit)
+        analysis.add("feret_min", length(*_median(scan, "feret_min")), unit)
         analysis.add("circularity", uncertain(*_median(scan, "circularity"), "counting"))
+    _check_sizes(analysis, scan, sizes, covered)
+
+
+def _add_no_sizes(analysis: Analysis, unit: str, *, is_bare: bool) -> None:
+    """A surface of known size that `is_bare` still has a mass of dust: none."""
+    why = "No whole particle was found, so there are no sizes."
+    for share in _SHARES:
+        analysis.add(f"d{share}", None, unit, why)
+    analysis.add("d32", None, unit, why)
+    analysis.add("mass_per_area", 0.0 if is_bare else None, "g/m^2", why)
+
+
+def _check_sizes(analysis: Analysis, scan: Scan, sizes: Sizes, covered: UFloat) -> None:
+    """Warn of particles that are too few, too small or too crowded to be sized well."""
     behind = sizes.effective_count(3)
     analysis.require(checks.ENOUGH_FOR_VOLUME, behind >= FEWEST_FOR_VOLUME, count=behind)
     if sizes.quantile(0.5)[0] < SMALLEST_SURE:

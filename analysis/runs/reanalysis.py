@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from dustbench.analysis.framework.experiments import (
     analyze,
@@ -14,12 +15,22 @@ from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.calibration.records import Calibration
 from dustbench.data.catalog import EXPERIMENTS
 from dustbench.data.errors import DustbenchError, InputError, unknown
-from dustbench.data.model import EventKind
+from dustbench.data.model import EventKind, Header
 from dustbench.data.run import Run
 from dustbench.data.software import versions
 from dustbench.data.storage.reading import open_run
 from dustbench.data.storage.recorder import Recorder
 from dustbench.data.units import parse_quantity
+
+
+class Amendment(NamedTuple):
+    """One reading that is to be corrected. `old` and `new` are in its column's unit."""
+
+    stream: str
+    column: str
+    row: int
+    old: float
+    new: float
 
 
 def reanalyze(
@@ -36,31 +47,19 @@ def reanalyze(
     With `settings`, as for `import images`, particles are found again in the stored pictures.
     """
     run = open_run(path)
-    if run.status == "running":
-        raise DustbenchError(f"{path} is still being recorded. `dustbench show` gives it so far.")
-    if Kept.in_run(run) and not EXPERIMENTS.find(run.procedure) and not own_experiment(run):
-        raise InputError(
-            f"{path.name} was analysed by a file of your own. Name it with --using FILE.py."
-        )
-    if amendments and not reason.strip():
-        raise InputError("An amendment is recorded with its reason: add --reason TEXT.")
-    changes = [amendment(run, cell, value) for cell, value in (amendments or {}).items()]
-    made = {"reanalysis_of": path.name, "reanalysed_with": versions()["dustbench"]}
-    header = replace(run.header, context={**run.header.context, **made})
-    if calibration is not None:
-        _check_fits(run, calibration)
-        chosen = {calibration.role: calibration.stored()}
-        header = replace(header, calibrations=header.calibrations | chosen)
-    analyze(replace(run, header=header))
-    name = f"{original_stem(path)}_reanalyzed"
+    _check_can_be_analysed(run, path)
+    changes = _amendments(run, amendments or {}, reason)
+    renewed = replace(run, header=_new_header(run, path, calibration))
+    analyze(renewed)  # if that fails, it does so before a file is made
+    folder, name = out or path.parent, f"{original_stem(path)}_reanalyzed"
     if settings:
         from dustbench.analysis.particles.survey import record_again  # OpenCV is slow to load
 
         if changes:
             raise InputError("Amend readings and find particles again in two separate steps.")
-        recorder = record_again(replace(run, header=header), settings, out or path.parent, name)
+        recorder = record_again(renewed, settings, folder, name)
     else:
-        recorder = Recorder.create(out or path.parent, header, name=name)
+        recorder = Recorder.create(folder, renewed.header, name=name)
         recorder.copy(run)
     if calibration is not None:
         former = run.header.calibrations.get(calibration.role)
@@ -70,6 +69,32 @@ def reanalyze(
         text = f"{stream}.{column}[{row}] was amended from {old:g} to {new:g}: {reason}"
         recorder.event(EventKind.AMENDMENT, text, stream=stream, column=column, row=row, value=new)
     return conclude(recorder, run.status, run.outcome.reason if run.outcome else "")
+
+
+def _check_can_be_analysed(run: Run, path: Path) -> None:
+    if run.status == "running":
+        raise DustbenchError(f"{path} is still being recorded. `dustbench show` gives it so far.")
+    if Kept.in_run(run) and not EXPERIMENTS.find(run.procedure) and not own_experiment(run):
+        raise InputError(
+            f"{path.name} was analysed by a file of your own. Name it with --using FILE.py."
+        )
+
+
+def _amendments(run: Run, values: Mapping[str, str], reason: str) -> list[Amendment]:
+    if values and not reason.strip():
+        raise InputError("An amendment is recorded with its reason: add --reason TEXT.")
+    return [amendment(run, cell, value) for cell, value in values.items()]
+
+
+def _new_header(run: Run, path: Path, calibration: Calibration | None) -> Header:
+    """The run's own, which now says where it came from, and holds any new calibration."""
+    made = {"reanalysis_of": path.name, "reanalysed_with": versions()["dustbench"]}
+    header = replace(run.header, context={**run.header.context, **made})
+    if calibration is None:
+        return header
+    _check_fits(run, calibration)
+    chosen = {calibration.role: calibration.stored()}
+    return replace(header, calibrations=header.calibrations | chosen)
 
 
 def _check_fits(run: Run, calibration: Calibration) -> None:
@@ -94,7 +119,7 @@ def original_stem(path: Path) -> str:
     return re.sub(r"_reanalyzed(_\d+)?$", "", path.stem)
 
 
-def amendment(run: Run, cell: str, value: str) -> tuple[str, str, int, float, float]:
+def amendment(run: Run, cell: str, value: str) -> Amendment:
     match = re.fullmatch(r"(\w+)\.(.+)\[(\d{1,9})\]", cell.strip())
     if match is None:
         raise InputError(f"{cell!r} names no reading. Write STREAM.COLUMN[ROW]=VALUE, rows from 0.")
@@ -107,4 +132,4 @@ def amendment(run: Run, cell: str, value: str) -> tuple[str, str, int, float, fl
     values: Sequence[float] = run.columns[stream][name].tolist()
     if row >= len(values):
         raise InputError(f"{stream} has rows 0 to {len(values) - 1}, so there is no row {row}.")
-    return stream, name, row, values[row], parse_quantity(value, units[name])
+    return Amendment(stream, name, row, old=values[row], new=parse_quantity(value, units[name]))

@@ -12,6 +12,7 @@ from dustbench.analysis.framework.experiments import analyze_or_explain
 from dustbench.analysis.runs.labels import level_order, setting_of
 from dustbench.analysis.studies import design, wording
 from dustbench.analysis.studies.anova import ALPHA, Layout, codes_of, repeats_needed, terms_of
+from dustbench.analysis.studies.cautions import cautions
 from dustbench.analysis.studies.comparison import Comparison, Difference, Effect, Group, Repeats
 from dustbench.analysis.studies.design import Observation, Runs
 from dustbench.analysis.studies.figures import study_plots
@@ -53,7 +54,7 @@ def compare(
     ]
     factors = design.choose_factors([each.run for each in values], named, warnings)
     cells = _cells(values, factors)
-    warnings += design.cautions(values, factors)
+    warnings += cautions(values, factors)
     cycles = _cycles(cells, key)
     found = Comparison(
         key, values[0].result.unit, factors, [], "cycle" if cycles else "run", values

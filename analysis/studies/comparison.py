@@ -41,6 +41,15 @@ class Group:
         return ", ".join(shown) or "all runs"
 
 
+def split_by(groups: list[Group], factors: list[str]) -> dict[str, list[Group]]:
+    """The groups at each setting of these factors, by its label, such as "30 % RH"."""
+    parts: dict[str, list[Group]] = {}
+    for group in groups:
+        label = ", ".join(level_label(name, group.levels[name]) for name in factors)
+        parts.setdefault(label, []).append(group)
+    return parts
+
+
 @dataclass(frozen=True)
 class Difference:
     """The mean of `second` less that of `first`. `interval` and `p` allow for all pairs at once."""

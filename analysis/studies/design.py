@@ -1,13 +1,10 @@
-"""Which runs a comparison counts, how they were laid out, and what could mislead in that."""
+"""Which runs a comparison counts, and how they were laid out."""
 
 import itertools
 import os
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from dustbench.analysis.framework.results import listed
 from dustbench.analysis.framework.saving import Saved
@@ -103,26 +100,38 @@ def result_key(name: str, keys: Sequence[str]) -> str:
 
 def observe(runs: Sequence[Run], name: str, warnings: list[str]) -> tuple[str, list[Observation]]:
     """The key of the result that `name` means, by default the first run's headline; and its values."""
-    runs = counted(runs)
-    if unfinished := [run.path.name for run in runs if run.status != "finished"]:
-        warnings.append(f"Left out, since they did not finish: {listed(unfinished)}.")
-    results = [(run, _results(run)) for run in runs if run.status == "finished"]
-    keys = list(dict.fromkeys(key for _, found in results for key in found))
+    finished = _finished(counted(runs), warnings)
+    results = [_results(run) for run in finished]
+    keys = list(dict.fromkeys(itertools.chain(*results)))
     if not keys:
         raise InputError("None of these runs finished with a result.")
     key = result_key(name, keys)
-    values = [Observation(run, found[key]) for run, found in results if key in found]
-    if len(units := {each.result.unit for each in values}) > 1:
-        raise InputError(f"These runs give {key} in different units: {listed(sorted(units))}.")
-    values = [each for each in values if each.result.value is not None]
-    have = {id(each.run) for each in values}
-    if lacking := [run.path.name for run, _ in results if id(run) not in have]:
+    _require_one_unit(key, results)
+    values, lacking = [], []
+    for run, own in zip(finished, results, strict=True):
+        if key in own and own[key].value is not None:
+            values.append(Observation(run, own[key]))
+        else:
+            lacking.append(run.path.name)
+    if lacking:
         warnings.append(f"Left out, since they have no {in_words(key)}: {listed(lacking)}.")
     if not values:
         raise InputError(
             f"{result_label(key)} is undefined in every run. `dustbench show` says why."
         )
     return key, values
+
+
+def _finished(runs: Sequence[Run], warnings: list[str]) -> list[Run]:
+    if unfinished := [run.path.name for run in runs if run.status != "finished"]:
+        warnings.append(f"Left out, since they did not finish: {listed(unfinished)}.")
+    return [run for run in runs if run.status == "finished"]
+
+
+def _require_one_unit(key: str, results: list[dict[str, Result]]) -> None:
+    units = {own[key].unit for own in results if key in own}
+    if len(units) > 1:
+        raise InputError(f"These runs give {key} in different units: {listed(sorted(units))}.")
 
 
 def choose_factors(runs: Sequence[Run], by: Sequence[str], warnings: list[str]) -> list[str]:
@@ -149,84 +158,3 @@ def held_factors(values: Sequence[Observation], factors: Sequence[str]) -> list[
     """Those that a plan set once for a whole plot of runs."""
     lists = [each.run.header.context.get("held") for each in values]
     return [name for name in factors if all(isinstance(x, list) and name in x for x in lists)]
-
-
-def cautions(values: Sequence[Observation], factors: Sequence[str]) -> list[str]:
-    """`values` are in the order in which they were run."""
-    runs, found = [each.run for each in values], []
-    simulated = [run.path.name for run in runs if run.origin == "simulated"]
-    if 0 < len(simulated) < len(runs):
-        found.append(f"SIMULATED runs are mixed with real ones here: {listed(simulated)}.")
-    found += _own_warnings(runs)
-    sources = [
-        str(run.header.context["sources"]) for run in runs if "sources" in run.header.context
-    ]
-    if len(set(sources)) < len(sources):
-        found.append(
-            "One file was imported more than once, and counts each time. That is no repeat."
-        )
-    for one, other in itertools.combinations(factors, 2):
-        pairs = {(each.level(one), each.level(other)) for each in values}
-        if 1 < len(pairs) == max(len({pair[n] for pair in pairs}) for n in (0, 1)):
-            found.append(
-                f"{in_words(one)} is confounded with {in_words(other)}: they change together, so "
-                "their effects cannot be told apart."
-            )
-    if all(run.origin != "imported" for run in runs):
-        found += [
-            f"{in_words(factor)} is confounded with run order, so any drift passes for its effect. "
-            'Repeat the runs with order = "blocks".'
-            for factor in factors
-            if _follows_run_order([each.level(factor) for each in values])
-        ]
-    tops = [run.results.get("highest_voltage") for run in runs]
-    volts = sorted({f"{top.value:g} V" for top in tops if top and top.value})
-    if len(volts) > 1 and "voltages" not in factors:
-        found.append(f"The runs' headlines are for different voltages: {listed(volts)}.")
-    # In random blocks, carry-over is mere scatter, unless some settings leave much of the dust.
-    is_even = values[0].result.unit != "%" or np.ptp([each.value for each in values]) < 30
-    found += _carry_over(runs, is_harmless=is_even and all(each.place("block") for each in values))
-    return [text[0].upper() + text[1:] for text in found]
-
-
-def _own_warnings(runs: Sequence[Run]) -> list[str]:
-    """One sentence for them all. Warnings that differ only in their numbers are of one kind."""
-    doubtful = [run.path.name for run in runs if run.outcome and run.outcome.warnings]
-    kinds: dict[str, list[str]] = {}
-    for text in (text for run in runs if run.outcome for text in run.outcome.warnings):
-        kinds.setdefault(re.sub(r"\d[\d., ]*(and )?", "", text), []).append(text)
-    if not kinds:
-        return []
-    commonest = max(kinds.values(), key=len)[0]
-    return [
-        f"These runs have warnings of their own: {listed(doubtful, 3)}. Most often: {commonest}"
-    ]
-
-
-def _follows_run_order(levels: list[str]) -> bool:
-    """Whether the level tells over half of when a run was made."""
-    if not 1 < len(set(levels)) < len(levels):
-        return False
-    order = np.arange(len(levels), dtype=float)
-    means = {level: order[np.equal(levels, level)].mean() for level in set(levels)}
-    explained = np.var([means[level] for level in levels]) / order.var()
-    by_chance = (len(means) - 1) / (len(levels) - 1)
-    return bool(explained > (1 + by_chance) / 2)
-
-
-def _carry_over(runs: Sequence[Run], *, is_harmless: bool) -> list[str]:
-    unwiped = [run for run in runs if "no" in (run.text("wiped"), run.text("wipe_each"))]
-    fresh = [run.path.name for run in unwiped if not run.header.context.get("panel_runs")]
-    if len(fresh) == len(unwiped):
-        return []
-    if fresh or len(unwiped) < len(runs):
-        first = listed(
-            fresh or [run.path.name for run in runs if not any(run is each for each in unwiped)]
-        )
-        return [
-            f"carry-over: only {first} began on a fresh panel. That takes the start-up loss, which "
-            "can reverse a ranking. Wipe before every run, or give the plan's step run_in = 1."
-        ]
-    if not is_harmless:
-        return ["carry-over: the panel was not wiped, so each run met the dust of those before it."]
-    return []

@@ -1,9 +1,16 @@
 """A comparison in plain sentences."""
 
 from dustbench.analysis.framework.results import listed
-from dustbench.analysis.runs.labels import FILE, PATH, level_label
+from dustbench.analysis.runs.labels import FILE, PATH
 from dustbench.analysis.studies.anova import ALPHA, MOST_REPEATS, Layout
-from dustbench.analysis.studies.comparison import Comparison, Difference, Effect, Group, p_text
+from dustbench.analysis.studies.comparison import (
+    Comparison,
+    Difference,
+    Effect,
+    Group,
+    p_text,
+    split_by,
+)
 from dustbench.data.units import pretty
 from dustbench.data.wording import in_words, result_label
 
@@ -54,54 +61,83 @@ def answer(found: Comparison) -> str:
 
 
 def _findings(found: Comparison) -> list[str]:
-    result, groups = result_label(found.result), found.groups
-    lower = result if result[:2].isupper() else result[0].lower() + result[1:]
-    if len(groups) == 1:
-        mean = _amount(found, groups[0].mean, groups[0].interval, pretty(found.unit))
+    if len(found.groups) == 1:
+        (only,) = found.groups
+        mean = _amount(found, only.mean, only.interval, pretty(found.unit))
+        result = result_label(found.result)
         return [f"{result} is {mean}. No setting differs, so there is nothing to compare."]
     tested = [effect for effect in found.effects if effect.p_adjusted is not None]
-    clear = [effect for effect in tested if (effect.p_adjusted or 0.0) < ALPHA]
-    if not any(each.p is not None for each in found.differences) and not tested:
+    if not tested and all(each.p is None for each in found.differences):
+        result = _result_in_sentence(found)
         return [
-            f"Nothing can be said of a difference in {lower}: no repeats show its scatter.",
+            f"Nothing can be said of a difference in {result}: no repeats show its scatter.",
             *_highest(found),
         ]
-    if len(groups) == 2:
-        (change,) = found.differences
-        size = _amount(found, change.value, change.interval, _change_unit(found))
-        step = (
-            f"from {groups[0].label()} to {groups[1].label()} it changes by {size}, {_p(change.p)}"
-        )
-        if change.p is not None and change.p < ALPHA:
-            low, high = sorted(groups, key=lambda group: group.mean)
-            ends = sorted(map(abs, change.interval or ()))
-            size = _amount(found, abs(change.value), (ends[0], ends[1]), _change_unit(found))
-            return [
-                f"{result} is higher with {high.label()} than with {low.label()}, by {size}, {_p(change.p)}."
-            ]
-        return [f"There is no evidence of a difference in {lower}: {step}."]
+    if len(found.groups) == 2:
+        return [_two_settings(found)]
     if not tested:
         return [
             "The factors are confounded, so only whole settings can be compared.",
             *_highest(found),
         ]
+    return _effects(found, tested)
+
+
+def _result_in_sentence(found: Comparison) -> str:
+    """Its name with a small first letter, unless that is part of such as "LED"."""
+    result = result_label(found.result)
+    if result[:2].isupper():
+        return result
+    return result[0].lower() + result[1:]
+
+
+def _is_clear(p: float | None) -> bool:
+    return p is not None and p < ALPHA
+
+
+def _two_settings(found: Comparison) -> str:
+    (change,) = found.differences
+    if _is_clear(change.p):
+        low, high = sorted(found.groups, key=lambda group: group.mean)
+        least, most = sorted(map(abs, change.interval or ()))
+        size = _amount(found, abs(change.value), (least, most), _change_unit(found))
+        return (
+            f"{result_label(found.result)} is higher with {high.label()} than with {low.label()}, "
+            f"by {size}, {_p(change.p)}."
+        )
+    first, second = found.groups
+    size = _amount(found, change.value, change.interval, _change_unit(found))
+    return (
+        f"There is no evidence of a difference in {_result_in_sentence(found)}: from "
+        f"{first.label()} to {second.label()} it changes by {size}, {_p(change.p)}."
+    )
+
+
+def _effects(found: Comparison, tested: list[Effect]) -> list[str]:
+    """Which setting is best, and which of the factors that could be `tested` matter."""
+    clear = [effect for effect in tested if _is_clear(effect.p_adjusted)]
     if not clear:
-        return _nothing_clear(found, lower, min(tested, key=lambda effect: effect.p or 0.0))
-    sentences = [
-        *_highest(found),
-        f"It depends on {listed([f'{_name(e)} ({_p(e.p_adjusted)})' for e in clear])}.",
-    ]
-    involved = {name for effect in clear for name in effect.factors}
-    if idle := [_name(e) for e in tested if len(e.factors) == 1 and e.factor not in involved]:
+        nearest = min(tested, key=lambda effect: effect.p or 0.0)
+        return _nothing_clear(found, _result_in_sentence(found), nearest)
+    causes = [f"{_name(effect)} ({_p(effect.p_adjusted)})" for effect in clear]
+    sentences = [*_highest(found), f"It depends on {listed(causes)}."]
+    if idle := _idle_factors(tested, clear):
         sentences.append(f"There is no evidence that it depends on {' or '.join(idle)}.")
     return sentences
+
+
+def _idle_factors(tested: list[Effect], clear: list[Effect]) -> list[str]:
+    """Those with no clear effect, alone or in an interaction."""
+    involved = {name for effect in clear for name in effect.factors}
+    single = [effect for effect in tested if len(effect.factors) == 1]
+    return [_name(effect) for effect in single if effect.factor not in involved]
 
 
 def _nothing_clear(found: Comparison, result: str, nearest: Effect) -> list[str]:
     """No factor has a clear effect. The means, and what came closest, still tell something."""
     low, high = (pick(found.groups, key=lambda group: group.mean) for pick in (min, max))
     ends = [found.shown(group.mean, group.interval)[0] for group in (low, high)]
-    pairs = [each for each in found.differences if each.p is not None and each.p < ALPHA]
+    pairs = [each for each in found.differences if _is_clear(each.p)]
     scope = (
         "that any one factor explains" if pairs else f"between these {len(found.groups)} settings"
     )
@@ -130,36 +166,40 @@ def _changed(pair: Difference) -> int:
 
 
 def _highest(found: Comparison) -> list[str]:
-    conditions, sentences = conditions_of(found), []
-    alike: dict[str, list[Group]] = {}
-    for group in found.groups:
-        where = ", ".join(level_label(name, group.levels[name]) for name in conditions)
-        alike.setdefault(where, []).append(group)
-    for where, groups in list(alike.items())[:6]:
-        best, result = max(groups, key=lambda group: group.mean), result_label(found.result)
-        pairs = [
-            (d.first if d.second is best else d.second, d.p)
-            for d in found.differences
-            if best in (d.first, d.second)
-        ]
-        close = [
-            other.label(*conditions)
-            for other, p in pairs
-            if other in groups and p is not None and p >= ALPHA
-        ]
+    """The best setting, for each level of the conditions that one does not choose."""
+    conditions = conditions_of(found)
+    sentences = []
+    for where, groups in list(split_by(found.groups, conditions).items())[:6]:
+        best = max(groups, key=lambda group: group.mean)
+        setting = best.label(*conditions)
+        rivals = [group.label(*conditions) for group in _rivals(found, best) if group in groups]
         mean = _amount(found, best.mean, best.interval, pretty(found.unit))
-        start = f"{result} at {where}" if where else result
-        if close and len(close) == len(groups) - 1:
+        result = result_label(found.result)
+        if where:
+            result += f" at {where}"
+        if rivals and len(rivals) == len(groups) - 1:
             sentences.append(
-                f"{start} has no clear best setting: its highest mean is {mean}, "
-                f"with {best.label(*conditions)}."
+                f"{result} has no clear best setting: its highest mean is {mean}, with {setting}."
             )
             continue
-        sentences.append(f"{start} is highest with {best.label(*conditions)}: {mean}.")
-        if close:
-            rivals = " or ".join(close) if len(close) <= 3 else f"{len(close)} other settings"
-            sentences.append(f"That cannot be told apart from {rivals}.")
+        sentences.append(f"{result} is highest with {setting}: {mean}.")
+        if len(rivals) > 3:
+            sentences.append(f"That cannot be told apart from {len(rivals)} other settings.")
+        elif rivals:
+            sentences.append(f"That cannot be told apart from {' or '.join(rivals)}.")
     return sentences
+
+
+def _rivals(found: Comparison, best: Group) -> list[Group]:
+    """The groups that were tested against `best`, and cannot be told apart from it."""
+    rivals = []
+    for pair in found.differences:
+        is_close = pair.p is not None and pair.p >= ALPHA
+        if is_close and pair.second == best:
+            rivals.append(pair.first)
+        elif is_close and pair.first == best:
+            rivals.append(pair.second)
+    return rivals
 
 
 def limits(found: Comparison, layout: Layout) -> list[str]:
