@@ -25,9 +25,21 @@ def _points(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
 def fit_line(x: ArrayLike, y: ArrayLike) -> list[UFloat]:
     """Fit y = intercept + slope × x by least squares. Points with a gap are left out.
 
+    Args:
+        x: Where each point was taken, in any unit.
+        y: What was read there, in any unit.
+
     Returns:
         The intercept, in the unit of y, and the slope, in that over the unit of x. They are
         uncertain numbers, or NaN if there are fewer than two different x.
+
+    Raises:
+        InputError: If x and y differ in length.
+
+    Example:
+        >>> intercept, slope = fit_line([0, 1, 2, 3], [1.02, 2.97, 5.05, 6.98])
+        >>> print(f"{slope:.2f}")
+        2.00+/-0.02
     """
     xs, ys = _points(x, y)
     if len(np.unique(xs)) < 2:
@@ -42,13 +54,20 @@ def fit_curve(
 
     Args:
         curve: Takes an array of x and then the parameters, and gives an array of y.
-        x: Where each point was taken.
-        y: What was read there.
+        x: Where each point was taken, in any unit.
+        y: What was read there, in any unit.
         guess: A rough first value for each parameter.
 
     Returns:
         The parameters, as uncertain numbers. They are NaN if there are no more points than
         parameters, if the search fails, or if the points cannot tell the parameters apart.
+
+    Example:
+        >>> def decay(t, start, tau):
+        ...     return start * np.exp(-t / tau)
+        >>> start, tau = fit_curve(decay, [0, 1, 2, 4], [100.2, 60.5, 36.9, 13.4], guess=[100, 1])
+        >>> print(f"{tau.nominal_value:.1f}")
+        2.0
     """
     (xs, ys), failed = _points(x, y), [math.nan] * len(guess)
 

@@ -19,7 +19,13 @@ _SEARCH_POINTS, _SEARCH_RATES, _STARTS = 400, 30, 3
 class ExponentialFit:
     """y = offset + Σ a exp(−r x); or for a rise from zero, Σ a (1 − exp(−r x)).
 
-    The slowest term is first. `covariance` is of the amplitudes, then the rates, then any offset.
+    Attributes:
+        amplitudes: Each term's a, in the unit of y. The slowest term is first.
+        rates: Each term's r, in the inverse of the unit of x. Its time constant is 1 / r.
+        offset: In the unit of y. It is 0 for a rise.
+        covariance: Of the amplitudes, then the rates, then any offset.
+        residuals: Each point less the curve, in the unit of y, times its weight.
+        degrees_of_freedom: The number of points, less that of the fitted parameters.
     """
 
     amplitudes: Floats
@@ -58,6 +64,18 @@ def fit_exponentials(
         terms: How many exponentials: 1 or 2.
         form: "offset" for a decay to a constant, or "rise" for a rise from zero.
         weights: What each point's residual is multiplied by, in the fit and in the result.
+
+    Returns:
+        The amplitudes, the rates and the offset, with their covariance and the residuals.
+
+    Raises:
+        InputError: If a value is not finite, a time is negative, or the times are too few.
+
+    Example:
+        >>> t = np.arange(20.0)
+        >>> fit = fit_exponentials(t, 900 * np.exp(-t / 4) + 10)
+        >>> print(f"{1 / fit.rates[0]:.1f} s, down to {fit.offset:.0f} V")
+        4.0 s, down to 10 V
     """
     order = np.argsort(floats(x), kind="stable")
     w = floats(np.broadcast_to(weights, order.shape))[order]

@@ -14,9 +14,16 @@ MAX_DEGREE = 6
 
 @dataclass(frozen=True)
 class PolynomialFit:
-    """y = c0 + c1 x + c2 x² + …
+    """The curve y = c0 + c1 x + c2 x² + … that `fit_polynomial` found.
 
-    `covariance` is NaN when the points leave no freedom and came without uncertainties.
+    Attributes:
+        coefficients: c0, c1, …, each in the unit of y over that power of the unit of x.
+        covariance: Of the coefficients. It is NaN when the points leave no freedom and came without
+            uncertainties.
+        residuals: Each point less the curve, in the unit of y.
+        degrees_of_freedom: The number of points, less that of the fitted coefficients.
+        reduced_chi_square: The sum of the squared residuals, each over its uncertainty if any were
+            given, for each degree of freedom. It is NaN with no freedom left.
     """
 
     coefficients: Floats
@@ -37,7 +44,14 @@ class PolynomialFit:
         return math.sqrt(self.residuals @ self.residuals / free) if free else math.nan
 
     def predict(self, x: float) -> tuple[float, float]:
-        """The curve's value at `x`, and its standard uncertainty."""
+        """Read the curve at one place.
+
+        Args:
+            x: The place, in the unit of the fitted x.
+
+        Returns:
+            The curve's value there, and its standard uncertainty, both in the unit of y.
+        """
         powers = x ** np.arange(len(self.coefficients), dtype=float)
         variance = np.maximum(powers @ self.covariance @ powers, 0.0)
         return float(powers @ self.coefficients), float(np.sqrt(variance))
@@ -65,6 +79,17 @@ def fit_polynomial(
             enlarged if the scatter exceeds them. Without, it comes from the scatter about the
             curve (JCGM 100:2008, H.3).
         through_origin: Holds c0 at zero.
+
+    Returns:
+        The coefficients from c0 upwards, with their covariance and the residuals.
+
+    Raises:
+        InputError: If there are too few different x for the degree, or a number is not finite.
+
+    Example:
+        >>> fit = fit_polynomial([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9])
+        >>> print(fit.coefficients.round(2))
+        [0.1  1.96]
     """
     xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     weights = np.ones_like(xs) if u is None else 1 / _positive(u, xs)

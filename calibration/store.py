@@ -14,7 +14,17 @@ MAX_RECORD_BYTES = 5_000_000
 
 
 def read_calibration(path: str | os.PathLike[str]) -> Calibration:
-    """The calibration record in the JSON file at `path`. One that was edited is refused."""
+    """Read a calibration record.
+
+    Args:
+        path: Its JSON file.
+
+    Returns:
+        The calibration, whose `apply` turns readings into true values.
+
+    Raises:
+        InputError: If the file cannot be read, is no record, or was edited after it was made.
+    """
     text = read_text(path, limit=MAX_RECORD_BYTES)
     try:
         return Calibration.from_stored(json.loads(text))

@@ -303,9 +303,18 @@ def combine(values: Sequence[UFloat | float]) -> UFloat | float | None:
 
 
 def mean_of(values: ArrayLike) -> UFloat | float:
-    """The mean of the repeated readings `values`, in their unit, as an uncertain number.
+    """The mean of repeated readings, with the uncertainty that their scatter or rounding gives.
 
-    One reading gives a plain number, and none gives NaN, which is an undefined result.
+    Args:
+        values: The readings, in any unit.
+
+    Returns:
+        An uncertain number in that unit. One reading gives a plain number. None, or a gap among
+        them, gives NaN, which is an undefined result.
+
+    Example:
+        >>> print(f"{mean_of([4.98, 5.03, 5.01, 4.94]):.2f}")
+        4.99+/-0.02
     """
     numbers = floats(values)
     if not len(numbers):

@@ -16,14 +16,31 @@ GLASS_PERMITTIVITY = 5.5
 
 
 def coulomb_force(charge: ArrayLike, field: ArrayLike) -> Floats:
-    """q E, for `charge` in C and `field` in V/m."""
+    """The force q E of an electric field on a charge.
+
+    Args:
+        charge: The charge q, in C.
+        field: The field strength E, in V/m.
+
+    Returns:
+        The force in N, which is positive along the field.
+    """
     return floats(charge) * floats(field)
 
 
 def image_force(
     charge: ArrayLike, diameter: ArrayLike, permittivity: float = GLASS_PERMITTIVITY
 ) -> Floats:
-    """The pull of a charge's image in a dielectric: q² / (4π ε₀ d²) × (ε − 1) / (ε + 1)."""
+    """The pull of a charge's image in a dielectric: q² / (4π ε₀ d²) × (ε − 1) / (ε + 1).
+
+    Args:
+        charge: The particle's charge q, in C.
+        diameter: The particle's diameter d, in m.
+        permittivity: The relative permittivity ε of the surface. By default, that of glass.
+
+    Returns:
+        The force towards the surface, in N.
+    """
     factor = (permittivity - 1) / (permittivity + 1)
     return factor * floats(charge) ** 2 / (4 * np.pi * epsilon_0 * floats(diameter) ** 2)
 
@@ -31,12 +48,29 @@ def image_force(
 def van_der_waals_force(
     diameter: ArrayLike, separation: ArrayLike, hamaker: float = HAMAKER
 ) -> Floats:
-    """The attraction A d / (12 z²) of a sphere at `separation` z from a plane, for z ≪ d."""
+    """The attraction A d / (12 z²) of a sphere at `separation` z from a plane, for z ≪ d.
+
+    Args:
+        diameter: The particle's diameter d, in m.
+        separation: The gap z between the particle and the surface, in m.
+        hamaker: The Hamaker constant A of the two materials, in J.
+
+    Returns:
+        The force towards the surface, in N.
+    """
     return hamaker * floats(diameter) / (12 * floats(separation) ** 2)
 
 
 def weight(diameter: ArrayLike, density: float = QUARTZ_DENSITY) -> Floats:
-    """m g, for a sphere."""
+    """The weight m g of a sphere.
+
+    Args:
+        diameter: The particle's diameter d, in m.
+        density: The particle's density, in kg/m³. By default, that of quartz.
+
+    Returns:
+        The force, in N.
+    """
     return sphere_mass(diameter, density) * g
 
 
@@ -47,6 +81,15 @@ def dielectrophoretic_force(
 
     K = (ε − 1) / (ε + 2) and k = 2π / `wavelength`, which for three phases is three times the
     electrodes' pitch in m. The dipole term of equations 3.3 and 3.4, for k r ≪ 1.
+
+    Args:
+        diameter: The particle's diameter 2r, in m.
+        field: The field strength E at the surface, in V/m.
+        wavelength: The length of the travelling wave, in m.
+        permittivity: The relative permittivity ε of the particle.
+
+    Returns:
+        The force towards the surface, in N.
     """
     radius, k = floats(diameter) / 2, 2 * np.pi / wavelength
     factor = (permittivity - 1) / (permittivity + 2) * np.exp(-2 * k * radius)
@@ -60,9 +103,19 @@ def lifting_margin(
     separation: ArrayLike,
     density: float = QUARTZ_DENSITY,
 ) -> Floats:
-    """The Coulomb force over all that holds a particle down; above 1 it lifts.
+    """The Coulomb force over all that holds a particle down on level glass.
 
-    `saturation` is its charge as a fraction of the saturation charge.
+    That is its image force, the van der Waals force and its weight.
+
+    Args:
+        diameter: The particle's diameter d, in m.
+        field: The field strength at the particle, in V/m.
+        saturation: The particle's charge, as a fraction of the most that it can hold in air.
+        separation: The gap between the particle and the surface, in m.
+        density: The particle's density, in kg/m³. By default, that of quartz.
+
+    Returns:
+        A plain ratio. Above 1, the particle lifts.
     """
     charge = saturation * saturation_charge(diameter)
     holding = image_force(charge, diameter) + van_der_waals_force(diameter, separation)
@@ -79,11 +132,27 @@ def lifted_diameters(
     hamaker: float = HAMAKER,
     permittivity: float = GLASS_PERMITTIVITY,
 ) -> tuple[Floats, Floats]:
-    """The smallest and largest diameters in m that the field lifts; NaN where it lifts none.
+    """The range of sizes that a field lifts. Smaller particles stick, and larger ones are too heavy.
 
-    Coulomb less image force is a d², van der Waals b d, and the weight normal to a panel at
-    `tilt` in rad c d³, so they are the roots of c d² − a d + b = 0. Dielectrophoresis is left
-    out, as in equation 6.8.
+    Coulomb less image force is a d², van der Waals b d, and the weight normal to the panel c d³, so
+    the limits are the roots of c d² − a d + b = 0. Dielectrophoresis is left out, as in equation 6.8.
+
+    Args:
+        field: The field strength at the particle, in V/m.
+        saturation: The particle's charge, as a fraction of the most that it can hold in air.
+        separation: The gap between the particle and the surface, in m.
+        density: The particle's density, in kg/m³. By default, that of quartz.
+        tilt: The panel's angle from the horizontal, in rad.
+        hamaker: The Hamaker constant of the two materials, in J.
+        permittivity: The relative permittivity of the surface. By default, that of glass.
+
+    Returns:
+        The smallest and the largest diameter, in m. They are NaN where the field lifts none.
+
+    Example:
+        >>> smallest, largest = lifted_diameters(1e6, saturation=0.1, separation=1e-8)
+        >>> print(f"{1e6 * smallest:.1f} to {1e6 * largest:.0f} µm")
+        5.3 to 578 µm
     """
     charge = saturation * saturation_charge(1.0)
     a = coulomb_force(charge, field) - image_force(charge, 1.0, permittivity)

@@ -18,10 +18,23 @@ _MOST_STRAYS = 10
 
 @dataclass(frozen=True)
 class Assumption:
-    """`claim` must hold for `results` to be right. `Analysis.check` records whether it does.
+    """Something that must hold for results to be right. `Analysis.check` records whether it does.
 
-    `failure` is the warning if it does not, with `{where}` for the rows. If it `withholds`, the
-    results are then null. A name in `results` also stands for those that go on after a dot.
+    Attributes:
+        claim: What is taken for granted, as a sentence. Reports list it.
+        failure: The warning if it does not hold, with `{where}` for the rows that offend.
+        results: The names of the results that rest on it. A name also stands for those that go on
+            after a dot, as "recovery" does for "recovery.3".
+        withholds: Whether those results are null if it does not hold.
+
+    Example:
+        >>> from dustbench.analysis import Analysis
+        >>> calm = Assumption("There is no wind.", "There was wind in cycle {where}.")
+        >>> analysis = Analysis()
+        >>> analysis.check(calm, [2, 5])
+        False
+        >>> analysis.warnings
+        ['There was wind in cycle 2 and 5.']
     """
 
     claim: str
@@ -30,7 +43,14 @@ class Assumption:
     withholds: bool = False
 
     def covers(self, result: str) -> bool:
-        """Whether the result of that name rests on it."""
+        """Whether a result rests on it.
+
+        Args:
+            result: The result's name.
+
+        Returns:
+            True if that name, up to any dot, is in `results`.
+        """
         return result.partition(".")[0] in self.results
 
 

@@ -161,11 +161,25 @@ def import_file(
     out: str | os.PathLike[str] = "runs",
     **settings: object,
 ) -> Run:
-    """Analyse the file at `path`, recorded elsewhere, and keep it as a run in the folder `out`.
+    """Analyse a file that was recorded elsewhere, and keep it as a run.
 
-    `kind` and `settings` are those of `dustbench import KIND --set NAME=VALUE`. Give a name that
-    has a dot as `**{"column.power": 3}`. A file that is refused raises InputError, and nothing
-    is written.
+    Args:
+        kind: What the file holds, as in `dustbench import KIND`, such as "soil-clean".
+        path: The file.
+        out: The folder for the new run.
+        **settings: Those of `--set NAME=VALUE`. A plain number is in the setting's own unit, and
+            text may name another. Give a name that has a dot as `**{"column.power": 3}`.
+
+    Returns:
+        The run, with its results.
+
+    Raises:
+        InputError: If the file or a setting is refused. Nothing is then written.
+
+    Example:
+        >>> run = import_file("soil-clean", "examples/published/stark_7_3_healthy_supply.csv")
+        >>> round(run.results["steady_recovery"].value, 1)
+        95.2
     """
     (saved,) = import_files(kind, [Path(path)], _as_text(settings), Path(out))
     return open_run(saved.path)

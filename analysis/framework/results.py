@@ -26,6 +26,21 @@ class Analysis:
         warnings: What a reader must know before trusting them, from `warn` and `check`.
         plots: The figures, as descriptions that the dashboard and reports both draw.
         budgets: For each result, the standard uncertainty that each source brings, in its unit.
+        notes: What is worth knowing but casts no doubt, such as how an imported file was read.
+        calibration: The record that a calibration's run has given.
+        failure: Why the run counts as failed although it ran to its end, as a check can.
+        checked: Each assumption that was checked, and whether it held.
+        repeats: For a result that is a mean, its cycles or repeats, in its unit. `compare` uses
+            them where a setting has only one run.
+        methods: A sentence for each thing that was really done to the data, from `did`.
+        simulated: Whether the data came from a virtual bench.
+
+    Example:
+        >>> from dustbench.calibration import mean_of
+        >>> analysis = Analysis()
+        >>> analysis.add("wind", mean_of([4.98, 5.03, 5.01, 4.94]), "m/s")
+        >>> round(analysis.results["wind"].value, 2)
+        4.99
     """
 
     results: dict[str, Result] = field(default_factory=dict)
@@ -33,16 +48,11 @@ class Analysis:
     plots: list[Plot] = field(default_factory=list)
     budgets: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    """What was assumed or skipped in reading an imported file."""
     calibration: Calibration | None = None
     failure: str = ""
-    """Why the run counts as failed although it ran to its end, as a check or calibration can."""
     checked: dict[Assumption, bool] = field(default_factory=dict)
-    """Each assumption that was checked, and whether it held."""
     repeats: dict[str, list[float]] = field(default_factory=dict)
-    """For a result that is a mean: its cycles or repeats, which stand in where a run has no twin."""
     methods: list[str] = field(default_factory=list)
-    """A sentence for each thing that was really done to the data."""
     simulated: bool = False
 
     def _repr_html_(self) -> str:
@@ -99,9 +109,15 @@ class Analysis:
         self.budgets[name] = dict(sorted(budget.items(), key=lambda item: -item[1]))
 
     def check(self, assumption: Assumption, offenders: Sequence[object], **facts: object) -> bool:
-        """Record whether `assumption` holds: it does if no row offends. Else warn, naming them.
+        """Record whether an assumption holds, which it does if no row offends. Else warn, naming them.
 
-        `facts` fill the other blanks of its warning.
+        Args:
+            assumption: What the results take for granted.
+            offenders: The rows that speak against it, such as cycle numbers. They fill `{where}`.
+            **facts: Values for the other blanks of its warning.
+
+        Returns:
+            Whether it holds.
         """
         self.checked[assumption] = self.checked.get(assumption, True) and not offenders
         if not offenders:
@@ -117,24 +133,46 @@ class Analysis:
         return False
 
     def require(self, assumption: Assumption, holds: object, **facts: object) -> bool:
-        """As `check`, for an assumption about the whole of the data."""
+        """As `check`, for an assumption about the whole of the data.
+
+        Args:
+            assumption: What the results take for granted.
+            holds: True if nothing speaks against it.
+            **facts: Values for the blanks of its warning.
+
+        Returns:
+            Whether it holds.
+        """
         return self.check(assumption, [] if holds else [""], **facts)
 
     def _withholding(self) -> list[Assumption]:
         return [each for each, held in self.checked.items() if each.withholds and not held]
 
     def warn(self, text: str) -> None:
-        """Add a warning, unless it is there already."""
+        """Add a warning, unless it is there already.
+
+        Args:
+            text: A sentence that says what is in doubt, and what to do about it.
+        """
         if text not in self.warnings:
             self.warnings.append(text)
 
     def did(self, sentence: str) -> None:
-        """Add to the methods paragraph."""
+        """Add to the methods paragraph, unless it says so already.
+
+        Args:
+            sentence: What was done to the data, as a paper would say it.
+        """
         if sentence not in self.methods:
             self.methods.append(sentence)
 
     def extend(self, other: "Analysis") -> None:
-        """Add what `other` found after this one's own, so that the headline stays first."""
+        """Add what `other` found after this one's own, so that the headline stays first.
+
+        Args:
+            other: Its results, budgets, notes, checks and warnings go last, and its methods first.
+                Its plots and repeats are not taken.
+        """
         self.results |= other.results
         self.budgets |= other.budgets
         self.notes += other.notes

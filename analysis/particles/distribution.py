@@ -89,7 +89,18 @@ def cleanliness_level(sizes: Floats, counts: Floats, area: float) -> tuple[float
 
 
 def size_distribution(run: Run) -> tuple[Floats, Floats]:
-    """Diameters in m, and the number per m² at each, from a run's only or last soiled scan."""
+    """The sizes of the dust in a run's only scan, or in its last soiled one.
+
+    Args:
+        run: A run of dda-scan, dda-clearance or `import images`, from `open_run`.
+
+    Returns:
+        The diameters in m, ascending, and the number of particles per m² at each. A diameter is that
+        of the circle with the particle's area.
+
+    Raises:
+        InputError: If the run has no whole particle, or no pixel size.
+    """
     scan, pixel = main_scan(scans_of(run)), pixel_size(run)
     if scan is None or not len((sizes := Sizes.of(scan)).diameters):
         raise InputError(

@@ -27,10 +27,14 @@ from dustbench.data.run import Run
 class Measurement:
     """The particles of one picture.
 
-    `mask` is true on dust, and `left_out` where nothing was examined. `coverage` is in % of the
-    examined area, or NaN if it is undefined. `particles` has a row for each, with `x`, `y`, `area`,
-    `diameter`, `feret_max` and `feret_min` in pixels, `circularity`, and a `weight` that is 0 if
-    an edge cuts it. `warnings` say why the outlines may be wrong, and `notes` what was left out.
+    Attributes:
+        mask: For each pixel, whether it is dust.
+        left_out: For each pixel, whether it was not examined.
+        coverage: The dust's share of the examined area, in %. It is NaN if that is undefined.
+        particles: A row for each, with `x`, `y`, `area`, `diameter`, `feret_max` and `feret_min` in
+            pixels, `circularity`, and a `weight` that is 0 if an edge cuts it.
+        warnings: Why the outlines may be wrong.
+        notes: What was left out.
     """
 
     mask: NDArray[np.bool_] = field(repr=False)
@@ -52,9 +56,7 @@ class Measurement:
 def measure_particles(image: ArrayLike | str | Path, **settings: object) -> Measurement:
     """Find and measure the particles in one picture, as `dustbench import images` does.
 
-    `image` is a file's path, or an array of rows × columns of grey, RGB or RGBA. `settings` are
-    those of `import images`, such as `particles="dark"` or `pixel_size="0.5 um"`. Places are in
-    pixels from the top left:
+    These settings mark places, in pixels from the top left:
 
     - `region="x,y,width,height"` examines only that rectangle.
     - `mask`, a path or an array, examines only where that is not 0.
@@ -63,7 +65,24 @@ def measure_particles(image: ArrayLike | str | Path, **settings: object) -> Meas
       Give any number of each kind, in at most 10,000 characters.
 
     In a run of several pictures, `exclude="3: x,y"` and `strokes="dust 3: x,y x,y"` name tile 3.
-    Raises `InputError` for a picture or a setting that cannot be used.
+
+    Args:
+        image: A file's path, or an array of rows × columns of grey, RGB or RGBA.
+        **settings: Those of `import images`, such as `particles="dark"` or `pixel_size="0.5 um"`.
+
+    Returns:
+        The `coverage` in %, the `mask` of the dust, a table of the `particles` in pixels, and the
+        `results` with their uncertainties.
+
+    Raises:
+        InputError: If the picture or a setting cannot be used.
+
+    Example:
+        >>> picture = np.full((100, 100), 200, np.uint8)
+        >>> picture[40:60, 40:60] = 50
+        >>> found = measure_particles(picture, particles="dark")
+        >>> len(found.particles), round(found.coverage)
+        (1, 4)
     """
     analysis = Analysis()
     picture = _first_picture(image, analysis)

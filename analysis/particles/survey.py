@@ -277,7 +277,16 @@ def record_again(run: Run, changes: Mapping[str, object], out: Path, name: str) 
 def remeasure(path: str | Path, out: Path | None = None, **changes: object) -> Saved:
     """Find a run's particles again in its stored pictures, into a new run.
 
-    `changes` are as for `import images`, such as `threshold="otsu"`.
+    Args:
+        path: The run's file, which is left as it is.
+        out: The folder for the new run. By default, that of the old one.
+        **changes: Settings of `import images`, such as `threshold="otsu"` or `pixel_size="0.5 um"`.
+
+    Returns:
+        The new run's `path`, with its `outcome` and `analysis`.
+
+    Raises:
+        InputError: If the run holds no pictures of dust, or a setting is refused.
     """
     run = open_run(path)
     recorder = record_again(run, changes, out or run.path.parent, f"{run.path.stem}_remeasured")

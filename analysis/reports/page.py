@@ -144,6 +144,12 @@ def write_report(
 
     Returns:
         The files that were written.
+
+    Raises:
+        InputError: If the file exists or has another ending, or if there are over 1,000 runs.
+
+    Example:
+        >>> files = write_report("runs", "report.html", figures="figures")
     """
     warnings: list[str] = []
     target, found = _checked(Path(path)), gather(runs, warnings)

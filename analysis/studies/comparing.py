@@ -44,6 +44,13 @@ def compare(
 
     Returns:
         The group means, their differences and each factor's effect, with the `answer` in words.
+
+    Raises:
+        InputError: If no run has the result, if a factor is unknown, or if the groups are too many.
+
+    Example:
+        >>> found = compare("runs", "steady_recovery", by="voltage")
+        >>> means = {group.label(): group.mean for group in found.groups}
     """
     warnings: list[str] = []
     key, values = design.observe(design.gather(runs, warnings), result, warnings)

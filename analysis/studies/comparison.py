@@ -88,10 +88,23 @@ class Repeats:
 
 @dataclass
 class Comparison:
-    """`answer` says in plain words what `groups`, `differences` and `effects` show of `result`.
+    """What `compare` has found.
 
-    `replicate` is what counts as one value: "run", or "cycle" where each group has one run. The
-    `held` factors were set once for a whole plot of runs. `method` describes the statistics.
+    Attributes:
+        result: The name of the result that was compared.
+        unit: Its unit, which is also that of every mean, difference and interval here.
+        factors: The parameters by which the runs were grouped.
+        held: Those factors that a plan set once for a whole plot of runs.
+        replicate: What counts as one value: "run", or "cycle" where each group has one run.
+        observations: Each run that was counted, with its result.
+        groups: The values, the mean and its 95 % interval at each setting.
+        differences: Between pairs of groups, each with its 95 % interval and p value.
+        effects: Of each factor, and of their interactions.
+        repeats: How many repeats would show a difference, where that can be told.
+        answer: What all this shows, in plain words.
+        method: A description of the statistics, for a paper.
+        warnings: What could mislead.
+        plots: The means against each factor.
     """
 
     result: str
@@ -121,7 +134,16 @@ class Comparison:
         return result_label(self.result) + (f" by {factors}" if factors else "")
 
     def shown(self, value: float, interval: Interval) -> tuple[str, str]:
-        """A value and its interval as text, to the digits that the interval allows."""
+        """Write a number to the digits that its interval allows.
+
+        Args:
+            value: A mean or a difference, in `unit`.
+            interval: Its 95 % interval in that unit, or None.
+
+        Returns:
+            The value and the interval as text, such as "95.2" and "87.7 to 102.8". With no interval,
+            the second is empty.
+        """
         if interval is None:
             return f"{value:.4g}", ""
         reach = interval_text(Result(value, None, self.unit, interval))
@@ -129,7 +151,12 @@ class Comparison:
         return f"{value:.4g}" if "e" in reach else f"{value:.{decimals}f}", reach
 
     def tables(self) -> dict[str, list[list[str]]]:
-        """Each with its headings first. Of many differences, only the clearest are listed."""
+        """The groups, the effects and the differences, as a report shows them.
+
+        Returns:
+            Each table's rows of text by its title, with the headings first. Of more than 15
+            differences, only the 15 clearest are listed.
+        """
         unit = f" ({pretty(self.unit)})" if self.unit else ""
         change = " (points)" if self.unit == "%" else unit
         clearest = self.differences
@@ -170,7 +197,11 @@ class Comparison:
         return f"<p>{escape(self.answer)}</p>{html_warnings(self.warnings)}{figure}{tables}"
 
     def to_json(self) -> dict[str, object]:
-        """What `dustbench compare --json` prints."""
+        """What `dustbench compare --json` prints.
+
+        Returns:
+            The answer, the groups, the differences and the effects, with numbers in `unit`.
+        """
         return {
             "answer": self.answer,
             "result": self.result,

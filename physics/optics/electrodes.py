@@ -14,7 +14,12 @@ _BOUNCES = 24
 
 @dataclass(frozen=True)
 class Film:
-    """An electrode's material: the fractions that it passes and reflects at one meeting."""
+    """An electrode's material.
+
+    Attributes:
+        transmittance: The fraction of the light that it passes at one meeting, from 0 to 1.
+        reflectance: The fraction that it reflects, from 0 to 1.
+    """
 
     transmittance: float
     reflectance: float
@@ -22,27 +27,47 @@ class Film:
 
 @dataclass(frozen=True)
 class Stack:
-    """What lies around the electrodes. Lengths are in m."""
+    """What lies around the electrodes.
+
+    Attributes:
+        mirror: The reflectance with no electrodes, from 0 to 1.
+        thickness: Of the glass between the electrodes and the mirror, in m.
+        front_share: The share of the light reflected by an electrode's top that reaches the
+            detector, from 0 to 1.
+        edge_loss: The width of beam that the two edges of an opaque electrode scatter away, in m.
+    """
 
     mirror: float
-    """The reflectance with no electrodes."""
     thickness: float
-    """Of the glass between the electrodes and the mirror."""
     front_share: float
-    """The share of the light reflected by an electrode's top that reaches the detector."""
     edge_loss: float
-    """The width of beam that the two edges of an opaque electrode scatter away."""
 
 
 def electrode_coverage(width: ArrayLike, gap: ArrayLike) -> Floats:
-    """w / (w + g)."""
+    """The share w / (w + g) of the surface that the electrodes cover.
+
+    Args:
+        width: An electrode's width w, in m.
+        gap: The gap g between two electrodes, in m.
+
+    Returns:
+        A fraction, from 0 to 1.
+    """
     return floats(width) / (floats(width) + floats(gap))
 
 
 def beam_shift(thickness: ArrayLike, incidence: ArrayLike, index: float = GLASS_INDEX) -> Floats:
-    """How far a ray moves sideways, in m, on its way to the mirror and back: 2 t tan θ'.
+    """How far a ray moves sideways on its way to the mirror and back: 2 t tan θ'.
 
-    sin θ' = sin θ / n, for `incidence` θ in rad from 0 to π/2.
+    In the glass it runs at θ', where sin θ' = sin θ / n.
+
+    Args:
+        thickness: The glass's thickness t, in m.
+        incidence: The angle θ from the normal, in rad from 0 to π/2.
+        index: The glass's refractive index n.
+
+    Returns:
+        The distance along the surface, in m.
     """
     return floats(2 * floats(thickness) * np.tan(np.arcsin(np.sin(floats(incidence)) / index)))
 
@@ -57,8 +82,19 @@ def electrode_reflectance(
     return meets an electrode, else 1 and 0. Electrodes `across` the plane of incidence are met
     one `beam_shift` further on at each return; those along it, at the same place.
 
-    Lengths are in m and `incidence` in rad. Ray optics, for a gap of 100 µm or more; the edge
-    term is empirical. The paths are those of Stark (2016), sections 5.4.2 and 6.3.
+    This is ray optics, for a gap of 100 µm or more, and the edge term is empirical.
+    The paths are those of Stark (2016), sections 5.4.2 and 6.3.
+
+    Args:
+        width: An electrode's width w, in m.
+        gap: The gap g between two electrodes, in m.
+        film: What the electrodes are made of.
+        stack: The glass and the mirror behind them.
+        incidence: The light's angle from the normal, in rad.
+        across: Whether the electrodes run across the plane of incidence, and not along it.
+
+    Returns:
+        The reflectance, as a fraction.
     """
     w, g, shift = np.broadcast_arrays(
         floats(width), floats(gap), beam_shift(stack.thickness, incidence) * across

@@ -26,7 +26,13 @@ _NODES = np.concatenate(
 
 
 class Efficiencies(NamedTuple):
-    """Cross-sections over πd²/4. `effective` is `extinction` less the light inside the cone."""
+    """A sphere's cross-sections over its shadow's area, πd²/4. They have no unit.
+
+    Attributes:
+        extinction: For all the light that it takes out of the beam.
+        scattering: For the part of that which is scattered, and not absorbed.
+        effective: `extinction`, less the light that still reaches the detector's cone.
+    """
 
     extinction: Floats
     scattering: Floats
@@ -34,7 +40,15 @@ class Efficiencies(NamedTuple):
 
 
 def size_parameter(diameter: ArrayLike, wavelength: ArrayLike) -> Floats:
-    """x = π d / λ, with both in m."""
+    """A sphere's circumference in wavelengths: x = π d / λ.
+
+    Args:
+        diameter: The diameter d, in m.
+        wavelength: The light's wavelength λ, in m.
+
+    Returns:
+        The size parameter, which has no unit.
+    """
     return np.pi * floats(diameter) / floats(wavelength)
 
 
@@ -45,6 +59,19 @@ def mie_efficiencies(x: ArrayLike, index: complex, half_angle: float = 0.0) -> E
     miepython's coefficients. Q_eff = Q_ext − (1/x²) ∫ (|S₁|² + |S₂|²) sin θ dθ, from 0 to
     `half_angle` in rad. For 0.001 ≤ x ≤ 20,000; the work grows as Σ x (1 + x `half_angle`).
     Bohren and Huffman (1983), chapter 4.
+
+    Args:
+        x: The size parameter π d / λ of each sphere.
+        index: Their complex refractive index n − ik, such as 1.54 - 0.001j.
+        half_angle: The half-angle of the cone that the detector accepts, in rad.
+
+    Returns:
+        The three efficiencies, each in the shape of `x`.
+
+    Example:
+        >>> x = size_parameter(10e-6, 550e-9)
+        >>> print(f"{mie_efficiencies(x, 1.54 - 0.001j).extinction:.1f}")
+        2.2
     """
     sizes = floats(x)
     terms = [np.asarray(miepython.coefficients(complex(index), float(each))) for each in sizes.flat]
@@ -63,9 +90,14 @@ def mie_efficiencies(x: ArrayLike, index: complex, half_angle: float = 0.0) -> E
 
 
 def asymmetry_parameter(x: ArrayLike, index: complex) -> Floats:
-    """g, the mean cosine of the scattering angle, for size parameter `x` and `index` n − ik.
+    """The mean cosine g of the scattering angle, from miepython.
 
-    It is 0 for scatter that is even front to back, and 1 for all forward. From miepython.
+    Args:
+        x: The size parameter π d / λ of each sphere.
+        index: Their complex refractive index n − ik, such as 1.54 - 0.001j.
+
+    Returns:
+        g in the shape of `x`: 0 for scatter that is even front to back, and 1 for all forward.
     """
     sizes = floats(x)
     found = [miepython.efficiencies_mx(complex(index), float(each))[3] for each in sizes.flat]
@@ -102,9 +134,16 @@ def _angular_blocks(cosine: Floats, orders: int) -> Iterator[tuple[int, Floats, 
 
 
 def diffracted_share(x: ArrayLike, half_angle: float) -> Floats:
-    """The share of a disc's diffracted light within `half_angle` in rad, for x ≫ 1.
+    """The share of a disc's diffracted light that stays within a cone.
 
     1 − J₀²(x sin θ) − J₁²(x sin θ). Born and Wolf, Principles of Optics, section 8.5.2.
+
+    Args:
+        x: The disc's size parameter π d / λ, far above 1.
+        half_angle: The cone's half-angle θ, in rad.
+
+    Returns:
+        A fraction, from 0 to 1.
     """
     reach = floats(x) * math.sin(half_angle)
     return floats(1 - j0(reach) ** 2 - j1(reach) ** 2)
@@ -115,7 +154,14 @@ def bulk_efficiencies(x: ArrayLike, index: complex, half_angle: float = 0.0) -> 
 
     A few are worked out exactly. Many are interpolated in a table, which misses the narrow
     resonances of single spheres, and past x = 2000 only the diffracted share still changes.
-    For x ≥ 0.001 and `half_angle` up to π/2.
+
+    Args:
+        x: The size parameter π d / λ of each sphere, from 0.001 up.
+        index: Their complex refractive index n − ik, such as 1.54 - 0.001j.
+        half_angle: The half-angle of the cone that the detector accepts, in rad up to π/2.
+
+    Returns:
+        The three efficiencies, each in the shape of `x`.
     """
     sizes = floats(x)
     capped = np.minimum(sizes, _LARGE)

@@ -18,7 +18,15 @@ _GLOBAL = (
 
 
 def solar_spectrum(*, direct: bool) -> tuple[Floats, Floats]:
-    """Sunlight at air mass 1.5 in 32 bands: direct with circumsolar, or global on a 37° tilt."""
+    """Sunlight at air mass 1.5, in 32 bands of equal power.
+
+    Args:
+        direct: True for the direct and circumsolar light, which a mirror uses. False for the global
+            light on a surface that is tilted by 37°.
+
+    Returns:
+        Each band's wavelength in m, and its share of the power. The shares add up to 1.
+    """
     wavelengths = floats(_DIRECT if direct else _GLOBAL) * 1e-9
     return wavelengths, np.full(len(wavelengths), 1 / len(wavelengths))
 
@@ -26,9 +34,15 @@ def solar_spectrum(*, direct: bool) -> tuple[Floats, Floats]:
 def spectral_bands(
     wavelength: ArrayLike, intensity: ArrayLike, most: int = 128
 ) -> tuple[Floats, Floats]:
-    """A spectrum of power per unit wavelength, by the trapezium rule, in at most `most` bands.
+    """A measured spectrum in bands, by the trapezium rule. Each band is at its centroid.
 
-    Wavelengths ascend, and some power must lie between them. Each band is at its centroid.
+    Args:
+        wavelength: The wavelengths in m, ascending.
+        intensity: The power per unit wavelength at each, in any unit. Some must be above zero.
+        most: The greatest number of bands.
+
+    Returns:
+        Each band's wavelength in m, and its share of the power. The shares add up to 1.
     """
     at = floats(wavelength)
     steps = np.diff(at, prepend=at[0], append=at[-1])
