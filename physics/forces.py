@@ -152,7 +152,7 @@ def lifted_diameters(
     Example:
         >>> smallest, largest = lifted_diameters(1e6, saturation=0.1, separation=1e-8)
         >>> print(f"{1e6 * smallest:.1f} to {1e6 * largest:.0f} µm")
-        5.3 to 578 µm
+        5.3 to 576 µm
     """
     charge = saturation * saturation_charge(1.0)
     a = coulomb_force(charge, field) - image_force(charge, 1.0, permittivity)

@@ -16,7 +16,7 @@ class Conditions:
 
 
 def is_single_phase(run: Run) -> bool:
-    """Whether one phase alone was driven. The supplies, and some run files, call that "single"."""
+    """Whether one phase alone was driven. "single" is the supplies' name for that."""
     return run.text("drive") in (SINGLE_PHASE, "single")
 
 

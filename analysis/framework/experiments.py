@@ -59,7 +59,23 @@ def experiment_of(run: Run) -> Experiment:
 
 
 def analyze(run: Run | str | os.PathLike[str]) -> Analysis:
-    """Work out the results, warnings and plots of a run, or of its file, from its raw data."""
+    """Work out a run's results, warnings and plots from its raw data. Nothing is written.
+
+    Args:
+        run: A run, even one that is still going, or the path of its file.
+
+    Returns:
+        The `results` by name, each with its unit and uncertainty, and the `warnings` and `plots`.
+
+    Raises:
+        InputError: If the file cannot be read as a run.
+
+    Example:
+        >>> from dustbench.analysis import import_file
+        >>> run = import_file("soil-clean", "examples/published/stark_7_3_healthy_supply.csv")
+        >>> analyze(run).results["steady_recovery"].unit
+        '%'
+    """
     run = run if isinstance(run, Run) else open_run(run)
     analysis = experiment_of(run).analyze(run)
     if not isinstance(analysis, Analysis):

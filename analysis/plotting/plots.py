@@ -81,7 +81,18 @@ class Series:
         style: Style = "both",
         colour: int | None = None,
     ) -> "Series":
-        """From uncertain numbers."""
+        """Make a series from uncertain numbers, with their uncertainties as error bars.
+
+        Args:
+            label: Its name in the key.
+            x: The positions, in the unit of the x axis.
+            values: Uncertain or plain numbers, in the unit of the y axis. None leaves a gap.
+            style: As for `Series`.
+            colour: Likewise.
+
+        Returns:
+            The series. Each error bar is a standard uncertainty, widened as a result's is.
+        """
         y = [np.nan if value is None else nominal_value(value) for value in values]
         u = [0.0 if value is None else spread_of(value).widened for value in values]
         return cls(label, x, y, u if any(u) else None, style, colour)

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import cast
 
+from dustbench.analysis.eds.cleaning import SINGLE_PHASE
 from dustbench.data.actions import ActionKind
 from dustbench.data.parameters import Choice, OptionalQuantity, Quantity
 from dustbench.instruments.devices import EVEN_DUTY, Wave, Waveform
@@ -14,13 +15,13 @@ from dustbench.procedures.core.needs import Needs
 
 class DriveChoice(Choice):
     def convert(self, value: object) -> str:
-        return super().convert("single-phase" if value == "single" else value)
+        return super().convert(SINGLE_PHASE if value == "single" else value)
 
 
 class Cleans(BenchProcedure):
     frequency = Quantity("EDS frequency", "Hz", 5, 0.1, 1000)
     clean_time = Quantity("How long the EDS runs, once it is at voltage", "s", 60, 0.1, 7000)
-    drive = DriveChoice("Which way the wave travels", "forward", "reverse", "single-phase")
+    drive = DriveChoice("Which way the wave travels", "forward", "reverse", SINGLE_PHASE)
     waveform = Choice("The wave's shape, where the supply has others", "square", "sine", "triangle")
     duty = Quantity(
         "The share of a square wave's period at voltage, where the supply allows",
