@@ -1,5 +1,7 @@
+import gc
 import json
 import os
+import shutil
 import sys
 import uuid
 from pathlib import Path
@@ -16,6 +18,18 @@ settings.register_profile("quick", derandomize=True, max_examples=50, deadline=N
 settings.load_profile("quick")
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported stays to the end, so the garbage collector need never search through it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session")
@@ -43,6 +57,35 @@ def own_state(private_state, monkeypatch):
     """And each test's apart, since `stop` and the alarms reach every bench of an account."""
     state = Path(os.environ["DUSTBENCH_STATE"]) / uuid.uuid4().hex[:12]
     monkeypatch.setenv("DUSTBENCH_STATE", str(state))
+
+
+@pytest.fixture
+def no_drawing(monkeypatch, request):
+    """Figures are put together and their files are made, but nothing is drawn in them.
+
+    Drawing the figure beside a run takes longer than most runs do. A test that is marked
+    `draws` is exempt.
+    """
+    if request.node.get_closest_marker("draws"):
+        return
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture(scope="session")
+def virtual_calibrations(tmp_path_factory):
+    """The folder with the calibration of the usual virtual bench's reflectometer."""
+    from benches import virtual
+
+    out = tmp_path_factory.mktemp("calibrations")
+    assert virtual(out, "reflectometer-calibration").status == "finished"
+    return out / "virtual.calibrations"
+
+
+@pytest.fixture
+def calibrated(virtual_calibrations, tmp_path):
+    """Virtual runs in `tmp_path`, or by `cli`, find that calibration and need not make it again."""
+    for out in (tmp_path, tmp_path / "runs"):
+        shutil.copytree(virtual_calibrations, out / virtual_calibrations.name)
 
 
 @pytest.fixture

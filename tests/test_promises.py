@@ -11,6 +11,7 @@ from dustbench.calibration import read_calibration
 from dustbench.data import open_run
 from dustbench.instruments.bench.config import load_config
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 PUBLIC = {
     "analysis": "analyze compare import_file measure_particles write_report",
     "calibration": "Calibration ExponentialFit PolynomialFit fit_exponentials fit_polynomial "

@@ -15,6 +15,7 @@ from dustbench.analysis.framework.experiments import methods_of
 from dustbench.analysis.framework.importing import import_files
 from dustbench.data import open_run
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 SAMPLES = Path(__file__).parents[1] / "samples" / "awkward"
 KINDS = {
     "cd": "charge-decay",
@@ -131,6 +132,7 @@ def test_a_log_of_ratios_alone(imported):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 def test_a_year_agrees_with_rdtools(imported):
     rains = np.array([0, 40, 75, 200, 230, 310])
     table = log(lambda t: 1 - 0.001 * (t - rains[np.searchsorted(rains, t, "right") - 1]), 365)
@@ -211,6 +213,7 @@ def cleanings(random, volts, scatter):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("repeats", "scatter", "name", "truth"),
     [

@@ -13,6 +13,7 @@ from dustbench.data import InputError, Result, Run
 from dustbench.data.model import Header, Outcome, Setting
 from dustbench.data.wording import result_label
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 SAMPLES = Path(__file__).parents[1] / "samples" / "awkward"
 UNITS = {"voltage": "V", "frequency": "Hz", "humidity": "%"}
 NUMBERS = itertools.count()
@@ -124,6 +125,7 @@ def test_an_unclear_answer_still_gives_the_means_and_the_likeliest_effect():
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize("layout", ["two", "balanced", "unbalanced", "factorial", "split plot"])
 def test_with_no_true_effect_it_finds_one_3_to_7_times_in_100(layout):
     sizes, finds = {"two": (2, 5), "balanced": (3, 3, 3), "unbalanced": (2, 6, 3)}, []

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
+
 
 def table(tmp_path, header, *columns):
     rows = (",".join(map(str, row)) for row in zip(*columns, strict=True))
@@ -26,6 +28,7 @@ def test_one_exponential(cli, tmp_path):
     assert reply.json["warnings"] == []
 
 
+@pytest.mark.draws
 def test_two_are_offered_and_fitted(cli, tmp_path):
     t = np.linspace(0, 100, 1000)
     volts = 600 * np.exp(-t / 1.5) + 400 * np.exp(-t / 15)
@@ -97,6 +100,7 @@ def text(tmp_path, content):
     return "t.csv"
 
 
+@pytest.mark.draws
 def test_gross_masses_are_not_taken_for_dust(cli, tmp_path):
     rows = "Mass (g),Reflectance (%)\n100,90\n100.01,87\n100.02,84.1\n100.03,81.3\n"
     reply = cli("import", "dust-loading", text(tmp_path, rows), "--json")
@@ -125,6 +129,7 @@ def test_error_codes_and_a_dead_module_are_no_soiling(cli, tmp_path, bad, word):
     assert word in " ".join(reply.json["warnings"])
 
 
+@pytest.mark.draws
 def test_coupons_by_date_with_names_typed_two_ways(cli, tmp_path):
     rows = "Date,Sample,Weight (g)\n2026-01-01,shield,10\n2026-01-01,control,10\n"
     rows += "2026-01-08,Shield.,10.01\n2026-01-08,control,10.04\n2026-01-15,shield,10.02\n"

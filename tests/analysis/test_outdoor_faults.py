@@ -130,6 +130,7 @@ def test_the_ratios_carry_the_scatter_between_days():
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 def test_the_ratios_hold_with_scatter_between_days():
     found = [scattered_days(seed) for seed in range(200)]
     for name, truth in (("soiling_ratio", 97.7), ("weighted_soiling_ratio", 98.8)):
@@ -145,6 +146,7 @@ def test_rains_within_the_noise_make_the_rate_a_lower_bound(period):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("rate", "period", "low", "high"), [(0.15, 10, 0.75, 1), (0.15, 60, 0, 0.02), (0, 60, 0, 0.2)]
 )
@@ -220,6 +222,7 @@ def test_uneven_gains_widen_a_lone_coupons_rate():
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(("visits", "least"), [(9, 0.75), (20, 0.9)])
 def test_how_often_a_reduction_holds_with_uneven_gains(visits, least):
     hits = [holds(uneven_gains(visits, seed), "reduction.coated", 50) for seed in range(200)]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 RATES = {
     "qut_20170807_20170811": ("Mirror_1", -0.63436),
     "mount_isa_20200901_20200908": ("ON_M1_T00", -0.32220),
@@ -10,6 +11,7 @@ RATES = {
 OTHERS = ("qut_20170828_20170901", "qut_20170905_20170913", "wodonga_20230209_20230215")
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize("name", [*RATES, *OTHERS])
 def test_the_mirror_campaigns(cli, reference, name):
     reply = cli("import", "mirror-soiling", reference / "mirror-soiling" / f"{name}.xlsx", "--json")
@@ -61,6 +63,7 @@ def log(tmp_path, days, ratio):
     return "log.csv"
 
 
+@pytest.mark.draws
 def test_the_published_forecast_and_the_economics(cli, tmp_path):
     path = log(tmp_path, 8, lambda t: 1 - 1.75 * t / 285)
     reply = cli("import", "pv-log", path, "--set", "cleaning_threshold=94", "--json")

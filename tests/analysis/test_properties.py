@@ -1,5 +1,6 @@
 """Every analysis on made-up data: its intervals hold, and it is never wrong in silence."""
 
+import functools
 import os
 from collections import defaultdict
 
@@ -33,6 +34,7 @@ def held(make, size, count):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 @EACH
 def test_intervals_hold_92_to_98_percent_at_every_size(make):
     """Over all sizes that is so exactly; at each, within what so many tries can tell."""
@@ -48,16 +50,23 @@ def test_intervals_hold_92_to_98_percent_at_every_size(make):
     assert all(0.92 <= np.mean(each) <= 0.98 for each in overall.values())
 
 
-def silent_errors(make, size, fault, count):
-    """Wrong is by more than a tenth of the truth, or twice what sound data of that size are off.
-
-    No uncertainty is looked at, so an inflated one hides nothing.
-    """
+@functools.cache
+def usual_errors(make, size, count):
+    """For each result, twice the most that sound data of that size are off."""
     usual = defaultdict(float)
     for analysis, truths in outcomes(make, size, Fault.NONE, count):
         for name, truth in truths.items():
             if (result := analysis.results.get(name)) and result.value is not None:
                 usual[name] = max(usual[name], 2 * abs(result.value - truth))
+    return usual
+
+
+def silent_errors(make, size, fault, count):
+    """Wrong is by more than a tenth of the truth, or twice what sound data of that size are off.
+
+    No uncertainty is looked at, so an inflated one hides nothing.
+    """
+    usual = usual_errors(make, size, count)
     return [
         (size, name, result.value)
         for analysis, truths in outcomes(make, size, fault, count)
@@ -75,6 +84,7 @@ def test_a_gross_fault_is_warned_of(make, fault):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 @EACH
 def test_no_result_is_both_wrong_and_unwarned(make):
     faults = [fault for fault in Fault if fault is not Fault.NONE]

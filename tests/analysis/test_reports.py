@@ -55,6 +55,7 @@ def test_the_methods_give_the_jitter(trial):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 def test_a_comparison_and_a_plan(cli, trial, published, tmp_path):
     other = cli("import", "soil-clean", published / "stark_7_1_failed_supply.csv", "--json").json[
         "path"

@@ -6,6 +6,7 @@ from benches import QUICK_TRIAL, virtual
 from dustbench.data import Result, open_run
 from dustbench.data.results import rounded
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 HEADER = "cycle,before,soiled,cleaned\n"
 
 

@@ -92,6 +92,7 @@ def test_users_text_cannot_drive_the_terminal(cli, published):
     assert "[/b]\ufffd[2J" in cli("list").out
 
 
+@pytest.mark.slow
 def test_bench_serve(cli, tmp_path):
     (tmp_path / "mine.toml").write_text("precious")
     assert cli("bench", "serve", "--write", "mine.toml").code == 2

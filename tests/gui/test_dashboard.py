@@ -14,6 +14,7 @@ from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.messages import Command, Message
 
 
+@pytest.mark.slow
 def test_calibrate_run_reattach_hv_off_and_replay(open_window, qtbot, until, click):
     window = open_window()
     assert window.top.banner.text() == "SIMULATED"
@@ -73,8 +74,8 @@ def test_calibrate_run_reattach_hv_off_and_replay(open_window, qtbot, until, cli
     assert again.run_page.form.values()["clean_time"] == "3600"
 
 
-def test_the_form_shows_errors_in_place(open_window):
-    page = open_window().run_page
+def test_the_form_shows_errors_in_place(window):
+    page = window.run_page
     field = page.form.fields["voltage"]
     field.set("1 kg")
     assert "cannot be converted" in field.note.text()
@@ -85,6 +86,7 @@ def test_the_form_shows_errors_in_place(open_window):
     assert "about 20 min" in page.verdict.text()
 
 
+@pytest.mark.slow
 def test_first_run_and_a_typed_reading(open_window, qtbot, until, click, tmp_path):
     window = open_window("bench.toml")
     assert window.top.indicator.text() == "No bench yet"
@@ -201,6 +203,7 @@ def test_a_supply_that_is_lost_as_it_is_switched_on_by_hand_shows_as_a_trip(
         link.detach()
 
 
+@pytest.mark.slow
 def test_the_mornings_window_shows_last_nights_trip_until_it_is_seen(
     open_window, until, click, cli
 ):
@@ -212,6 +215,7 @@ def test_the_mornings_window_shows_last_nights_trip_until_it_is_seen(
     until(lambda: window.top.indicator.text() == "HV OFF")
 
 
+@pytest.mark.slow
 def test_a_supply_that_was_left_on_shows_and_goes_off(open_window, until, click, tmp_path):
     with Lab(tmp_path) as lab:
         lab.world.act("supply:hv", 3000)
@@ -223,6 +227,7 @@ def test_a_supply_that_was_left_on_shows_and_goes_off(open_window, until, click,
         window.link.detach()
 
 
+@pytest.mark.slow
 def test_hv_off_on_the_first_page_stops_the_bench_in_use(open_window, until, click, tmp_path):
     (tmp_path / "lab").mkdir()
     with Lab(tmp_path / "lab") as lab:
@@ -233,6 +238,7 @@ def test_hv_off_on_the_first_page_stops_the_bench_in_use(open_window, until, cli
         assert (process.wait(30), lab.world.energized) == (130, False)
 
 
+@pytest.mark.slow
 def test_stop_it_and_close_stays_until_a_manual_supply_is_off(
     open_window, until, click, cli, tmp_path
 ):
@@ -253,6 +259,7 @@ def test_stop_it_and_close_stays_until_a_manual_supply_is_off(
     assert cli("status", "--json").json["hv"] == "off"
 
 
+@pytest.mark.slow
 def test_hv_off_clears_no_alarm_without_a_persons_word(open_window, until, click, cli):
     cli("bench", "init")
     Marker("bench.toml").write({"eds": Doubt("HIGH VOLTAGE MAY STILL BE ON.")})
@@ -275,6 +282,7 @@ def test_a_readout_shows_its_age_once_it_is_stale():
     assert headings == ["HV", "1 min 15 s ago · HV", "HV"]
 
 
+@pytest.mark.slow
 def test_a_window_tells_of_another_bench_that_is_on_and_asks_before_leaving_an_alarm(
     open_window, until, cli
 ):

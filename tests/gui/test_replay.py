@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QImage, QPainter, QPicture
+from tiers import slow_except
 
+from dustbench.analysis.framework.saving import save_figure_beside
 from dustbench.data import DustbenchError
 from dustbench.data.catalog import PROCEDURES
 from dustbench.gui import theme
@@ -80,10 +82,12 @@ def test_it_shows_what_the_operator_saw(qtbot, trial):
     assert window.player.now == trial.duration
 
 
-@pytest.mark.parametrize("name", PROCEDURES.entries())
+@pytest.mark.parametrize("name", slow_except(PROCEDURES.entries(), "soil-clean", "charge-decay"))
 def test_every_experiment_can_be_shown_at_every_stage(qtbot, out, name):
-    run = virtual(out, name, **SHORT.get(name, {})).run
+    done = virtual(out, name, **SHORT.get(name, {}))
+    run = done.run
     assert run.status == "finished"
+    assert save_figure_beside(done.saved).read_bytes().startswith(b"\x89PNG")
     window = ReplayWindow(run.path)
     qtbot.addWidget(window)
     window.resize(1366, 768)

@@ -165,6 +165,7 @@ def test_a_setting_that_is_refused_leaves_the_output_off(bench_of):
     assert not meter.ever_on
 
 
+@pytest.mark.slow
 def test_a_class_in_kv_gets_kv_and_ma(bench_of):
     bench = bench_of(EUROTEST + IN_KV, unit := Eurotest())
     bench.open(["hv"])
@@ -213,6 +214,7 @@ def examples():
     return [table for table in tables if 'driver = "pymeasure.' in table]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", examples())
 def test_every_documented_example_works(bench_of, table):
     mocks = {

@@ -35,6 +35,7 @@ def opened(lab, *roles):
         yield bench
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_sensor_follows_the_world_fails_aloud_and_comes_back(tmp_path, route):
     foreign = route == "pymeasure"

@@ -39,6 +39,7 @@ def test_the_four_constants_are_the_best_fit_to_the_chrome_table_alone(chrome):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 def test_the_error_on_a_panel_left_out_of_the_fit(chrome):
     table = chrome.to_numpy()
     missed = [errors(best_fit(np.delete(table, n, 0)).x, table[[n]]) for n in range(len(table))]

@@ -6,6 +6,7 @@ from benches import virtual, within
 from dustbench.data import open_run
 from dustbench.instruments.virtual.world import coupons, field
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 FAST_SOILING = {"days": 3, "cleaning_threshold": 99, "interval": "30 min"}
 
 

@@ -13,6 +13,7 @@ from dustbench.instruments.mounting import Mounting
 from dustbench.instruments.operator import Operator
 from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, run_plan, run_procedure
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 ALONE = Step(procedure="soil-clean", set=QUICK_TRIAL | {"cycles": 1, "span_check": False})
 SPANNED = Step(procedure="soil-clean", set=QUICK_TRIAL | {"cycles": 1})
 SIEVED = Step(procedure="charge-to-mass", set={"conditions": "sieve", "repeats": 1})
@@ -39,6 +40,7 @@ def test_a_plan_that_never_asks_says_what_it_assumes():
     assert "panel" in found.assumptions[0]
 
 
+@pytest.mark.slow
 def test_a_calibration_stands_if_nobody_answers_its_last_request(tmp_path):
     (tmp_path / "bench.toml").write_text('[roles.balance]\ndriver = "manual"\n')
     command = [*COMMAND, "run", "balance-calibration", "--set", "masses=0,1,10", "--json"]

@@ -44,6 +44,7 @@ def test_the_file_stands_alone(trial):
     assert run.header.expected_duration == pytest.approx(run.duration, rel=0.15)
 
 
+@pytest.mark.slow
 def test_it_is_valid_nexus_with_a_default_plot(trial):
     from nexusformat.nexus.validate import validate_file
 

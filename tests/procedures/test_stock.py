@@ -9,6 +9,7 @@ from benches import COMMAND, wait_until
 
 from dustbench.data import open_run
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 SOURCE = """
 import time
 from pathlib import Path
@@ -59,6 +60,7 @@ def test_it_records_to_hdf5(cli):
     assert run.events_of("metadata")[0].text == "Serial: A7"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bench", [(), ("--bench", "virtual")])
 def test_it_asks_first(tmp_path, bench):
     command = [*COMMAND, "run", "mine.py:Ramp", *bench]
@@ -87,6 +89,7 @@ def test_mistakes(cli, name, message):
     assert (reply.code, message in reply.err) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGTERM")
 def test_a_hung_shutdown_can_be_interrupted(tmp_path):
     (tmp_path / "hung.py").write_text(

@@ -3,6 +3,8 @@ from benches import QUICK_TRIAL, twin, virtual
 
 from dustbench.instruments.virtual.world import supplies
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
+
 
 @pytest.mark.parametrize("hv", [{"hv": "ps300"}, {"hv": "glassman"}, {"hv": "manual"}])
 def test_hv_sweep_to_12_kv(tmp_path, hv):

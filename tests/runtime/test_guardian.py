@@ -10,6 +10,7 @@ import h5py
 import psutil
 import pytest
 from benches import COMMAND, Lab, wait_until
+from tiers import slow_except
 from ways_out import HOLDER, SUPPLIES, WAYS, end, hold, lab_for
 
 from dustbench.data import open_run
@@ -32,9 +33,7 @@ def the_run(lab):
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize(
-    "supply", [s if s == "ps300" else pytest.param(s, marks=pytest.mark.slow) for s in SUPPLIES]
-)
+@pytest.mark.parametrize("supply", slow_except(SUPPLIES, "ps300"))
 def test_every_way_out_ends_with_the_voltage_off(tmp_path, supply, way):
     if os.name == "nt" and way in ("Ctrl+C", "SIGTERM"):
         pytest.skip("Windows cannot send these to one process")
@@ -105,6 +104,7 @@ def test_an_unconfirmed_off_raises_an_alarm_that_lasts(tmp_path, cli):
         assert cli("bench", "off").code == cli("status").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("typed", "code"), [("", 2), ("no\n", 130), ("yes\n", 0)])
 def test_arming_asks_once(tmp_path, typed, code):
     with Lab(tmp_path) as lab:
@@ -171,6 +171,7 @@ def test_runner_and_guardian_die_together_and_the_state_is_deleted(tmp_path, cli
         assert (lab.world.energized, hv_of(cli)) == (False, (0, "off"))
 
 
+@pytest.mark.slow
 def test_nothing_is_energized_unless_the_marker_is_on_disk(tmp_path):
     with Lab(tmp_path) as lab:
         (tmp_path / "bench.HV-ON.json").mkdir()
@@ -218,7 +219,7 @@ class Forks(HoldHv):
 
 @pytest.mark.slow
 @POSIX
-@pytest.mark.parametrize("guardian", ["lives", pytest.param("dies", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("guardian", ["lives", "dies"])
 def test_a_forked_worker_does_not_keep_the_port(tmp_path, cli, guardian):
     with Lab(tmp_path) as lab:
         (tmp_path / "forks.py").write_text(HOLDER + FORKER)

@@ -19,6 +19,7 @@ from dustbench.runtime import Plan, Step, run_plan
 from dustbench.runtime.plans.running import PlanListener, PlanRun
 from dustbench.runtime.runner.opening import Setup
 
+pytestmark = pytest.mark.usefixtures("no_drawing", "calibrated")
 TRIAL = QUICK_TRIAL | {"span_check": False, "wiped": False}
 
 
@@ -150,6 +151,7 @@ def test_a_supply_that_was_never_energized_may_be_lost(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 def test_twelve_hours_with_an_outage_every_hour(tmp_path):
     outages = Outages("reflectometer", 240, period=3600)
     settings = {

@@ -23,6 +23,7 @@ from dustbench.instruments import Balance, Meter, TripError
 from dustbench.procedures import BenchProcedure, Needs, run_procedure
 from dustbench.runtime import open_bench
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 EXAMPLE = ROOT / "examples" / "own_procedure.py"
 
 

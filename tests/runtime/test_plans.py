@@ -17,6 +17,7 @@ from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, load_pl
 from dustbench.runtime.channel.remote import Remote
 from dustbench.runtime.plans.jobs import expand
 
+pytestmark = pytest.mark.usefixtures("no_drawing", "calibrated")
 SWEEP = '[[steps]]\nprocedure = "hv-sweep"\nset = { voltages = "1 kV", dwell = 20 }\n'
 TRIAL = '[[steps]]\nprocedure = "soil-clean"\n'
 TRIAL += "set = { cycles = 3, stability = 0, clean_time = 30, span_check = false }\n"
@@ -282,14 +283,14 @@ def test_a_detached_plan_waits_at_a_prompt_and_notifies(cli, plan, inbox, tmp_pa
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the faults need Linux and gcc")
-@pytest.mark.parametrize(
-    "seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1, 3, 4, 5, 7, 12))]
-)
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 12])
 def test_a_fault_at_a_random_moment(tmp_path, seed):
     campaign.one_case(tmp_path, seed)
 
 
 @pytest.mark.slow
+@pytest.mark.draws
+@pytest.mark.computing
 @pytest.mark.parametrize(
     "path",  # the study has a test of its own
     sorted(path for path in (ROOT / "examples" / "plans").glob("*.toml") if path.stem != "study"),

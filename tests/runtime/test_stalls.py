@@ -16,7 +16,10 @@ pytestmark = pytest.mark.skipif(
 MARGIN = 1.5  # s, since other tests share the cores
 
 
-@pytest.mark.parametrize(("stall", "trigger"), [("disk", "door"), ("terminal", "deadline")])
+@pytest.mark.parametrize(
+    ("stall", "trigger"),
+    [("disk", "door"), pytest.param("terminal", "deadline", marks=pytest.mark.slow)],
+)
 def test_the_commonest_stalls(tmp_path, stall, trigger):
     stalls.one_case(tmp_path, 1, stall, trigger, "ps300", MARGIN)
 

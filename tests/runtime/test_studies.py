@@ -15,6 +15,7 @@ from dustbench.data import InputError, open_run
 from dustbench.procedures import Plan, Step, check_plan, load_plan, run_plan
 from dustbench.runtime.plans.jobs import expand
 
+pytestmark = pytest.mark.usefixtures("no_drawing", "calibrated")
 STUDY = ROOT / "examples" / "plans" / "study.toml"
 BRIEF = {
     "cycles": 1,
@@ -41,6 +42,7 @@ def test_the_example_changes_humidity_at_most_six_times_in_whole_blocks():
 
 
 @pytest.mark.slow
+@pytest.mark.computing
 def test_the_examples_report_begins_with_the_answer(cli):
     ended = cli("plan", "run", STUDY, "--bench", "virtual", "--json").json
     assert cli("report", ended["path"], "--to", "study.html").code == 0

@@ -24,6 +24,8 @@ from dustbench.runtime import Plan, Step, run_plan, run_procedure
 from dustbench.runtime.channel.places import rescue_folder
 from dustbench.runtime.runner.opening import Setup, open_station
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
+
 
 def interrupted_trial(out, config, *, recalibrate):
     """Two cycles of three on the usual bench, and the third on `config` with the dust left as it was."""
@@ -204,6 +206,7 @@ class Fills(Procedure):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it mounts a small disk")
 @pytest.mark.parametrize(("rows", "code"), [(10, "01"), (10_000, "1")])
 def test_a_disk_that_fills_at_once(tmp_path, rows, code):

@@ -17,6 +17,7 @@ from dustbench.runtime.channel.memory import Memory, recall
 from dustbench.runtime.channel.messages import Ending
 from dustbench.runtime.channel.places import shared_folder, user_state
 
+pytestmark = pytest.mark.usefixtures("no_drawing")
 SWEEP = ("run", "hv-sweep", "--bench", "virtual", "--set", "voltages=1000", "--set", "dwell=20")
 SAMPLES = ROOT / "tests" / "samples" / "format-1"
 

@@ -1,5 +1,6 @@
 """Random nights on the real classes. benchmarks/_safety_sequences.py runs 10,000."""
 
+import pytest
 from sequences import run_sequences
 
 SITUATIONS = (
@@ -14,6 +15,12 @@ SITUATIONS = (
 )
 
 
+def test_a_few_sequences_keep_the_rules():
+    assert run_sequences(10, seed=1)["sequences"] >= 10
+
+
+@pytest.mark.slow
+@pytest.mark.computing
 def test_200_sequences_keep_the_rules():
     seen = run_sequences(200)
     print(seen)

@@ -10,7 +10,7 @@ from dustbench.models.shield.geometry import Geometry, Patch
 from dustbench.models.shield.mesh import SIZINGS, make_mesh
 from dustbench.models.shield.shield import ShieldModel
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("openfoam")]
+pytestmark = [pytest.mark.slow, pytest.mark.computing, pytest.mark.usefixtures("openfoam")]
 
 COARSE = ("model", "shield", "--json", "--set", "mesh=coarse", "--set", "particles=100000")
 

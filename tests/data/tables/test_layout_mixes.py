@@ -4,6 +4,7 @@ import datetime
 import random
 
 import pytest
+from tiers import slow_except
 
 from dustbench.data.errors import InputError
 from dustbench.data.tables import WantedColumn
@@ -92,9 +93,7 @@ def written(dice):
     return ending.join(lines) + ending, known
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))]
-)
+@pytest.mark.parametrize("seed", slow_except(range(8), 0))
 def test_the_table_comes_back_or_the_cause_is_named(read, seed):
     dice, refused = random.Random(seed), 0
     for _ in range(60):
