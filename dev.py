@@ -2,7 +2,7 @@
 
     python dev.py demo | test | slow | wine | check | docs | pictures | bench | install
 
-Needs only the standard library. The environment is made in .venv when it is missing or out of date.
+Needs only the standard library. What a task needs is installed in .venv when it is missing or old.
 Further arguments go to the task, as in `python dev.py test -k journal`.
 """
 
@@ -12,13 +12,16 @@ import shutil
 import subprocess
 import sys
 import venv
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 IN_PARALLEL = ("--numprocesses", "3", "--dist", "worksteal")
+EVERY_TOOL = ("check", "docs", "test", "slow")
 
 
 def call(*command: str | Path, cwd: Path = ROOT) -> int:
@@ -30,21 +33,31 @@ def module(name: str, *arguments: str | Path, cwd: Path = ROOT) -> int:
     return call(PYTHON, "-P", "-m", name, *arguments, cwd=cwd)
 
 
-def prepare(*, tools: bool) -> None:
-    """Install the package, with the development tools if asked, unless that is already done."""
+def prepare(extras: Sequence[str]) -> None:
+    """Install the package with these extras of pyproject.toml, unless that is already done."""
     recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
     wanted = hashlib.sha256(recipe + bytes(ROOT)).hexdigest()
-    stamp = ENVIRONMENT / ("tools.stamp" if tools else "package.stamp")
-    if stamp.exists() and stamp.read_text() == wanted:
+    stamps = [ENVIRONMENT / f"{name}.stamp" for name in ("package", *extras)]
+    if all(stamp.exists() and stamp.read_text() == wanted for stamp in stamps):
         return
     print("Installing into .venv; the first time takes a few minutes.", file=sys.stderr, flush=True)
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    target = ".[dev]" if tools else "."
-    if module("pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", target):
+    target = "."
+    if extras:
+        target += f"[{','.join(extras)}]"
+    options = ("--quiet", "--no-compile", "--constraint", "constraints.txt")
+    if module("pip", "install", *options, "--editable", target):
         sys.exit("The installation failed: see pip's message above.")
-    stamp.write_text(wanted)
-    (ENVIRONMENT / "package.stamp").write_text(wanted)
+    compile_libraries(ENVIRONMENT)
+    for stamp in stamps:
+        stamp.write_text(wanted)
+
+
+def compile_libraries(folder: Path) -> None:
+    """Make byte code on every core, where pip would use one, and none for the libraries' tests."""
+    libraries_tests = r"site-packages.*[/\\]tests[/\\]"
+    module("compileall", "-qq", "-j", "0", "-x", libraries_tests, folder)
 
 
 def installed_layout() -> Path:
@@ -106,25 +119,35 @@ def demo(arguments: list[str]) -> int:
     return module("dustbench.cli", "demo", *arguments, cwd=Path.cwd())
 
 
+class Task(NamedTuple):
+    run: Callable[[list[str]], int]
+    extras: Sequence[str] = ()
+
+
 TASKS = {
-    "demo": demo,
-    "test": test,
-    "slow": slow,
-    "wine": wine,
-    "check": check,
-    "docs": docs,
-    "pictures": pictures,
-    "bench": bench,
-    "install": lambda _: 0,
+    "demo": Task(demo),
+    "test": Task(test, extras=["test"]),
+    "slow": Task(slow, extras=["test", "slow"]),
+    "wine": Task(wine),
+    "check": Task(check, extras=["check"]),
+    "docs": Task(docs, extras=["docs"]),
+    "pictures": Task(pictures, extras=["test"]),
+    "bench": Task(bench, extras=["test"]),
 }
 
 if __name__ == "__main__":
     if sys.version_info < (3, 11):  # noqa: UP036 - this script may be started by any Python
         sys.exit("dustbench needs Python 3.11 or newer.")
+    if sys.argv[1:2] == ["install"]:
+        prepare(sys.argv[2:] or EVERY_TOOL)
+        sys.exit()
     if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
         sys.exit(__doc__)
-    prepare(tools=sys.argv[1] != "demo")
+    # Without byte code, each process that a test starts would compile dustbench again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    task = TASKS[sys.argv[1]]
+    prepare(task.extras)
     try:
-        sys.exit(TASKS[sys.argv[1]](sys.argv[2:]))
+        sys.exit(task.run(sys.argv[2:]))
     except KeyboardInterrupt:
         sys.exit(130)

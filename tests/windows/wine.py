@@ -7,6 +7,7 @@ once, in build/wine; the checkout is installed into it as a wheel each time.
 import hashlib
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -106,12 +107,12 @@ def make_environment(scratch, wheel):
     call(*compiler, input=RANDOM_DLL.encode())
     versions = re.sub(r"(?im)^pyqt6.*$", "", (ROOT / "constraints.txt").read_text())
     (scratch / "constraints.txt").write_text(versions)
-    pip(
-        "install", "--target", SITE, *FOR_WINDOWS, "-c", scratch / "constraints.txt", wheel, *EXTRAS
-    )
+    options = ("--no-compile", "--no-warn-conflicts", "--constraint", scratch / "constraints.txt")
+    pip("install", "--target", SITE, *FOR_WINDOWS, *options, wheel, *EXTRAS)
     ports = SITE / "serial/tools/list_ports_windows.py"  # it asks for a function that wine 8 lacks
     stand_in = "CM_MapCrToWin32Err = lambda code, default: default"
     ports.write_text(re.sub(r"(?m)^CM_MapCrToWin32Err = .*$", stand_in, ports.read_text()))
+    runpy.run_path(str(ROOT / "dev.py"))["compile_libraries"](SITE)
     call("wineserver", "--wait")
 
 
