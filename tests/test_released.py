@@ -69,13 +69,14 @@ for package in {PACKAGES}:
     names = subprocess.check_output(
         [sys.executable, "-P", "-c", script], env=old[1], text=True
     ).split()
-    whole = [then["physics.forces"], *then["physics.optics"].modules.values()]
-    whole.append(then["instruments.devices"])
+    physics = [then["physics.forces"], *then["physics.optics"].modules.values()]
+    devices = [each for each in then["instruments.devices"].members.values() if not each.is_alias]
+    names += [f"instruments.devices.{each.name}" for each in devices if each.is_class]
     if "filler" in then["instruments.drivers.core"].modules:
         names.append("instruments.drivers.core.filler.Packaged")
     names += [
         each.path.removeprefix("dustbench.")
-        for m in whole
+        for m in physics
         for each in m.members.values()
         if each.is_public and not each.is_alias
     ]
