@@ -1,4 +1,4 @@
-"""Rehearsing, importing, recording and loading, each beside the released commit."""
+"""A trial, a rehearsal, an import, recording and loading, each beside the latest release."""
 
 import compileall
 import functools
@@ -40,7 +40,13 @@ with tempfile.TemporaryDirectory() as scratch:
     compileall.compile_dir(ROOT, quiet=2, rx=re.compile(r"[/\\](\.|tests)"))
 
     def call(command, environment):
-        return subprocess.check_output(command, cwd=scratch, env=environment, text=True)
+        return subprocess.check_output(
+            command,
+            cwd=tempfile.mkdtemp(dir=scratch),
+            env=environment,
+            text=True,
+            stderr=subprocess.DEVNULL,
+        )
 
     def timed(command, environment):
         return seconds(lambda: call(command, environment))
@@ -55,6 +61,11 @@ with tempfile.TemporaryDirectory() as scratch:
         ROOT / "examples/published/stark_7_1_failed_supply.csv",
     )
     for what, rounds, arguments in (
+        (
+            "A virtual ten-cycle trial",
+            5,
+            ("run", "soil-clean", "--bench", "virtual", "--set", "cycles=10"),
+        ),
         ("Rehearsing endurance.toml", 1, ("plan", "check", plan, "--bench", "virtual")),
         ("Importing ten rows", 5, ("import", "soil-clean", table)),
     ):

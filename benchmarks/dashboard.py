@@ -14,6 +14,7 @@ import numpy as np
 import pyqtgraph as pg
 from _measuring import report
 from PyQt6.QtWidgets import QApplication
+from released import lay_out
 
 from dustbench.data import Column, Stream
 from dustbench.data.model import Header
@@ -53,10 +54,12 @@ main()
 """
 
 
-def first_window(folder, *arguments):
+def first_window(folder, *arguments, environment=None):
     """CPU seconds from the start of `dustbench gui` to its painted window, and to its page."""
     command = [sys.executable, "-P", "-c", FIRST_WINDOW, "gui", *arguments]
-    printed = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    printed = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
+    )
     return [float(each) for each in printed.stdout.split()]
 
 
@@ -95,9 +98,18 @@ def measure(folder, points):
 
 with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
     empty, _ = min(first_window(scratch) for _ in range(3))
-    window, page = first_window(scratch, "--bench", "virtual")
+    sides = (lay_out(Path(scratch, "released")), None)
+    starts = [
+        [
+            first_window(tempfile.mkdtemp(dir=scratch), "--bench", "virtual", environment=side)
+            for side in sides
+        ]
+        for _ in range(3)
+    ]
+    (_, released_page), (window, page) = (min(each) for each in zip(*starts, strict=True))
     report("The first window, in an empty folder", f"{empty:.1f} s of CPU")
     report("With a bench", f"{window:.1f} s, and its Run page at {page:.1f} s")
+    report("That page beside the latest release", f"{released_page / page:.2f} times as fast")
     small, _, _ = measure(Path(scratch, "small"), 100_000)
     large, seek, signal = measure(Path(scratch, "large"), 10_000_000)
     peer = pg.PlotWidget()

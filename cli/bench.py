@@ -6,13 +6,16 @@ import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dustbench.cli import options
 from dustbench.cli.find_runner import in_use_elsewhere
 from dustbench.data.commands import DEFAULT_BENCH, command
+
+if TYPE_CHECKING:
+    from dustbench.instruments.bench.bench import Finding
 
 app = typer.Typer(help="Make, check, turn off or simulate a bench.", no_args_is_help=True)
 
@@ -103,39 +106,44 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Identify and read each role. Nothing is energized or moved."""
-    from dustbench.cli.output import SIMULATED, print_json, print_table, say
+    from dustbench.cli.output import SIMULATED, print_json, say
     from dustbench.runtime.runner.opening import Setup, open_station
 
     with open_station(Setup(bench, out)) as held:
-        findings = held.station.bench.inspect_all()
-        simulated = held.station.bench.simulated
+        station = held.station
+        findings, simulated = station.bench.inspect_all(), station.bench.simulated
         answered = [each.role for each in findings if each.ok]
-        warnings = held.station.bench.cautions(answered) + held.station.calibrations.warnings(
-            answered
-        )
-        warnings += filter(None, [held.station.sleep_warning])
-    failed = [each for each in findings if not each.ok]
+        warnings = station.bench.cautions(answered) + station.calibrations.warnings(answered)
+        warnings += filter(None, [station.sleep_warning])
+    failed = len(answered) < len(findings)
     if as_json:
         roles = {each.role: asdict(each) for each in findings}
         print_json({"ok": not failed, "simulated": simulated, "roles": roles, "warnings": warnings})
     else:
-        rows = (
-            (
-                f.role,
-                "ok" if f.ok else "FAILED",
-                f.identity or f.driver,
-                f.message if f.ok else "see below",
-            )
-            for f in findings
-        )
-        print_table(("Role", "State", "Instrument", "Reading"), rows)
-        for message in dict.fromkeys(each.message for each in failed):
-            say(f"{', '.join(f.role for f in failed if f.message == message)}: {message}", "red")
+        _print_findings(findings)
         for warning in warnings:
             say(f"Warning: {warning}", "yellow")
         if simulated:
             say(SIMULATED, "bold magenta")
     raise typer.Exit(1 if failed else 0)
+
+
+def _print_findings(findings: "list[Finding]") -> None:
+    """Roles that fail for one reason, as those of one instrument do, are told of together."""
+    from dustbench.cli.output import print_table, say
+
+    rows = []
+    roles_by_fault: dict[str, list[str]] = {}
+    for finding in findings:
+        instrument = finding.identity or finding.driver
+        if finding.ok:
+            rows.append((finding.role, "ok", instrument, finding.message))
+        else:
+            rows.append((finding.role, "FAILED", instrument, "see below"))
+            roles_by_fault.setdefault(finding.message, []).append(finding.role)
+    print_table(("Role", "State", "Instrument", "Reading"), rows)
+    for fault, roles in roles_by_fault.items():
+        say(f"{', '.join(roles)}: {fault}", "red")
 
 
 @app.command()

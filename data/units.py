@@ -16,6 +16,8 @@ _NAME = r"(?:[A-Za-zµμΩ°%_]{1,24}(?:\^?-?\d|[²³])?)"
 _UNIT = re.compile(rf"(?:1/)?{_NAME}(?:\s?[/*·]\s?{_NAME}){{0,3}}")
 _FAR = 2.0**40  # so far from zero that an offset costs the factor no digits
 _ALIASES = {"%RH": "%", "pct": "%", "rpm": "1/min", "1": "", "fraction": "", "days": "day"}
+_EVERYDAY = {("kV", "V"): 1e3, ("kV/s", "V/s"): 1e3, ("mA", "A"): 1e-3}
+"""Factors that nearly every bench needs. Loading pint's definitions takes a quarter of a second."""
 
 
 @functools.cache
@@ -30,6 +32,8 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     """The factor and offset that take a value in `source` to `target`."""
     if source == target:
         return 1.0, 0.0
+    if (source, target) in _EVERYDAY:
+        return _EVERYDAY[source, target], 0.0
     start, end = _pint_name(source), _pint_name(target)
     try:
         zero, far = (float(_registry().Quantity(x, start).to(end).magnitude) for x in (0.0, _FAR))

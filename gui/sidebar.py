@@ -74,6 +74,10 @@ class Sidebar(QWidget):
             states = [known[role] for role in filler.roles if role in known]
             faults = [message for ok, message in states if not ok]
             name = filler.driver if len(filler.roles) > 1 else filler.roles[0].replace("_", " ")
-            mark, look = ("✖", "bad") if faults else ("✔", "good") if states else ("○", "faint")
+            mark, look, hint = "○", "faint", f"{filler.driver} {filler.address}"
+            if faults:
+                mark, look, hint = "✖", "bad", faults[0]
+            elif states:
+                mark, look = "✔", "good"
             styled(chip, look).setText(f"{mark} {name}")
-            chip.setToolTip(tip(faults[0] if faults else f"{filler.driver} {filler.address}"))
+            chip.setToolTip(tip(hint))

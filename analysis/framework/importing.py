@@ -18,6 +18,7 @@ from dustbench.analysis.framework.samples import Sampled
 from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.errors import InputError
+from dustbench.data.events import Context
 from dustbench.data.files import slug
 from dustbench.data.model import EventKind, Header, Setting, Stream
 from dustbench.data.parameters import Parametrized, settings_of
@@ -256,7 +257,7 @@ def _record(
         sample,
         importer.operator,
         software=versions(),
-        context={"sources": sources},
+        context=Context(sources=sources).stored(),
     )
     recorder = Recorder.create(out, header, name=f"{kind}_{slug(paths[0].stem)}")
     with contextlib.closing(recorder):

@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from dustbench.physics.arrays import Floats, floats
 
@@ -51,6 +49,10 @@ class Regions:
         return np.arange(ends[-1]) + np.repeat(first - ends[:-1], below), ends
 
     def _connect(self) -> Indices:
+        # These are slow to import, and most procedures that could scan never do.
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
         (links, ends), size = self._links(), len(self.starts)
         graph: Any = csr_array((np.ones(len(links)), links, ends), shape=(size, size))
         return connected_components(graph, directed=False)[1].astype(np.intp)

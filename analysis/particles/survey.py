@@ -38,6 +38,7 @@ from dustbench.analysis.particles.scans import (
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.store import calibration_of
 from dustbench.data.errors import InputError
+from dustbench.data.events import Amended, Context
 from dustbench.data.images import read_image
 from dustbench.data.model import Header, Stream
 from dustbench.data.parameters import settings_of
@@ -252,7 +253,7 @@ def record_again(run: Run, changes: Mapping[str, object], out: Path, name: str) 
     remade = (TILES.name, PARTICLES.name, SHAPES.name)
     header = replace(
         with_settings(run.header, changes),
-        context=run.header.context | {"reanalysis_of": run.path.name},
+        context=run.header.context | Context(reanalysis_of=run.path.name).stored(),
     )
     images = dict(run.images)
     if "mask" in changes:
@@ -268,7 +269,7 @@ def record_again(run: Run, changes: Mapping[str, object], out: Path, name: str) 
             surveyor.record(recorder, images.pop(picture_name(tile.tile))(), tile, row.time)
         layout = {key: stream for key, stream in run.layout.items() if key not in remade}
         # Amendments to the old measurements would land on other rows.
-        events = [event for event in run.events if event.details.get("stream") not in remade]
+        events = [event for event in run.events if Amended.of(event).stream not in remade]
         recorder.copy(replace(run, layout=layout, images=images, events=events))
         on_failure.pop_all()
     return recorder

@@ -19,6 +19,7 @@ from dustbench.analysis.studies.comparison import Comparison
 from dustbench.analysis.studies.design import Runs, gather
 from dustbench.calibration.store import calibration_of
 from dustbench.data.errors import InputError
+from dustbench.data.events import Context
 from dustbench.data.files import require_new, slug, unused, writable_folder, write_new
 from dustbench.data.model import Event
 from dustbench.data.progress import duration_text
@@ -109,14 +110,14 @@ class Content:
 
 def _content(runs: list[Run], warnings: list[str]) -> Content:
     """A plan is summarised. Other runs are shown in full, if there are few, and overlaid."""
-    plans = {run.header.context.get("plan") for run in runs}
+    plans = {Context.of(run.header).plan for run in runs}
     if len(runs) > 1 and len(plans) == 1 and None not in plans:
         summary = summarize(runs)
         comparisons = compare_steps(summary, warnings)
         firsts = {point.step: point.runs[0] for point in reversed(summary)}
         shown = [open_run(firsts[step].path) for step in sorted(firsts)][:MOST_IN_FULL]
         parts = [
-            Part(f"Step {r.header.context['step']}, for example", r, analyze_or_explain(r))
+            Part(f"Step {Context.of(r.header).step}, for example", r, analyze_or_explain(r))
             for r in shown
         ]
         plots = summary_plots(summary, comparisons)
@@ -223,6 +224,7 @@ def _page(content: Content) -> str:
     }
     pages.globals |= {
         "picture": picture,
+        "context_of": Context.of,
         "both_ends": _both_ends,
         "calibration_of": calibration_of,
         "set_aside_series": set_aside_series,

@@ -13,6 +13,7 @@ from dustbench.analysis.studies.comparison import Comparison
 from dustbench.analysis.studies.design import counted
 from dustbench.calibration.uncertainty import NORMAL_95
 from dustbench.data.errors import InputError
+from dustbench.data.events import Context
 from dustbench.data.files import unused, write_new
 from dustbench.data.model import Setting
 from dustbench.data.results import Result
@@ -75,13 +76,9 @@ def summarize(runs: Sequence[Run]) -> Summary:
     """A job counts once: by its newest finished file. A run-in does not count."""
     points: dict[tuple[object, ...], Point] = {}
     for run in (run for run in counted(runs) if run.status == "finished"):
-        step, names = run.header.context.get("step"), run.header.context.get("swept")
-        swept = {
-            n: run.header.parameters[n]
-            for n in map(str, names if isinstance(names, list) else ())
-            if n in run.header.parameters
-        }
-        point = Point(step if isinstance(step, int) else 0, run.procedure, swept)
+        context, parameters = Context.of(run.header), run.header.parameters
+        swept = {name: parameters[name] for name in context.swept if name in parameters}
+        point = Point(context.step or 0, run.procedure, swept)
         order = map(level_order, swept.values())
         points.setdefault((point.step, point.procedure, *order), point).runs.append(run)
     return [points[key] for key in sorted(points)]
@@ -124,18 +121,18 @@ def summary_rows(summary: Summary) -> list[Row]:
 def run_rows(summary: Summary) -> list[Row]:
     """A row for each run, with its settings and results: the form that statistics programs take."""
     runs = [(point, run) for point in summary for run in point.runs]
-    runs.sort(key=lambda pair: int(str(pair[1].header.context.get("job", 0))))
+    runs.sort(key=lambda pair: Context.of(pair[1].header).job or 0)
     swept = _swept_units(summary)
     results = _whole_run_units(run for _, run in runs)
     headings = _headings(swept) + _headings(results)
     rows: list[Row] = [["run", "step", "block", "file", "started", *headings, "origin", "warnings"]]
     for point, run in runs:
-        context = run.header.context
+        context = Context.of(run.header)
         rows.append(
             [
-                context.get("job"),
+                context.job,
                 point.step,
-                context.get("block"),
+                context.block,
                 run.path.name,
                 run.header.started,
                 *_setting_cells(point, swept),
@@ -190,8 +187,8 @@ def _compare_points(points: list[Point]) -> Comparison:
 
 def _result_to_compare(runs: list[Run]) -> str:
     """The one that the plan names, or else the first that has a value."""
-    if named := runs[0].header.context.get("result"):
-        return str(named)
+    if named := Context.of(runs[0].header).result:
+        return named
     for run in runs:
         for key, result in run.results.items():
             if result.value is not None:

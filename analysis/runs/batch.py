@@ -12,6 +12,7 @@ from dustbench.analysis.framework.saving import Saved, save_figure_beside
 from dustbench.analysis.runs.reanalysis import reanalyze
 from dustbench.calibration.records import Calibration
 from dustbench.data.errors import DustbenchError
+from dustbench.data.events import Context
 from dustbench.data.storage.reading import summaries
 
 _WORTH_A_POOL = 12
@@ -37,7 +38,7 @@ def runs_to_reanalyze(
         ]
     else:
         # Where a run was reanalysed before, the newest copy carries its amendments.
-        superseded = {(r.path.parent, r.header.context.get("reanalysis_of")) for r in runs}
+        superseded = {(r.path.parent, Context.of(r.header).reanalysis_of) for r in runs}
         runs = [run for run in runs if (run.path.parent, run.path.name) not in superseded]
     if calibration is not None:
         runs = [run for run in runs if calibration.role in run.header.calibrations]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from dustbench.data.events import Context
 from dustbench.data.model import Setting
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
@@ -19,8 +20,8 @@ def setting_of(run: Run, factor: str) -> Setting:
     """A parameter of `run`; or its procedure, origin or file."""
     if factor in run.header.parameters:
         return run.header.parameters[factor]
-    sources = run.header.context.get("sources")
-    first = sources[0] if isinstance(sources, list) and sources else None
+    sources = Context.of(run.header).sources
+    first = sources[0] if sources else None
     file = Path(str(first.get("name"))) if isinstance(first, dict) else run.path
     facts = {
         FILE: file.stem,

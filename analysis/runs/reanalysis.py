@@ -15,6 +15,7 @@ from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.calibration.records import Calibration
 from dustbench.data.catalog import EXPERIMENTS
 from dustbench.data.errors import DustbenchError, InputError, unknown
+from dustbench.data.events import Amended, Context
 from dustbench.data.model import EventKind, Header
 from dustbench.data.run import Run
 from dustbench.data.software import versions
@@ -67,7 +68,8 @@ def reanalyze(
         recorder.event(EventKind.REANALYSIS, text, former=former)
     for stream, column, row, old, new in changes:
         text = f"{stream}.{column}[{row}] was amended from {old:g} to {new:g}: {reason}"
-        recorder.event(EventKind.AMENDMENT, text, stream=stream, column=column, row=row, value=new)
+        cell = Amended(stream=stream, column=column, row=row, value=new)
+        recorder.event(EventKind.AMENDMENT, text, **cell.stored())
     return conclude(recorder, run.status, run.outcome.reason if run.outcome else "")
 
 
@@ -88,8 +90,8 @@ def _amendments(run: Run, values: Mapping[str, str], reason: str) -> list[Amendm
 
 def _new_header(run: Run, path: Path, calibration: Calibration | None) -> Header:
     """The run's own, which now says where it came from, and holds any new calibration."""
-    made = {"reanalysis_of": path.name, "reanalysed_with": versions()["dustbench"]}
-    header = replace(run.header, context={**run.header.context, **made})
+    made = Context(reanalysis_of=path.name, reanalysed_with=versions()["dustbench"])
+    header = replace(run.header, context=run.header.context | made.stored())
     if calibration is None:
         return header
     _check_fits(run, calibration)

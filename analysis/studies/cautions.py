@@ -8,6 +8,7 @@ import numpy as np
 
 from dustbench.analysis.framework.results import listed
 from dustbench.analysis.studies.design import Observation
+from dustbench.data.events import Context
 from dustbench.data.run import Run
 from dustbench.data.wording import in_words
 
@@ -37,8 +38,8 @@ def _simulated_among_real(runs: Sequence[Run]) -> list[str]:
 
 
 def _imported_twice(runs: Sequence[Run]) -> list[str]:
-    contexts = [run.header.context for run in runs]
-    sources = [str(context["sources"]) for context in contexts if "sources" in context]
+    contexts = [Context.of(run.header) for run in runs]
+    sources = [str(each.sources) for each in contexts if each.sources is not None]
     if len(set(sources)) < len(sources):
         return ["One file was imported more than once, and counts each time. That is no repeat."]
     return []
@@ -83,7 +84,7 @@ def _unlike_headlines(runs: Sequence[Run], factors: Sequence[str]) -> list[str]:
 
 def _carry_over_is_only_scatter(values: Sequence[Observation]) -> bool:
     """It is in random blocks, unless some settings leave much more of the dust than others."""
-    if not all(each.place("block") for each in values):
+    if not all(each.block for each in values):
         return False
     if values[0].result.unit != "%":
         return True
@@ -117,7 +118,7 @@ def _follows_run_order(levels: list[str]) -> bool:
 
 def _carry_over(runs: Sequence[Run], *, is_harmless: bool) -> list[str]:
     unwiped = [run for run in runs if "no" in (run.text("wiped"), run.text("wipe_each"))]
-    fresh = [run.path.name for run in unwiped if not run.header.context.get("panel_runs")]
+    fresh = [run.path.name for run in unwiped if not Context.of(run.header).panel_runs]
     if len(fresh) == len(unwiped):
         return []
     if fresh or len(unwiped) < len(runs):

@@ -121,13 +121,13 @@ def _layout(
         (n, cell[k % len(cell)]) for n, cell in enumerate(cells) for k in range(len(samples[n]))
     ]
     runs, is_by_run = [each for _, each in rows], found.replicate == "run"
-    is_blocked = is_by_run and all(each.place("block") for each in runs)
+    is_blocked = is_by_run and all(each.block for each in runs)
     return Layout(
         y=floats([value for sample in samples for value in sample]),
         groups=codes_of([number for number, _ in rows]),
         factors={name: codes_of([each.level(name) for each in runs]) for name in found.factors},
-        blocks=codes_of([each.place("block") if is_blocked else "" for each in runs]),
-        plots=codes_of([each.place("plot") for each in runs]),
+        blocks=codes_of([each.block if is_blocked else "" for each in runs]),
+        plots=codes_of([each.plot for each in runs]),
         held=tuple(design.held_factors(runs, found.factors)),
         own_scatter=not is_by_run,
     )

@@ -11,6 +11,7 @@ from dustbench.analysis.framework.saving import Saved
 from dustbench.analysis.runs.labels import FILE, PATH, differing, setting_of
 from dustbench.analysis.runs.reanalysis import original_stem
 from dustbench.data.errors import InputError, unknown
+from dustbench.data.events import Context
 from dustbench.data.results import Result
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run, open_summary, summaries
@@ -35,14 +36,20 @@ class Observation:
     def level(self, factor: str) -> str:
         return str(setting_of(self.run, factor))
 
-    def place(self, kind: str) -> str:
-        """Its plan's `block`, or the whole `plot` for which the slow factors were held; or empty."""
-        context = self.run.header.context
-        return (
-            f"{self.run.path.parent} {context.get('step')} {context[kind]}"
-            if kind in context
-            else ""
-        )
+    @property
+    def block(self) -> str:
+        """Tells its plan's block from any other; empty if it has none."""
+        return self._in_its_step(Context.of(self.run.header).block)
+
+    @property
+    def plot(self) -> str:
+        """As `block`, for the whole plot in which the slow factors were held."""
+        return self._in_its_step(Context.of(self.run.header).plot)
+
+    def _in_its_step(self, number: int | None) -> str:
+        if number is None:
+            return ""
+        return f"{self.run.path.parent} {Context.of(self.run.header).step} {number}"
 
 
 def gather(given: Runs, warnings: list[str]) -> list[Run]:
@@ -69,14 +76,17 @@ def counted(runs: Sequence[Run]) -> list[Run]:
         runs, key=lambda run: (run.header.started, len(run.path.stem), run.path.stem)
     ):
         original = original_stem(run.path)
-        if not run.header.context.get("run_in"):
-            latest[run.header.started, original, str(run.header.context.get("seed"))] = run
+        context = Context.of(run.header)
+        if not context.run_in:
+            latest[run.header.started, original, str(context.seed)] = run
     # A plan's runs go by their numbers: the clock may have been set back before it was resumed.
     began = {run.path.parent: run.header.started for run in reversed(latest.values())}
 
     def turn(run: Run) -> tuple[str, int]:
-        job = run.header.context.get("job")
-        return (began[run.path.parent], job) if isinstance(job, int) else (run.header.started, 0)
+        job = Context.of(run.header).job
+        if job is None:
+            return run.header.started, 0
+        return began[run.path.parent], job
 
     return sorted(latest.values(), key=turn)
 
@@ -149,12 +159,12 @@ def choose_factors(runs: Sequence[Run], by: Sequence[str], warnings: list[str]) 
         warnings.append(f"The runs also differ in {listed(others)}, which is not allowed for.")
     if by or found:
         return list(dict.fromkeys(by)) or found
-    if all("plan" in run.header.context for run in runs):
+    if all(Context.of(run.header).plan is not None for run in runs):
         return []
     return [FILE] if len({str(setting_of(run, FILE)) for run in runs}) == len(runs) else [PATH]
 
 
 def held_factors(values: Sequence[Observation], factors: Sequence[str]) -> list[str]:
     """Those that a plan set once for a whole plot of runs."""
-    lists = [each.run.header.context.get("held") for each in values]
-    return [name for name in factors if all(isinstance(x, list) and name in x for x in lists)]
+    lists = [Context.of(each.run.header).held for each in values]
+    return [name for name in factors if all(name in held for held in lists)]

@@ -1,7 +1,9 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pymeasure.units import ureg
 
+from dustbench.data import units
 from dustbench.data.errors import InputError
 from dustbench.data.units import parse_quantity, with_unit
 
@@ -50,3 +52,8 @@ def test_with_unit():
 def test_a_unit_in_the_wrong_case_gets_a_hint(value, unit, meant):
     with pytest.raises(InputError, match=f"did you mean '{meant}'"):
         parse_quantity(value, unit)
+
+
+@pytest.mark.parametrize(("source", "target"), units._EVERYDAY)
+def test_the_everyday_factors_are_those_of_pint(source, target):
+    assert units.conversion(source, target) == (ureg.Quantity(1, source).m_as(target), 0)
