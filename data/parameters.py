@@ -46,7 +46,17 @@ class Strict(stock.Parameter, Generic[T]):
         vars(instance)[self.key] = None if value is None else parse(self.key, self, value)
 
     def convert(self, value: object) -> T:
-        """`value` as the procedure gets it. Raises InputError if it is not allowed."""
+        """Check a value, and give it the form in which the procedure gets it.
+
+        Args:
+            value: As it was typed or passed. A bare number is in the parameter's unit.
+
+        Returns:
+            The value. Any number is in the parameter's unit.
+
+        Raises:
+            InputError: If it is not allowed.
+        """
         raise NotImplementedError
 
     @property

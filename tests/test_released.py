@@ -113,17 +113,18 @@ def test_every_public_name_has_a_docstring(package):
 
 
 def explained_callables(package):
-    """Each public function and class, and each public method of those, with its signature."""
+    """Each public function and class, and each public method of those."""
     module = importlib.import_module(f"dustbench.{package}")
     for name in module.__all__:
         member = getattr(module, name)
         if inspect.isfunction(member):
             yield name, member
         elif inspect.isclass(member):
-            for key in vars(member):
-                method = inspect.unwrap(getattr(member, key, None))
-                is_ours = getattr(method, "__module__", "").startswith("dustbench.")
-                if not key.startswith("_") and is_ours and inspect.isroutine(method):
+            for key in list(vars(member)):
+                method = getattr(member, key, None)
+                is_ours = str(getattr(method, "__module__", "")).startswith("dustbench.")
+                is_method = inspect.isroutine(method) and method.__name__ == key
+                if not key.startswith("_") and is_ours and is_method:
                     yield f"{name}.{key}", method
 
 

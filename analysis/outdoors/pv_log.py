@@ -86,8 +86,10 @@ class PvLogImporter(SoilingSettings, Importer):
         if "cleaned" in frame:
             cleanings[CLEANINGS] = {"time": _cleanings(table, frame) - 1e-3}
         if is_ratio_alone:
-            return Imported(_ratio_stream(frame) | cleanings, table.started)
-        return Imported(self._power_streams(path, table, frame) | cleanings, table.started)
+            streams = _ratio_stream(frame)
+        else:
+            streams = self._power_streams(path, table, frame)
+        return Imported({**streams, **cleanings}, table.started)
 
     def _power_streams(self, path: Path, table: Table, frame: pd.DataFrame) -> Streams:
         """The log of both modules, refused or warned of if their powers cannot be compared."""

@@ -51,7 +51,11 @@ class Role:
         """Make ready for a run."""
 
     def inspect(self) -> str:
-        """Read it without energizing or moving anything, and say what was found."""
+        """Read it without energizing or moving anything.
+
+        Returns:
+            What was found, in words.
+        """
         return "ready"
 
     def close(self) -> None:

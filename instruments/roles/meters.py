@@ -102,7 +102,17 @@ class Meter(Role):
 
     @classmethod
     def default_unit(cls, *, by_hand: bool) -> str:
-        return cls.fixed_unit if cls.fixed_unit is not None else cls.typed_unit if by_hand else "V"
+        """Give the unit of its readings, for a bench file that names none.
+
+        Args:
+            by_hand: Whether a person types them.
+
+        Returns:
+            The unit. An instrument gives volts, unless the role has a fixed unit.
+        """
+        if cls.fixed_unit is not None:
+            return cls.fixed_unit
+        return cls.typed_unit if by_hand else "V"
 
     @property
     def needs_calibration(self) -> bool:
