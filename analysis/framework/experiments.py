@@ -19,8 +19,6 @@ from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run
 from dustbench.physics.arrays import floats
 
-ANALYSIS_FAILED = "The data is saved, but its analysis failed:"
-PLOT_DROPPED = "A plot cannot be drawn, and is left out."
 _MOST_PLOTS = 6
 _UFUNC_ERROR = re.compile(r"ufunc .* type (AffineScalarFunc|Variable)|convert an affine function")
 _NO_UFUNCS = (
@@ -119,10 +117,13 @@ def _drop_bad_plots(analysis: Analysis) -> None:
     plots = analysis.plots if isinstance(analysis.plots, list | tuple) else [analysis.plots]
     analysis.plots = list(filter(is_drawable, plots))
     if len(analysis.plots) < len(plots):
-        analysis.warn(
-            f"{PLOT_DROPPED} Each must be a Plot(title, Axis, Axis, [Series, …]), and a Series "
-            f"needs as many numbers in x as in y. The styles are {', '.join(get_args(Style))}."
+        text = (
+            "A plot cannot be drawn, and is left out. Each must be a Plot(title, Axis, Axis, "
+            "[Series, …]), and a Series needs as many numbers in x as in y. The styles are "
+            f"{', '.join(get_args(Style))}."
         )
+        analysis.warn(text)
+        analysis.breakdowns.append(text)
 
 
 def _place_in_own_file(error: Exception, run: Run) -> str:
@@ -169,8 +170,11 @@ def analyze_or_explain(run: Run) -> Analysis:
         return analyze(run)
     except Exception as error:
         cause = _NO_UFUNCS if _UFUNC_ERROR.search(str(error)) else describe(error)
-        text = f"{ANALYSIS_FAILED} {cause}{_place_in_own_file(error, run)}"
-        return Analysis(warnings=[text], failure=text if run.origin == "imported" else "")
+        text = (
+            f"The data is saved, but its analysis failed: {cause}{_place_in_own_file(error, run)}"
+        )
+        failure = text if run.origin == "imported" else ""
+        return Analysis(warnings=[text], breakdowns=[text], failure=failure)
 
 
 def _plain_columns(run: Run) -> Analysis:

@@ -54,6 +54,8 @@ class Analysis:
     repeats: dict[str, list[float]] = field(default_factory=dict)
     methods: list[str] = field(default_factory=list)
     simulated: bool = False
+    breakdowns: list[str] = field(default_factory=list)
+    """The warnings that tell of a mistake in the analysis's own code, and not in the data."""
 
     def _repr_html_(self) -> str:
         from dustbench.analysis.plotting.figures import html_figure

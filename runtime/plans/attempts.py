@@ -132,6 +132,7 @@ class JobRun:
 
     def _take_note_of(self, saved: Saved) -> str:
         sitting, outcome = self._sitting, saved.outcome
+        sitting.breakdowns.update(saved.analysis.breakdowns)
         if not (sitting.rehearsal or self._station.lost):
             save_figure_beside(saved, ending=name_ending(outcome.status))
         if outcome.status == "finished":

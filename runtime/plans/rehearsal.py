@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from dustbench.analysis.framework.experiments import ANALYSIS_FAILED, PLOT_DROPPED
 from dustbench.analysis.studies.design import result_key
 from dustbench.data.errors import InputError
 from dustbench.data.events import Context
@@ -26,7 +25,7 @@ from dustbench.runtime.plans.checks import (
 )
 from dustbench.runtime.plans.jobs import Job, expand
 from dustbench.runtime.plans.model import Plan
-from dustbench.runtime.plans.result import PlanResult
+from dustbench.runtime.plans.result import PlanResult, warnings_of
 from dustbench.runtime.plans.running import PlanListener, PlanRun, config_of
 from dustbench.runtime.plans.sitting import Sitting
 from dustbench.runtime.runner.calibrations import store_of
@@ -111,6 +110,7 @@ class _RehearsedPlan(PlanRun):
         self._timeline = timeline
         self._known: dict[str, tuple[float, int]] = {}
         self.skipped_sizes: list[int] = []
+        self.breakdowns: set[str] = set()
 
     def _follows_its_like(self, sitting: Sitting, job: Job) -> bool:
         last = self.jobs[job.number - 2]
@@ -129,6 +129,7 @@ class _RehearsedPlan(PlanRun):
             return ""
         asked = len(timeline.people)
         reason = super()._attempt(sitting, job, needs)
+        self.breakdowns |= sitting.breakdowns
         if is_plain and not reason and len(timeline.people) == asked:
             seconds = timeline.now() - timeline.starts[job.number]
             self._known[setting] = seconds, sitting.ledger.attempts(job)[-1].stat().st_size
@@ -157,14 +158,14 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
     demands = demands_of(plan, jobs, config)
     plan.addresses()
     timeline = _Timeline()
-    result, sizes = _run_on_twin(plan, setup, config, timeline)
+    result, sizes, breakdowns = _run_on_twin(plan, setup, config, timeline)
     if result.status == "aborted":
         raise KeyboardInterrupt
     duration, problems = timeline.now(), []
     if result.status != "finished":
         problems.append(f"The rehearsal stopped. {result.reason}")
     warnings = design_warnings(plan, jobs) + result.warnings + _unrehearsed(jobs, demands)
-    warnings += _analysis_troubles(result) + _unknown_results(result.runs)
+    warnings += breakdowns + _unknown_results(result.runs)
     if setup.bench != VIRTUAL:
         times = [now + timedelta(seconds=timeline.starts.get(job.number, duration)) for job in jobs]
         store = store_of(setup.bench, setup.out)
@@ -189,8 +190,8 @@ def rehearse(plan: Plan, setup: Setup) -> Rehearsal:
 
 def _run_on_twin(
     plan: Plan, setup: Setup, config: BenchConfig, timeline: _Timeline
-) -> tuple[PlanResult, list[int]]:
-    """Returns how it went, and the size of each run's file in bytes."""
+) -> tuple[PlanResult, list[int], list[str]]:
+    """Returns how it went, the size of each run's file in bytes, and where analyses broke down."""
     twin, mounting = config, None
     if setup.bench != VIRTUAL:
         twin, mounting = twin_of(config), Mounting.load(mounting_file(setup.bench), keep=False)
@@ -209,7 +210,9 @@ def _run_on_twin(
         rehearsed = _RehearsedPlan(plan, quiet, timeline)
         result = rehearsed.run()
         sizes = [path.stat().st_size for path in result.folder.glob("*.h5")]
-    return result, sizes + rehearsed.skipped_sizes
+    warnings = warnings_of(result.runs)
+    breakdowns = [told for text, told in warnings.items() if text in rehearsed.breakdowns]
+    return result, sizes + rehearsed.skipped_sizes, breakdowns
 
 
 def _unrehearsed(jobs: list[Job], demands: list[Demands]) -> list[str]:
@@ -218,7 +221,3 @@ def _unrehearsed(jobs: list[Job], demands: list[Demands]) -> list[str]:
         f"Step {step} is a plain PyMeasure procedure: it was not rehearsed, and its time is not counted."
         for step in dict.fromkeys(plain_steps)
     ]
-
-
-def _analysis_troubles(result: PlanResult) -> list[str]:
-    return [text for text in result.run_warnings if ANALYSIS_FAILED in text or PLOT_DROPPED in text]

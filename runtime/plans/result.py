@@ -43,8 +43,15 @@ class PlanResult:
     @property
     def run_warnings(self) -> list[str]:
         """Each text once, with the finished runs that gave it. `warnings` are the plan's own."""
-        jobs: dict[str, list[object]] = {}
-        for run in self.runs:
-            for text in run.outcome.warnings if run.outcome and run.status == "finished" else ():
-                jobs.setdefault(text, []).append(Context.of(run.header).job)
-        return [f"Run {listed(numbers)}: {text}" for text, numbers in jobs.items()]
+        return list(warnings_of(self.runs).values())
+
+
+def warnings_of(runs: list[Run]) -> dict[str, str]:
+    """For each warning of a plan's finished runs: its text after the numbers of those that gave it."""
+    jobs: dict[str, list[object]] = {}
+    for run in runs:
+        if run.outcome is None or run.status != "finished":
+            continue
+        for text in run.outcome.warnings:
+            jobs.setdefault(text, []).append(Context.of(run.header).job)
+    return {text: f"Run {listed(numbers)}: {text}" for text, numbers in jobs.items()}

@@ -59,6 +59,7 @@ class Sitting:
         finished: The numbers of the runs that have finished, in this sitting or an earlier one.
         just_finished: The number of the last run if it finished, and else 0.
         left_behind: The finished runs whose files are known not to be in the plan's folder.
+        breakdowns: The runs' warnings that tell of a mistake in an analysis's own code.
     """
 
     plan: Plan
@@ -71,6 +72,7 @@ class Sitting:
     finished: list[int] = field(default_factory=list)
     just_finished: int = 0
     left_behind: set[int] = field(default_factory=set)
+    breakdowns: set[str] = field(default_factory=set)
 
     def tell(self, title: str, text: str) -> None:
         self.news.tell(self.station.console, title, text)
