@@ -259,7 +259,7 @@ class Bench:
         """The interlocks, monitors and enable line that come with any supplies among `names`."""
         found = []
         if set(names) & set(self.names_of(Supply)):
-            found += self.names_of(meters.Door, meters.Hygrometer)
+            found += self.names_of(meters.InterlockMeter)
         found += [monitor for name in names for monitor in self._monitors_of(name)]
         for name in dict.fromkeys(names):
             found += self._enable_lines_of(name)

@@ -344,17 +344,28 @@ class HygrometerSettings(MeterSettings):
     max_humidity: Percent = 80.0
 
 
-class Hygrometer(Meter):
-    """Also an interlock. If a person reads it, what they typed last is what counts."""
+class InterlockMeter(Meter):
+    """A sensor that can forbid high voltage. Every supply that is opened brings it along."""
+
+    period: float
+    """Seconds between its checks."""
+
+    def join(self) -> None:
+        super().join()
+        self.context.safety.interlocks.append(self)
+
+    def objection(self, *, fresh: bool = False) -> str:
+        """Why the voltage must be off; empty if it may be on. It is `fresh` just before it goes on."""
+        raise NotImplementedError
+
+
+class Hygrometer(InterlockMeter):
+    """If a person reads it, what they typed last is what counts."""
 
     Settings = HygrometerSettings
     settings: HygrometerSettings
     fixed_unit = "%"
     period = 1.0
-
-    def join(self) -> None:
-        super().join()
-        self.context.safety.interlocks.append(self)
 
     def objection(self, *, fresh: bool = False) -> str:
         last = self.context.readouts.get(self.name)
@@ -365,15 +376,11 @@ class Hygrometer(Meter):
         return ""
 
 
-class Door(Meter):
-    """An interlock that reads 1 while the enclosure is open."""
+class Door(InterlockMeter):
+    """It reads 1 while the enclosure is open."""
 
     fixed_unit = ""
     period = 0.25
-
-    def join(self) -> None:
-        super().join()
-        self.context.safety.interlocks.append(self)
 
     def objection(self, *, fresh: bool = False) -> str:
         if self.by_hand and not fresh:
