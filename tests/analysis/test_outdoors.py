@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from tiers import slow_except
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 RATES = {
@@ -12,7 +13,7 @@ OTHERS = ("qut_20170828_20170901", "qut_20170905_20170913", "wodonga_20230209_20
 
 
 @pytest.mark.draws
-@pytest.mark.parametrize("name", [*RATES, *OTHERS])
+@pytest.mark.parametrize("name", slow_except([*RATES, *OTHERS], "ablrf_20230419_20230423"))
 def test_the_mirror_campaigns(cli, reference, name):
     reply = cli("import", "mirror-soiling", reference / "mirror-soiling" / f"{name}.xlsx", "--json")
     rates = [key for key in reply.json["results"] if key.startswith("rate.")]

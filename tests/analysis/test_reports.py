@@ -103,6 +103,7 @@ def test_pymeasure_results_import_without_their_module(cli, reference):
     assert run.text("procedure").rpartition(".")[0] not in set(sys.modules) - before
 
 
+@pytest.mark.usefixtures("no_drawing")
 @pytest.mark.parametrize(
     ("name", "rows", "first"),
     [
@@ -133,6 +134,7 @@ def test_a_figure_or_a_folder_given_by_mistake(cli, published):
     assert "is a folder" in cli("import", "images", ".").err
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_long_series_does_not_bury_the_headline(cli, tmp_path):
     rows = "".join(f"{cycle},95,85,94.{cycle % 7}\n" for cycle in range(1, 41))
     (tmp_path / "long.csv").write_text(f"cycle,before,soiled,cleaned\n{rows}")
@@ -151,6 +153,7 @@ def test_a_long_series_does_not_bury_the_headline(cli, tmp_path):
         assert "Recovery in cycle 20" in folded
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_an_assumed_area_is_said_in_the_report(cli, tmp_path):
     table = tmp_path / "coupons.csv"
     table.write_text("day,coupon,mass (g)\n0,bare,10.0000\n7,bare,10.0140\n14,bare,10.0281\n")

@@ -82,7 +82,7 @@ def test_it_shows_what_the_operator_saw(qtbot, trial):
     assert window.player.now == trial.duration
 
 
-@pytest.mark.parametrize("name", slow_except(PROCEDURES.entries(), "soil-clean", "charge-decay"))
+@pytest.mark.parametrize("name", slow_except(PROCEDURES.entries(), "soil-clean"))
 def test_every_experiment_can_be_shown_at_every_stage(qtbot, out, name):
     done = virtual(out, name, **SHORT.get(name, {}))
     run = done.run
@@ -103,6 +103,7 @@ def test_every_experiment_can_be_shown_at_every_stage(qtbot, out, name):
     assert window.minimumSizeHint().width() <= 1366
 
 
+@pytest.mark.slow
 def test_a_click_on_the_map_opens_that_tile(qtbot, out):
     window = ReplayWindow(virtual(out, "dda-scan").saved.path)
     qtbot.addWidget(window)

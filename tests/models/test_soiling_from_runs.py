@@ -15,6 +15,7 @@ def discs(tmp_path):
     return tmp_path / "d.png"
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_imported_pictures_give_the_loading(cli, model, discs):
     run = cli("import", "images", discs, "--set", "pixel_size=1", "--json").json["path"]
     reply = model("soiling-loss", run=run, incidence=0, clean=90, measured=81)
@@ -25,6 +26,8 @@ def test_imported_pictures_give_the_loading(cli, model, discs):
     assert not any("SIMULATED" in warning for warning in reply.json["warnings"])
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_a_simulated_trial_stands_beside_its_prediction(cli, model, tmp_path):
     settings = ("scans=yes", "cycles=1", "scan_width=1", "scan_height=1")
     pairs = [part for setting in settings for part in ("--set", setting)]

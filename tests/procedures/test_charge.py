@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import truths
 from benches import twin, virtual, within
+from tiers import slow_except
 
 from dustbench.data import InputError
 from dustbench.instruments.virtual.world import charge, stage
@@ -44,6 +45,8 @@ def test_too_little_to_weigh(out, voltage):
     assert "Too little fell" in done.warnings
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_flat_from_900_volts_and_falling_in_humid_air(out):
     low, dry, fifty, humid = (
         virtual(out, "charge-to-mass", soak_time=10, **QUICK, **each)
@@ -140,7 +143,7 @@ def test_calibrations_find_the_true_gain(tmp_path, role, slope):
 
 
 @pytest.mark.parametrize("record_time", [20, 300])
-@pytest.mark.parametrize("baud", [1200, 4800, 19200])
+@pytest.mark.parametrize("baud", slow_except([1200, 4800, 19200], 1200))
 def test_a_decay_over_a_slow_line_is_whole(tmp_path, baud, record_time):
     def pace(held):
         held.station.bench.open(["probe"])

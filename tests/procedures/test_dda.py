@@ -92,6 +92,8 @@ def test_the_stored_tiles_give_the_same_results(trial):
     assert again.header.origin == "simulated"
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_overlap_is_counted_once(out):
     small, large = (virtual(out, "dda-scan", overlap=share, **AREA) for share in (5, 45))
     assert len(large.run.images) > 2 * len(small.run.images)
@@ -109,6 +111,8 @@ def test_the_control_trial_clears_nothing_and_needs_no_reflectometer(out):
     assert done["initial_reflectance"].value == 81.9
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("fault", "value", "words"),
     [("blur", 5, "out of focus"), ("lamp", 400, "overexposed"), ("lamp", 0, "black")],
@@ -139,6 +143,8 @@ def test_too_large_an_area_is_refused(out, area, message):
         virtual(out, "dda-scan", **area)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_soil_clean_can_scan_at_each_stage(out):
     done = virtual(out, "soil-clean", scans=True, cycles=2, dust_time=40, stability=0, **ONE_TILE)
     assert done.run.streams["tiles"].stage.tolist() == ["clean", "soiled", "cleaned"] * 2
@@ -152,6 +158,8 @@ def test_the_rendered_grains_weigh_what_the_panel_holds(trial):
     assert grams / 0.02**2 == pytest.approx(soiled.loading.sum(), rel=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_glass_between_wide_opaque_electrodes_is_examined_in_replay_too(tmp_path, monkeypatch):
     monkeypatch.setattr(microscope, "ELECTRODE_WIDTH", 500.0)
     monkeypatch.setitem(microscope._SHADE, "electrode", microscope._SHADE["dust"])

@@ -139,6 +139,8 @@ def test_a_bench_with_no_instruments_at_all(tmp_path):
     assert sum("EDS supply OFF" in text for text in prompts) == 4
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize("model", ["keithley2000", "pm100", "controller"])
 def test_other_photodiode_meters(tmp_path, model):
     done, truth = truths.soil_clean(

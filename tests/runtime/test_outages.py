@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 from benches import QUICK_TRIAL, twin, wait_until
+from tiers import slow_except
 
 from dustbench.data import Column, Stream, open_run
 from dustbench.data.storage import recorder
@@ -60,7 +61,7 @@ def carry_out(out, steps, outages, config=None, **plan):
 
 
 @pytest.mark.parametrize("role", ["reflectometer", "duster"])
-@pytest.mark.parametrize("policy", ["stop", "retry", "skip"])
+@pytest.mark.parametrize("policy", slow_except(["stop", "retry", "skip"], "stop"))
 def test_a_trial_goes_on_in_its_file_with_nobody_there(tmp_path, role, policy):
     outages, step = Outages(role, 300, at_step(2)), Step(procedure="soil-clean", set=TRIAL)
     result = carry_out(tmp_path, [step], outages, on_failure=policy)
@@ -82,6 +83,8 @@ def test_the_opening_span_check_holds_across_an_outage(tmp_path):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("procedure", "settings", "role", "stream", "column", "expected"),
     [
@@ -213,6 +216,8 @@ def test_each_of_several_loops_goes_on_where_it_was(tmp_path, place):
     assert (outages.count, run.table(LEVELS).n.tolist()) == (1, [1, 2, 3, 11, 12, 13])
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_a_balance_that_comes_back_zeroed_spoils_no_result(tmp_path):
     class Zeroed(Outages):
         def strike(self):

@@ -289,7 +289,6 @@ def test_a_fault_at_a_random_moment(tmp_path, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.draws
 @pytest.mark.computing
 @pytest.mark.parametrize(
     "path",  # the study has a test of its own

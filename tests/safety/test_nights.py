@@ -11,6 +11,7 @@ import time
 import psutil
 import pytest
 from benches import Lab, wait_until
+from tiers import slow_except
 from ways_out import hold
 
 from dustbench.data import DustbenchError, open_run
@@ -57,7 +58,10 @@ def status(cli, *words):
     return cli("status", "--json", *words).json
 
 
-@pytest.mark.parametrize("command", ["bench off", "stop", "run hv-sweep --yes", "bench check"])
+@pytest.mark.parametrize(
+    "command",
+    slow_except(["bench off", "stop", "run hv-sweep --yes", "bench check"], "bench off", "stop"),
+)
 def test_no_command_takes_another_instruments_word(tmp_path, cli, command):
     with Lab(tmp_path) as lab:
         crash(lab)

@@ -40,6 +40,8 @@ def test_blobs_are_those_of_imagej(reference, tmp_path, threshold):
         size_distribution(run)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("name", "published", "error"),
     [
