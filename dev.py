@@ -98,12 +98,19 @@ def pictures(arguments: list[str]) -> int:
     return max(call(PYTHON, "-P", scripts / f"{name}.py") for name in names)
 
 
+def pytest(*arguments: str) -> int:
+    # Linux would give the memory of each large array back at once, and fetch it again for the next.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 * 2**20))
+    return module("pytest", *arguments)
+
+
 def test(arguments: list[str]) -> int:
-    return module("pytest", *(arguments or IN_PARALLEL))
+    return pytest(*(arguments or IN_PARALLEL))
 
 
 def slow(arguments: list[str]) -> int:
-    return module("pytest", "-m", "slow", *(arguments or IN_PARALLEL))
+    return pytest("-m", "slow", *(arguments or IN_PARALLEL))
 
 
 def wine(arguments: list[str]) -> int:

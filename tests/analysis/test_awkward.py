@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from made_up import run_of
 from scipy.optimize import curve_fit
+from tiers import slow_except
 
 from dustbench.analysis import analyze
 from dustbench.analysis.eds import eds_efficiency
@@ -152,7 +153,7 @@ def test_a_year_agrees_with_rdtools(imported):
     assert [ours[f"spell_start.{n + 1}"].value for n in range(6)] == (rains + 1).tolist()
 
 
-@pytest.mark.parametrize("fault", ["clipped", "frozen", "gap", "rains"])
+@pytest.mark.parametrize("fault", slow_except(["clipped", "frozen", "gap", "rains"], "rains"))
 def test_a_logs_rate_survives(imported, fault):
     period = {"rains": 5, "gap": 15}.get(fault, 30)
     table = log(lambda t: 1 - 0.003 * (t % period), 30)

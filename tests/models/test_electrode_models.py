@@ -90,6 +90,8 @@ def test_forces_at_the_papers_field(model):
     assert closer.value("smallest_removed") == pytest.approx(29, rel=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("name", "result"),
     [("eds-forces", "smallest_removed"), ("electrode-design", "predicted_best_gap")],

@@ -108,6 +108,8 @@ def test_decay_is_faster_in_humid_air(out):
     assert taus == pytest.approx([1.457, 1.147], rel=0.02)  # Stark's Dubai sand
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize("model", ["hp34401a", "keithley2000", "controller"])
 def test_decay_with_each_meter(tmp_path, model):
     done, truth = truths.charge_decay(tmp_path, 0, config=twin({"probe": model}))

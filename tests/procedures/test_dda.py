@@ -86,6 +86,8 @@ def test_replay_fills_the_map_in_and_opens_its_tiles(trial):
     assert f"{soiled.values[1, 1]:.3g} %" in picture.title
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_the_stored_tiles_give_the_same_results(trial):
     again = remeasure(trial[0].saved.path)
     assert again.outcome.results == trial[0].saved.outcome.results

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import truths
 from benches import virtual, within
+from tiers import slow_except
 
 from dustbench.data import open_run
 from dustbench.instruments.virtual.world import coupons, field
@@ -65,7 +66,10 @@ def test_three_failed_cleanings_stop_and_notify(out):
 
 
 @pytest.mark.parametrize(
-    "fault", ["shaded-module", "dead-module", "dead-pyranometer", "silent-pyranometer@10"]
+    "fault",
+    slow_except(
+        ["shaded-module", "dead-module", "dead-pyranometer", "silent-pyranometer@10"], "dead-module"
+    ),
 )
 def test_a_fault_raises_the_alarm_and_starts_no_cleaning(out, fault):
     done = virtual(out, "pv-monitor", faults=[fault], **FAST_SOILING)

@@ -24,6 +24,8 @@ def test_a_calibration_ends_with_the_panel_back(tmp_path, procedure):
     assert virtual(tmp_path, procedure).world.state.mounted == "panel"
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize("first", [SPANNED, SIEVED])
 def test_a_plan_asks_for_the_panel_once_after_it_was_taken_away(tmp_path, first):
     result = run_plan(Plan(steps=[first, ALONE, ALONE], wipe=False), bench="virtual", out=tmp_path)

@@ -67,6 +67,8 @@ def test_a_seed_gives_the_same_results_whatever_ran_before(out, tmp_path):
     assert results[0] == results[1] == results[2]
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_drift_is_not_read_as_soiling(out):
     done, truth = truths.soil_clean(out, 0, faults=["led-drift@100"], stability=1, cycles=8)
     assert done["led_drift"].value < -1.4

@@ -132,6 +132,8 @@ def test_a_sweep_that_tripped_is_resumed_at_its_step(tmp_path):
     assert run.table(run.layout["sweep"]).step.tolist() == sorted([1, 2, 3] * 5)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_skipped_runs_are_named_and_resumed(tmp_path):
     steps = [Step(procedure="soil-clean", set=TRIAL, repeats=2)]
     policy = {"on_failure": "skip", "patience": "1 min"}
@@ -234,6 +236,8 @@ def test_a_balance_that_comes_back_zeroed_spoils_no_result(tmp_path):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(("finished", "told"), [(False, "starts again"), (True, "file has gone")])
 def test_a_file_that_goes_while_it_is_closed_is_missed(tmp_path, finished, told):
     class Deleter(Outages):

@@ -23,6 +23,8 @@ def shortest_break():
     return way
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("phase", "what", "then", "rule"),
     [
