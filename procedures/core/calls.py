@@ -4,7 +4,9 @@ A parameter may be called `steps` or `wait`, as in many PyMeasure procedures. It
 method of that name, which is a mistake only if the class also calls it.
 """
 
+import contextlib
 import dis
+import functools
 import inspect
 import sys
 from collections.abc import Iterator
@@ -14,11 +16,30 @@ from types import CodeType
 def methods_called(kind: type) -> set[str]:
     """Each NAME for which the body of the class `kind` has a call `self.NAME(...)`."""
     names: set[str] = set()
-    for member in vars(kind).values():
-        function = member.fget if isinstance(member, property) else member
-        if inspect.isfunction(function):
-            names.update(_calls_in(inspect.unwrap(function).__code__))
+    waiting, seen = list(vars(kind).values()), set()
+    while waiting:
+        member = waiting.pop()
+        if inspect.isfunction(member):
+            if member in seen:
+                continue
+            seen.add(member)
+            names.update(_calls_in(member.__code__))
+        waiting += _wrapped_by(member)
     return names
+
+
+def _wrapped_by(member: object) -> list[object]:
+    """What a decorator has put out of sight."""
+    if isinstance(member, property):
+        return [member.fget, member.fset, member.fdel]
+    if isinstance(member, functools.cached_property):
+        return [member.func]
+    found = [inspect.getattr_static(member, "__wrapped__", None)]
+    if inspect.isfunction(member):
+        for cell in member.__closure__ or ():
+            with contextlib.suppress(ValueError):  # that of `super()` is not filled yet
+                found.append(cell.cell_contents)
+    return [each for each in found if inspect.isfunction(each)]
 
 
 def _calls_in(code: CodeType) -> Iterator[str]:
@@ -46,4 +67,5 @@ def _is_for_a_call(steps: list[dis.Instruction], place: int) -> bool:
     else:
         is_marked = lookup.opname == "LOAD_METHOD"
     beside = place + 1 if sys.version_info >= (3, 13) else place - 2
-    return is_marked or steps[beside].opname == "PUSH_NULL"
+    looks_further = steps[place + 1].opname == "LOAD_ATTR"  # as in self.text.format(**values)
+    return is_marked or (steps[beside].opname == "PUSH_NULL" and not looks_further)

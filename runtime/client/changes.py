@@ -25,6 +25,7 @@ def _facts(viewer: Viewer) -> dict[Change, tuple[object, ...]]:
             viewer.remote is None,
             viewer.idle,
             viewer.stopping,
+            viewer.orders,  # one may be over before the next poll, after a widget has seen it begin
             status.pid,
             status.state,
             status.paused,

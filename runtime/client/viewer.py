@@ -43,6 +43,7 @@ class Viewer:
         status: Its state is FREE while no runner is alive. Until a bench is chosen, its `hv` and
             `alarm` are those of any bench of this account.
         elsewhere: What to say of another bench whose voltage is not off.
+        orders: How many requests and stops it has been given.
     """
 
     def __init__(self, out: Path) -> None:
@@ -52,7 +53,7 @@ class Viewer:
         self.remote: Remote | None = None
         self.queue, self.launcher = RunQueue(), Launcher()
         self.elsewhere = ""
-        self.polls = 0
+        self.polls = self.orders = 0
         self._pending: Message | None = None
         self._awaited: _Awaited | None = None
         self._stopping: list[threading.Thread] = []
@@ -125,6 +126,7 @@ class Viewer:
     def request(self, message: Message) -> None:
         """Send it as soon as the runner is idle."""
         self._pending = message
+        self.orders += 1
 
     def release_queue(self) -> None:
         """Go on with the queue, however the last run ended."""
@@ -133,6 +135,7 @@ class Viewer:
     def hv_off(self) -> None:
         """With no bench chosen, it stops every bench that is in use. It does not wait."""
         self._pending, self.queue.held = None, True
+        self.orders += 1
         benches = [self.bench] if self.bench else _benches_of_note()
         self._stopping = [thread for thread in self._stopping if thread.is_alive()]
         for bench in benches:

@@ -100,6 +100,15 @@ def test_each_change_is_told_once_and_by_its_name(facts, change):
     assert set(finder.changes()) - {Change.READINGS} == set()
 
 
+def test_an_order_that_is_over_within_one_poll_is_a_change():
+    viewer = Viewer(Path())
+    finder = ChangeFinder(viewer)
+    for order in (viewer.hv_off, lambda: viewer.request(FIRST.message())):
+        finder.changes()
+        order()
+        assert Change.ACTIVITY in finder.changes()
+
+
 def test_a_runner_that_falls_silent_is_a_change(monkeypatch):
     viewer, now = Viewer(Path()), time.time()
     viewer.status = RunnerStatus(updated=now)
