@@ -83,9 +83,8 @@ def virtual_calibrations(tmp_path_factory):
 
 @pytest.fixture
 def calibrated(virtual_calibrations, tmp_path):
-    """Virtual runs in `tmp_path`, or by `cli`, find that calibration and need not make it again."""
-    for out in (tmp_path, tmp_path / "runs"):
-        shutil.copytree(virtual_calibrations, out / virtual_calibrations.name)
+    """Virtual runs that are saved in `tmp_path` find that calibration, and do not make it again."""
+    shutil.copytree(virtual_calibrations, tmp_path / virtual_calibrations.name)
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from dustbench.procedures import BenchProcedure, Plan, Step, check_plan, load_pl
 from dustbench.runtime.channel.remote import Remote
 from dustbench.runtime.plans.jobs import expand
 
-pytestmark = pytest.mark.usefixtures("no_drawing", "calibrated")
+pytestmark = pytest.mark.usefixtures("no_drawing")
 SWEEP = '[[steps]]\nprocedure = "hv-sweep"\nset = { voltages = "1 kV", dwell = 20 }\n'
 TRIAL = '[[steps]]\nprocedure = "soil-clean"\n'
 TRIAL += "set = { cycles = 3, stability = 0, clean_time = 30, span_check = false }\n"
