@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from made_up import MAKERS, Fault
 from scipy.stats import binom
+from tiers import slow_except
 
 from dustbench.analysis import analyze
 
@@ -78,7 +79,9 @@ def silent_errors(make, size, fault, count):
 
 
 @EACH
-@pytest.mark.parametrize("fault", [Fault.WRONG_SIGN, Fault.WILD], ids=lambda fault: fault.name)
+@pytest.mark.parametrize(
+    "fault", slow_except([Fault.WRONG_SIGN, Fault.WILD], Fault.WILD), ids=lambda fault: fault.name
+)
 def test_a_gross_fault_is_warned_of(make, fault):
     assert [error for size in (3, 6) for error in silent_errors(make, size, fault, 3)] == []
 

@@ -21,6 +21,7 @@ def quickly(monkeypatch):
     monkeypatch.setattr(discovery, "_LISTEN", 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["keithley2000", "keithley6514", "controller", "mt-sics", "grbl"])
 def test_its_lines_open_the_instrument_by_a_stable_name(cli, tmp_path, monkeypatch, name):
     role = {"keithley6514": "electrometer", "mt-sics": "balance"}.get(name, "reflectometer")

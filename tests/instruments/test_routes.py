@@ -144,6 +144,8 @@ def test_pymeasures_client_agrees_with_the_generators_emulator(tmp_path):
         theirs.adapter.close()
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_the_trial_gives_the_same_with_none_of_our_controller(tmp_path):
     found = [
         virtual(tmp_path, "soil-clean", config=twin(models), cycles=3, stability=0)

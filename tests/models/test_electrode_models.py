@@ -31,6 +31,8 @@ def best_fit(table):
     return min(fits, key=lambda fit: fit.cost)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_the_four_constants_are_the_best_fit_to_the_chrome_table_alone(chrome):
     best = best_fit(chrome.to_numpy())
     assert astuple(stark.FITTED) == pytest.approx(best.x * UNITS, rel=1e-3)

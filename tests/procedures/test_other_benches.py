@@ -16,6 +16,8 @@ def out(tmp_path_factory):
     return tmp_path_factory.mktemp("benches")
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     ("settings", "name", "low", "high"),
     [

@@ -140,6 +140,8 @@ def test_a_plan_ends_with_a_table_and_records_the_panels_past(cli, plan):
     assert cli("plan", "resume", path, *VIRTUAL).json["runs"] == reply["runs"]
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_wiping_between_steps(cli, plan):
     catch = (
         '[[steps]]\nprocedure = "charge-to-mass"\nset = { cup_on_balance = true, repeats = 1 }\n'
@@ -314,6 +316,8 @@ def test_the_plain_names_are_kept_for_the_finished_plan(cli, plan):
     assert {file.name for file in folder.iterdir()} == names
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_a_plan_ends_with_its_runs_warnings(cli, plan):
     step = '[[steps]]\nprocedure = "charge-to-mass"\nset = { voltage = 700 }\nrepeats = 2\n'
     printed = cli("plan", "run", plan(step), "--bench", "virtual").out

@@ -122,6 +122,8 @@ def removal(tmp_path_factory):
     return measure, measure()
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize(
     "settings",
     [

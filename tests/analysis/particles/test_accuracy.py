@@ -117,6 +117,8 @@ def test_wide_electrodes_that_hide_the_dust_stay_left_out():
     assert found.coverage == pytest.approx(100 * DOTS[~found.left_out].mean(), rel=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize("shade", [120, 240])
 @pytest.mark.parametrize("width", [14, 40])
 @pytest.mark.parametrize("offset", [0, 14, 50])
@@ -145,6 +147,8 @@ def scanned(method, electrodes, pictures):
     return np.transpose(coverages), found
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 @pytest.mark.parametrize("particles", ["auto", "dark"])
 @pytest.mark.parametrize(("width", "offset"), [(30, 20), (40, 0), (40, 20), (50, 0), (50, 20)])
 def test_a_scan_finds_the_dust_between_opaque_electrodes_of_any_width(particles, width, offset):

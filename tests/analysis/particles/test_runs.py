@@ -122,6 +122,8 @@ def test_the_counts_that_level_100_allows(size, allowed):
     assert level == pytest.approx(100, rel=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.computing
 def test_reanalyze_finds_particles_again(cli, tmp_path):
     cv2.imwrite(str(tmp_path / "mask.png"), np.uint8(255) * (ROWS < 60))
     run = imported(tmp_path, GREY, GREY, mask=str(tmp_path / "mask.png"))

@@ -111,6 +111,7 @@ def edge_time(times, volts, first, second):
     return ends[ends > start][0] - start
 
 
+@pytest.mark.slow
 def test_the_largest_capture_measures_a_1_hz_wave(pico):
     do(pico, "EDS:VOLT 1000", "EDS:FREQ 1", "EDS ON", "EDS:CAPT 6000,400")
     assert pico.ask("EDS:DATA? 5999,1").startswith("ERR 9,")
