@@ -4,11 +4,7 @@ from dustbench.data.errors import DustbenchError
 
 
 class InstrumentError(DustbenchError):
-    """An instrument refused a command, or has no valid reading.
-
-    Args:
-        *args: The message, which says what happened.
-    """
+    """An instrument refused a command, or has no valid reading."""
 
 
 class CommunicationError(InstrumentError):
@@ -20,11 +16,7 @@ class OverrangeError(InstrumentError):
 
 
 class TripError(DustbenchError):
-    """An interlock turned the high voltage off, or it could not be confirmed to be off.
-
-    Args:
-        *args: The message, which says what happened.
-    """
+    """An interlock turned the high voltage off, or it could not be confirmed to be off."""
 
 
 class StopError(DustbenchError):
