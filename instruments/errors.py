@@ -16,7 +16,16 @@ class OverrangeError(InstrumentError):
 
 
 class TripError(DustbenchError):
-    """An interlock turned the high voltage off, or it could not be confirmed to be off."""
+    """An interlock turned the high voltage off, or it could not be confirmed to be off.
+
+    Args:
+        *args: The whole message.
+        reason: The part of it that says why, such as "the door is open." By default, all of it.
+    """
+
+    def __init__(self, *args: object, reason: str = "") -> None:
+        super().__init__(*args)
+        self.reason = reason or str(self)
 
 
 class StopError(DustbenchError):

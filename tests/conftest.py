@@ -32,6 +32,11 @@ def pytest_collection():
         gc.enable()
 
 
+def pytest_collection_modifyitems(items):
+    """A test that takes minutes starts first, so that no core is left idle while it ends."""
+    items.sort(key=lambda item: item.get_closest_marker("takes_minutes") is None)
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of outside data with known answers, which is not part of the repository."""

@@ -44,6 +44,8 @@ class SetupPage(QWidget):
         super().__init__()
         self._link, self._pages, self._ask = link, pages, ask
         self._roles: dict[str, dict[str, object]] = {}
+        self._offered: dict[str, str] = {}
+        """The role that each choice of the Add menu stands for."""
         self._remark = ""
         self.editor = RoleEditor()
         self.place, self.report, self.text = Elided("title"), report_box(104), code_editor()
@@ -169,7 +171,7 @@ class SetupPage(QWidget):
 
     def _add(self, choice: str) -> None:
         if choice != ADD:
-            self._restructure(self.document.add_role, choice.partition(":")[0])
+            self._restructure(self.document.add_role, self._offered[choice])
 
     def _take_text(self) -> None:
         if self.tabs.currentWidget() is self.text:
@@ -185,10 +187,9 @@ class SetupPage(QWidget):
             self._roles = self.document.roles()
         except DustbenchError as error:
             self._roles, self._remark = {}, f"{error} Correct it under “As text”."
-        self.add.offer(
-            [ADD, *(f"{n}: {spec.purpose}" for n, spec in ROLES.items() if n not in self._roles)],
-            ADD,
-        )
+        missing = [spec for name, spec in ROLES.items() if name not in self._roles]
+        self._offered = {f"{spec.name}: {spec.purpose}": spec.name for spec in missing}
+        self.add.offer([ADD, *self._offered], ADD)
         self._show_table()
         self.table.selectRow(["", *self._roles].index(role) if role in self._roles else 0)
         self._show_state()

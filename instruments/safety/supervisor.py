@@ -209,7 +209,7 @@ class Supervisor:
             except Exception as error:
                 objection = _unreadable(interlock, error)
             if objection:
-                self.halt(TripError(f"{_NOT_ON}{objection.rstrip('.')}."))
+                self.halt(_trip_error(_NOT_ON, objection))
         self.check()
         with self.lock:
             if self.live and not self._interlock_watchers:
@@ -410,7 +410,12 @@ class Supervisor:
 
 
 def tripped(reason: str) -> TripError:
-    return TripError(f"High voltage was turned off: {reason.rstrip('.')}.")
+    return _trip_error("High voltage was turned off: ", reason)
+
+
+def _trip_error(opening: str, reason: str) -> TripError:
+    reason = f"{reason.rstrip('.')}."
+    return TripError(opening + reason, reason=reason)
 
 
 def _unreadable(interlock: Interlock, error: Exception) -> str:

@@ -468,7 +468,7 @@ class Switchgear:
         text = f"Switch the {role.title} OFF, and confirm that its meter reads zero."
         text = f"{text} {role.device.refusal()}".strip()
         if isinstance(cause, TripError) and self.is_on:
-            text += f" The bench has tripped: {str(cause).partition(': ')[2] or cause}"
+            text += f" The bench has tripped: {cause.reason}"
         may_be_on = self.phase not in table.SAFE
         self._context.ask(
             Prompt(text, ActionKind.SUPPLY.of(self.name), touch=False, urgent=may_be_on)

@@ -126,6 +126,7 @@ def test_an_unclear_answer_still_gives_the_means_and_the_likeliest_effect():
 
 @pytest.mark.slow
 @pytest.mark.computing
+@pytest.mark.takes_minutes
 @pytest.mark.parametrize("layout", ["two", "balanced", "unbalanced", "factorial", "split plot"])
 def test_with_no_true_effect_it_finds_one_3_to_7_times_in_100(layout):
     sizes, finds = {"two": (2, 5), "balanced": (3, 3, 3), "unbalanced": (2, 6, 3)}, []

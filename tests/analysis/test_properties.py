@@ -36,6 +36,7 @@ def held(make, size, count):
 
 @pytest.mark.slow
 @pytest.mark.computing
+@pytest.mark.takes_minutes
 @EACH
 def test_intervals_hold_92_to_98_percent_at_every_size(make):
     """Over all sizes that is so exactly; at each, within what so many tries can tell."""
@@ -88,6 +89,7 @@ def test_a_gross_fault_is_warned_of(make, fault):
 
 @pytest.mark.slow
 @pytest.mark.computing
+@pytest.mark.takes_minutes
 @EACH
 def test_no_result_is_both_wrong_and_unwarned(make):
     faults = [fault for fault in Fault if fault is not Fault.NONE]

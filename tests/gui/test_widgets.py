@@ -147,6 +147,13 @@ def test_a_plan_that_cannot_be_shown_as_steps_says_why_in_full(window):
     assert "Unknown procedure 'nope'" in page.step.remark.text()
 
 
+def test_a_role_is_added_from_its_line_in_the_menu(window):
+    window.go("Set up")
+    page = window.setup_page
+    page.add.textActivated.emit("pyranometer: irradiance on the modules")
+    assert "pyranometer" in page.document.roles()
+
+
 def test_a_scale_bar_is_as_long_as_it_says(qtbot):
     import numpy as np
 

@@ -17,6 +17,7 @@ CASES = {
 
 @pytest.mark.slow
 @pytest.mark.computing
+@pytest.mark.takes_minutes
 @pytest.mark.parametrize("case", CASES)
 def test_coverage(tmp_path, case):
     run, names = CASES[case]

@@ -9,6 +9,7 @@ from benches import virtual
 from dustbench.data.progress import Progress
 from dustbench.instruments import Hv, Switch, TripError
 from dustbench.instruments.errors import CommunicationError
+from dustbench.instruments.safety.supervisor import tripped
 from dustbench.instruments.safety.table import Phase, Voltage
 from dustbench.procedures import BenchProcedure, Needs, Plan, Step
 from dustbench.runtime.plans.running import PlanRun
@@ -117,3 +118,8 @@ def test_a_soak_is_marked_in_its_event(tmp_path):
     done = virtual(tmp_path, "hv-sweep", voltages="2 kV", dwell=1, humidity=40, soak_time=10)
     soaks = [event for event in done.run.events_of("step") if event.details.get("soaks")]
     assert len(soaks) == 1
+
+
+def test_a_trip_keeps_its_reason_apart_from_its_opening():
+    assert tripped("the door is open").reason == "the door is open."
+    assert TripError("The supply says: fault 3.").reason == "The supply says: fault 3."
