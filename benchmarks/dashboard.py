@@ -60,6 +60,7 @@ def first_window(folder, *arguments, environment=None):
     printed = subprocess.run(
         command, cwd=folder, env=environment, capture_output=True, text=True, check=True
     )
+    time.sleep(3)  # for the runner that it started to finish loading
     return [float(each) for each in printed.stdout.split()]
 
 

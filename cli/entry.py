@@ -11,6 +11,8 @@ from dustbench.cli.find_runner import stop_at_once, warn_of_unknown_voltage
 from dustbench.data.errors import ERROR_PREFIX, DustbenchError
 
 _BRIEF = {"import", "show", "list", "compare", "report", "export", "--help"}
+_WINDOWS = {"gui", "replay"}
+"""These collect garbage by a timer of their own."""
 
 
 def main() -> None:
@@ -18,7 +20,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     usual = gc.get_threshold()
-    if set(sys.argv[1:2]) & _BRIEF:
+    if set(sys.argv[1:2]) & (_BRIEF | _WINDOWS):
         # They spend most of their time loading libraries, in which the collector finds no garbage.
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)

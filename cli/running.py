@@ -6,6 +6,7 @@ import typer
 
 from dustbench.cli import options
 from dustbench.cli.options import DEFAULT_OUT
+from dustbench.cli.starting import loading_libraries
 from dustbench.data.catalog import PROCEDURES
 from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.errors import DustbenchError
@@ -37,7 +38,8 @@ def demo(
 
             dashboard("virtual", out, settings)
             return
-    from dustbench.runtime.runner.opening import Setup
+    with loading_libraries():
+        from dustbench.runtime.runner.opening import Setup
 
     _run("soil-clean", settings, Setup("virtual", out), as_json=as_json)
 
@@ -64,9 +66,10 @@ def run(
     """Run a procedure, and record it."""
     if not procedure:
         options.show_help(context, options.listing("Procedures", PROCEDURES), asked=wants_help)
-    from dustbench.cli.output import print_parameters
-    from dustbench.procedures.core.loading import procedure_class
-    from dustbench.runtime.runner.opening import Setup
+    with loading_libraries():
+        from dustbench.cli.output import print_parameters
+        from dustbench.procedures.core.loading import procedure_class
+        from dustbench.runtime.runner.opening import Setup
 
     if wants_help:
         entry = PROCEDURES.find(procedure)

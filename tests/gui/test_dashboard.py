@@ -110,6 +110,7 @@ def test_first_run_and_a_typed_reading(open_window, qtbot, until, click, tmp_pat
     assert window.link.run.streams["climate"].humidity.tolist() == [40]
 
 
+@pytest.mark.slow
 def test_manual_control_and_a_window_that_freezes(open_window, until, click, tmp_path):
     with Lab(tmp_path) as lab:
         window = open_window("bench.toml")

@@ -70,6 +70,7 @@ def test_it_asks_first(tmp_path, bench):
     assert not list(tmp_path.rglob("*.h5"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGTERM")
 def test_sigterm_reaches_shutdown_even_if_it_never_looks_up(tmp_path):
     with subprocess.Popen([*COMMAND, "run", "mine.py:Deaf", "--yes"], cwd=tmp_path) as process:

@@ -32,7 +32,7 @@ def the_run(lab):
     return open_run(next(lab.out.glob("*.h5")))
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("way", slow_except(WAYS, "kill -9", "frozen runner", "open door", "stop"))
 @pytest.mark.parametrize("supply", slow_except(SUPPLIES, "ps300"))
 def test_every_way_out_ends_with_the_voltage_off(tmp_path, supply, way):
     if os.name == "nt" and way in ("Ctrl+C", "SIGTERM"):
