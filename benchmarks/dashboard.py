@@ -1,5 +1,6 @@
 """The dashboard's refresh and seek on a long run, and a list of a thousand runs."""
 
+import gc
 import os
 import shutil
 import statistics
@@ -130,6 +131,7 @@ with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
     for number in range(999):
         shutil.copy(made.path, many / f"{number}.h5")
     page, pauses = RunsPage(many, Pages(), print, print, print), []
+    gc.freeze()  # as the dashboard does with what it has loaded
     start = last = time.perf_counter()
     page.show()
     while len(page.list.table.rows) < 1000:
