@@ -14,6 +14,7 @@ from dustbench.data.errors import DustbenchError, InputError
 
 if TYPE_CHECKING:
     from dustbench.calibration.records import Calibration
+    from dustbench.data.run import Run
 
 app = typer.Typer()
 Folder = Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Default: runs, or here.")]
@@ -85,39 +86,57 @@ def show(
     as_json: options.Json = False,
 ) -> None:
     """Show a run's parameters and results."""
-    from dustbench.analysis.framework.saving import Saved
-    from dustbench.cli.output import print_json, print_run, print_table, run_json, say
-    from dustbench.data.errors import unknown
-    from dustbench.data.progress import duration_text
     from dustbench.data.storage.reading import open_run
 
     opened = open_run(run)
-    header = opened.header
-    if stream == "events" and not as_json:
-        print_table(
-            ("Time (s)", "Kind", "Text"), ((f"{e.time:.1f}", e.kind, e.text) for e in opened.events)
-        )
-        return
-    if stream and not as_json:
-        if stream not in opened.streams:
-            raise unknown("stream", stream, (*opened.streams, "events"))
-        say(opened.streams[stream].to_string())
-        return
-    saved = Saved.of(opened)
     if as_json:
-        details = {name: value for name, value in asdict(header).items() if name != "calibrations"}
-        rows = {name: len(opened.times(name)) for name in opened.layout}
-        used = {role: record.get("id") for role, record in header.calibrations.items()}
-        print_json(details | {"calibrations": used, "rows": rows} | run_json(saved))
-        return
+        _show_as_json(opened)
+    elif stream:
+        _show_stream(opened, stream)
+    else:
+        _show_settings_and_results(opened)
+
+
+def _show_as_json(run: "Run") -> None:
+    from dustbench.analysis.framework.saving import Saved
+    from dustbench.cli.output import print_json, run_json
+
+    details = asdict(run.header)
+    calibrations = details.pop("calibrations")
+    used = {role: record.get("id") for role, record in calibrations.items()}
+    rows = {name: len(run.times(name)) for name in run.layout}
+    print_json(details | {"calibrations": used, "rows": rows} | run_json(Saved.of(run)))
+
+
+def _show_stream(run: "Run", stream: str) -> None:
+    from dustbench.cli.output import print_table, say
+    from dustbench.data.errors import unknown
+
+    if stream == "events":
+        rows = ((f"{event.time:.1f}", event.kind, event.text) for event in run.events)
+        print_table(("Time (s)", "Kind", "Text"), rows)
+    elif stream in run.streams:
+        say(run.streams[stream].to_string())
+    else:
+        raise unknown("stream", stream, (*run.streams, "events"))
+
+
+def _show_settings_and_results(run: "Run") -> None:
+    from dustbench.analysis.framework.saving import Saved
+    from dustbench.cli.output import print_run, print_table, say
+    from dustbench.data.progress import duration_text
+
+    saved, header = Saved.of(run), run.header
     facts = {
         "started": header.started,
-        "duration": duration_text(opened.duration),
+        "duration": duration_text(run.duration),
         "bench": header.bench,
     }
-    facts |= {name: str(setting) for name, setting in header.parameters.items()}
-    facts |= {f"{role} calibration": str(r.get("id")) for role, r in header.calibrations.items()}
-    facts["streams"] = ", ".join(f"{name} ({len(opened.times(name))})" for name in opened.layout)
+    for name, setting in header.parameters.items():
+        facts[name] = str(setting)
+    for role, record in header.calibrations.items():
+        facts[f"{role} calibration"] = str(record.get("id"))
+    facts["streams"] = ", ".join(f"{name} ({len(run.times(name))})" for name in run.layout)
     print_table(("Setting", "Value"), ((name, value) for name, value in facts.items() if value))
     say("")
     print_run(saved)

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 @contextlib.contextmanager
 def loading_libraries() -> Iterator[None]:
     """What the block loads stays to the end, so no later collection needs to look at it either."""
-    is_loaded = (
-        "pandas" in sys.modules
-    )  # by a program that calls the command, whose objects stay its own
+    # If a program calls the command, they are loaded already, and its objects must stay collectable.
+    is_loaded = "pandas" in sys.modules
     if is_loaded or not gc.isenabled():
         yield
         return
