@@ -145,7 +145,8 @@ def _present_status(bench: str, remote: Remote | None) -> RunnerStatus:
         status = remote.status()
         if status.fresh:
             return status
-        return _by_the_marker(bench, status, State.SILENT)
+        if remote.alive:  # or else it has just left, and taken its status with it
+            return _by_the_marker(bench, status, State.SILENT)
     status = RunnerStatus(state=State.FREE)
     if bench != VIRTUAL:
         for holder in holders_of(bench):

@@ -38,5 +38,6 @@ def runners_to_stop(bench: str | None, *, every: bool) -> list[Remote]:
 
 
 def _is_at_work(remote: Remote) -> bool:
+    """A runner that has just left has no status, which would read as an unknown voltage."""
     status = remote.status()
-    return status.busy or status.hv is not Voltage.OFF
+    return (status.busy or status.hv is not Voltage.OFF) and remote.alive

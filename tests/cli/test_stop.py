@@ -17,6 +17,7 @@ from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
 from dustbench.runtime.channel.places import shared_folder, user_state
 from dustbench.runtime.channel.remote import Remote
+from dustbench.runtime.client.finding import runners_to_stop
 
 
 class StandIn:
@@ -125,6 +126,41 @@ def test_a_status_that_is_old_or_unreadable_is_no_evidence(cli, runner_on):
     for path in (*user_state().rglob("status.json"), *Path().rglob("status.json")):
         path.write_text("{")
     assert shown() == (1, "unknown", True)
+
+
+@pytest.fixture
+def leaves_as_it_is_read(monkeypatch):
+    """The runner goes, in order, after it was found alive and before its status is read."""
+
+    def arrange(runner):
+        read = Remote.status
+
+        def read_too_late(remote):
+            if remote.name == runner.mailbox.name:
+                runner.mailbox.close()
+            return read(remote)
+
+        monkeypatch.setattr(Remote, "status", read_too_late)
+
+    return arrange
+
+
+@pytest.mark.parametrize(("marked", "hv"), [(False, "off"), (True, "unknown")])
+def test_a_runner_that_has_just_left_leaves_the_word_to_the_marker(
+    cli, runner_on, leaves_as_it_is_read, marked, hv
+):
+    leaves_as_it_is_read(runner_on())
+    if marked:
+        Marker("bench.toml").write({"hv": Doubt("HIGH VOLTAGE MAY STILL BE ON.")})
+    shown = cli("status", "--json").json
+    assert (shown["hv"], shown["state"]) == (hv, "free")
+
+
+def test_a_runner_that_has_just_left_is_in_the_way_of_no_stop(runner_on, leaves_as_it_is_read):
+    runner_on(state=State.IDLE, procedure="")
+    at_work = runner_on("lab/one.toml", hv=Voltage.ON)
+    leaves_as_it_is_read(runner_on("lab/two.toml", state=State.IDLE, procedure=""))
+    assert [each.name for each in runners_to_stop(None, every=False)] == [at_work.mailbox.name]
 
 
 @pytest.mark.parametrize("lost", ["nothing", "state folders", "its content", "an old alarm"])
