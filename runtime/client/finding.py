@@ -19,15 +19,12 @@ def runners_of(bench: str) -> list[Remote]:
 def runners_to_stop(bench: str | None, *, every: bool) -> list[Remote]:
     """With no bench named: this folder's if it is at work, or else the one that is."""
     named = runners_of(bench or DEFAULT_BENCH)
-    if not every and (bench is not None or any(map(_is_at_work, named))):
-        return named
-    runners = list(filter(None, map(Remote.find, benches_in_use())))
     if every:
-        return list({each.name: each for each in (*named, *runners)}.values())
-    real = [each for each in runners if Path(each.bench).name != VIRTUAL]
-    virtual = [each for each in runners if each.bench == VIRTUAL]
-    idle = named or real + virtual
-    chosen = list(filter(_is_at_work, real)) or list(filter(_is_at_work, virtual)) or idle
+        by_name = {each.name: each for each in named + _runners_in_use()}
+        return list(by_name.values())
+    if bench is not None or any(map(_is_at_work, named)):
+        return named
+    chosen = _likeliest_meant(named)
     if len(chosen) > 1:
         raise DustbenchError(
             f"Nothing was stopped, since several benches are in use: "
@@ -35,6 +32,21 @@ def runners_to_stop(bench: str | None, *, every: bool) -> list[Remote]:
             "and --bench FILE stops one."
         )
     return chosen
+
+
+def _runners_in_use() -> list[Remote]:
+    return list(filter(None, map(Remote.find, benches_in_use())))
+
+
+def _likeliest_meant(idle_here: list[Remote]) -> list[Remote]:
+    """One at work comes before an idle one, and a real bench before this folder's virtual one."""
+    runners = _runners_in_use()
+    real = [each for each in runners if Path(each.bench).name != VIRTUAL]
+    virtual = [each for each in runners if each.bench == VIRTUAL]
+    for group in (real, virtual):
+        if at_work := list(filter(_is_at_work, group)):
+            return at_work
+    return idle_here or real + virtual
 
 
 def _is_at_work(remote: Remote) -> bool:
