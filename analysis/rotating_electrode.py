@@ -39,6 +39,8 @@ NO_BRIGHTER = Assumption(
 
 Light = dict[str, dict[float, UFloat]]
 """For each stage, the light at each position in mm."""
+Profiles = dict[str, dict[float, UFloat | None]]
+"""For each of `RATIOS`, its value in % at each position in mm."""
 
 
 def analyze(run: Run) -> Analysis:
@@ -55,11 +57,13 @@ def analyze(run: Run) -> Analysis:
     for name, base in RATIOS.items():
         analysis.add(name, _cleaned_over(base, light, places), "%", why)
     _add_electrical(run, analysis)
+    ratios: Profiles = {}
     for name, base in RATIOS.items():
-        for x in places:
-            analysis.add(f"{name}.{x:.4g}mm", _cleaned_over(base, light, [x]), "%")
+        ratios[name] = {x: _cleaned_over(base, light, [x]) for x in places}
+        for x, ratio in ratios[name].items():
+            analysis.add(f"{name}.{x:.4g}mm", ratio, "%")
     analysis.extend(extra)
-    analysis.plots = _plots(run, light, light_axis, places)
+    analysis.plots = _plots(run, light, light_axis, ratios)
     return analysis
 
 
@@ -94,7 +98,7 @@ def _cleaned_over(base: str, light: Light, places: list[float]) -> UFloat | None
     return 100 * sum(light["cleaned"][x] for x in places) / sum(light[base][x] for x in places)
 
 
-def _plots(run: Run, light: Light, light_axis: Axis, places: list[float]) -> list[Plot]:
+def _plots(run: Run, light: Light, light_axis: Axis, ratios: Profiles) -> list[Plot]:
     along = Axis("Position along the glass", "mm")
     scans = [
         Series.of(stage.capitalize(), list(light[stage]), list(light[stage].values()))
@@ -103,8 +107,7 @@ def _plots(run: Run, light: Light, light_axis: Axis, places: list[float]) -> lis
     plots = [Plot("Light through the glass", along, light_axis, scans)]
     for name, colour in (("efficiency", 2), ("gain", 1)):
         base, label = RATIOS[name], name.capitalize()
-        ratios = [_cleaned_over(base, light, [x]) for x in places]
-        series = Series.of("", places, ratios, colour=colour)
+        series = Series.of("", list(ratios[name]), list(ratios[name].values()), colour=colour)
         plots.append(Plot(f"{label}: cleaned over {base}", along, Axis(label, "%"), [series]))
     passed = run.table(PASS)
     if passed.current.notna().any():

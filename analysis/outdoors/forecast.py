@@ -7,7 +7,7 @@ from dustbench.analysis.framework.assumptions import RESOLVED, Assumption, is_co
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import Daily
 from dustbench.analysis.outdoors.sensors import DAY
-from dustbench.analysis.outdoors.soiling import CLEANINGS
+from dustbench.analysis.outdoors.soiling import CLEANINGS, is_exponential
 from dustbench.analysis.outdoors.spells import Spell, Start
 from dustbench.calibration.uncertainty import ROUNDING, is_clear_of_zero, margin, uncertain
 from dustbench.data.run import Run
@@ -66,7 +66,7 @@ def _present_line(
 
     The slope is that of the `trend`, which is of an earlier dry spell if the latest is too short.
     """
-    exponential = run.text("trend") == "exponential"
+    exponential = is_exponential(run)
     level, slope = trend.line(exponential=exponential).coefficients
     analysis.did(
         f"The rate is that of the {run.text('trend')} through days {trend.points[0].day} to "
@@ -94,7 +94,7 @@ def _due_day(
     slope: UFloat,
 ) -> UFloat | None:
     """When the ratio reaches the threshold, in days since the last cleaning."""
-    exponential = run.text("trend") == "exponential"
+    exponential = is_exponential(run)
     threshold = (run.number("cleaning_threshold") or 100) / 100
     forecast = None
     if nominal_value(slope) < 0 and is_clear_of_zero(slope, 2):

@@ -102,7 +102,9 @@ def analyze(run: Run) -> Analysis:
     rates = [_add_rate(analysis, name, campaign.rows_to_fit(name), step) for name in tilts]
     for name in campaign.comparable:
         if campaign.days_read(name) > max(len(campaign.shared_days), 1):
-            analysis.add(f"rate_all_days.{name}", _rate(campaign.mirrors[name], step), "%/day")
+            rows = campaign.mirrors[name]
+            rate = _rate(rows.day, readings(rows.reflectance, step=step))
+            analysis.add(f"rate_all_days.{name}", rate, "%/day")
     for name, tilt in tilts.items():
         if np.isfinite(tilt):
             analysis.add(f"tilt.{name}", tilt, "deg")
@@ -132,9 +134,9 @@ def _describe_rates(campaign: Campaign, analysis: Analysis) -> None:
         analysis.did(f"For {listed(campaign.alone)}, the mirror's own readings were used instead.")
 
 
-def _rate(rows: pd.DataFrame, step: float) -> UFloat | None:
-    """In points a day, from reflectances that are rounded to `step`."""
-    fit = fit_days(rows.day, readings(rows.reflectance, step=step))
+def _rate(days: pd.Series, reflectances: list[UFloat]) -> UFloat | None:
+    """In points a day."""
+    fit = fit_days(days, reflectances)
     if fit is None:
         return None
     return fit.coefficients[1]
@@ -142,9 +144,9 @@ def _rate(rows: pd.DataFrame, step: float) -> UFloat | None:
 
 def _add_rate(analysis: Analysis, name: str, rows: pd.DataFrame, step: float) -> UFloat | None:
     """Also checks that the readings follow a line. Returns the rate."""
-    rate = _rate(rows, step)
-    analysis.add(f"rate.{name}", rate, "%/day", f"{name} has fewer than two readings to fit.")
     values = readings(rows.reflectance, step=step)
+    rate = _rate(rows.day, values)
+    analysis.add(f"rate.{name}", rate, "%/day", f"{name} has fewer than two readings to fit.")
     check_line(f"mirror {name}", rows.day, values, step, analysis, rises=False)
     return rate
 

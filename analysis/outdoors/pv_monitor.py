@@ -20,7 +20,7 @@ from dustbench.analysis.outdoors.economics import LONGEST_INTERVAL, Economics
 from dustbench.analysis.outdoors.forecast import add_forecast
 from dustbench.analysis.outdoors.light_rain import hides_rain
 from dustbench.analysis.outdoors.sensors import DAY
-from dustbench.analysis.outdoors.soiling import CLEANINGS, LOG
+from dustbench.analysis.outdoors.soiling import CLEANINGS, LOG, is_exponential
 from dustbench.analysis.outdoors.spells import (
     Spell,
     Start,
@@ -74,7 +74,7 @@ RAINS_SEEN = Assumption(
 
 def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
-    exponential = run.text("trend") == "exponential"
+    exponential = is_exponential(run)
     rows = read_log(run, extra)
     points = daily_ratios(run, rows, extra)
     spells = find_spells(points, extra)
@@ -238,7 +238,7 @@ def _add_revenue(
         f"{run.text('price')} a kWh and {run.text('cleaning_cost')} a cleaning. The best interval "
         "is for the mean rate, with no rain."
     )
-    intervals, nets = economics.daily_net(rate, exponential=run.text("trend") == "exponential")
+    intervals, nets = economics.daily_net(rate, exponential=is_exponential(run))
     best = float(intervals[np.argmax(nets)])
     why = "At this rate, cleaning does not pay within a year."
     analysis.add("best_interval", best if best < LONGEST_INTERVAL else None, "day", why)
@@ -261,7 +261,7 @@ def _add_revenue(
 
 def _ratio_plot(run: Run, spells: list[Spell], trend: Spell | None) -> Plot:
     points = [point for spell in spells for point in spell.points]
-    times, exponential = [point.time for point in points], run.text("trend") == "exponential"
+    times, exponential = [point.time for point in points], is_exponential(run)
     threshold = [run.number("cleaning_threshold") or 100] * 2
     series = [
         Series.of("Measured", times, [100 * point.ratio for point in points], "points"),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from dustbench.calibration.polynomial import evaluate
 from dustbench.data.model import Column, Setting, Stream
 from dustbench.data.parameters import Choice, Count, Quantities, Quantity
+from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats, floats
 from dustbench.physics.pv import power_at_25
 
@@ -61,6 +62,11 @@ class SoilingSettings:
     price = Quantity("What a kWh earns", "", 0.15, 0)
     cleaning_cost = Quantity("What a cleaning costs, in the same currency", "", 0.5, 0)
     fixed_interval = Quantity("The fixed schedule to compare with", "day", 14, 0.5, 3650)
+
+
+def is_exponential(run: Run) -> bool:
+    """Whether the run's `trend` is an exponential, and not a line."""
+    return run.text("trend") == "exponential"
 
 
 @dataclass(frozen=True)
