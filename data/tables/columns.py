@@ -86,14 +86,20 @@ class Columns:
     def _read_fields(self, fields: Sequence[WantedColumn]) -> None:
         """Read the columns that an importer wants."""
         selector = Selector(self._layout, self._options, self._remarks)
+        barred = selector.switched_off(fields)
+        fields = [field for field in fields if field.name not in self._options.unused]
+        if not fields:
+            raise InputError("Every column is set to none, so there is nothing to read.")
         chosen = selector.all_named(fields)
         timed, source = time_of_fields(self._layout, fields, chosen, self._options)
+        if timed is None and source is not None and set(barred) & set(source.positions):
+            source = None
         time_positions = []
         if source is not None:
             time_positions = source.positions
             if timed is not None:
                 chosen[timed] = time_positions[0]
-        chosen = selector.completed(chosen, fields, reserved=time_positions)
+        chosen = selector.completed(chosen, fields, reserved=[*time_positions, *barred])
         used = [*chosen.values(), *time_positions]
         # Some other numbers are read too, as they may show which mark is the decimal one.
         self._collect([*used, *self._layout.value_columns[:6]], converts=True)
@@ -105,8 +111,8 @@ class Columns:
         if source and not timed:
             self._try_time(source)
         selector.name_taken()
-        selector.name_lookalikes(fields, used)
-        self.spare = self._spare_columns(used)
+        selector.name_lookalikes(fields, [*used, *barred])
+        self.spare = self._spare_columns([*used, *barred])
 
     def _spare_columns(self, used: Sequence[int]) -> list[SpareColumn]:
         spare = []
@@ -124,6 +130,8 @@ class Columns:
         """Read every column, each as what it seems to be."""
         self._collect(range(len(self._names)))
         source = self._first_count_since_epoch() or find_time(self._layout, None)
+        if source and any(self._names[at] in self._options.unused for at in source.positions):
+            source = None
         written = None
         if source is not None:
             written = self._try_time(source, strict=True)
@@ -150,7 +158,9 @@ class Columns:
         return None
 
     def _is_in_use(self, at: int) -> bool:
-        """Whether a column has a header, or anything in it."""
+        """Whether a column has a header or anything in it, and has not been switched off."""
+        if self._names[at] in self._options.unused:
+            return False
         return bool(self._layout.headers[at].text or (self._columns[at].cells != "").any())
 
     def _add_by_content(self, at: int, source: TimeColumns | None) -> None:

@@ -10,7 +10,7 @@ from dustbench.data.errors import InputError
 from dustbench.data.tables.values.zones import zone_named
 
 OPTION_HELP = {
-    "column.<field>": "the header, or the number from 1, of the column that holds a field",
+    "column.<field>": "the header, or the number from 1, of the column that holds a field; or none",
     "unit.<field>": "the unit of that column, such as kV, % or fraction; for times, excel or unix",
     "decimal": "the decimal mark: point or comma",
     "delimiter": "what separates columns: comma, semicolon, tab, space or any one character",
@@ -29,7 +29,10 @@ _ORDERS = {order: order for order in ("dmy", "mdy", "ymd")}
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves a matter to be found from the file. Marks are held as characters."""
+    """None leaves a matter to be found from the file. Marks are held as characters.
+
+    `unused` names the fields that must not be read, even if the file has them.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -41,12 +44,16 @@ class ReadOptions:
     header_row: int | None = None
     error_codes: tuple[float, ...] | None = None
     time_zone: datetime.tzinfo | None = None
+    unused: tuple[str, ...] = ()
 
     @classmethod
     def take(cls, settings: dict[str, str]) -> Self:
         """Remove the reader's own keys from `--set` pairs, and leave the rest."""
+        columns = _take_group(settings, "column.")
+        unused = tuple(name for name, header in columns.items() if header.lower() == "none")
         return cls(
-            columns=_take_group(settings, "column."),
+            columns={name: header for name, header in columns.items() if name not in unused},
+            unused=unused,
             units=_take_group(settings, "unit."),
             decimal=_take(settings, "decimal", lambda text: _DECIMALS.get(text.strip().lower())),
             delimiter=_take(settings, "delimiter", _delimiter),

@@ -39,7 +39,7 @@ _NO_READING = frozenset(
 
 
 def check_option_names(names: Sequence[str], options: ReadOptions) -> None:
-    for option, keys in (("column", options.columns), ("unit", options.units)):
+    for option, keys in (("column", [*options.columns, *options.unused]), ("unit", options.units)):
         for key in keys:
             if key not in names:
                 raise InputError(f"--set {option}.{key}: {unknown('field', key, names)}")
@@ -52,6 +52,19 @@ class Selector:
         self._layout, self._options, self._remarks = layout, options, remarks
         self._index = HeaderIndex(layout.headers)
         self._names = remarks.headers
+
+    def switched_off(self, fields: Sequence[WantedColumn]) -> list[int]:
+        """The positions named like the fields that must not be used. No guess may take them."""
+        positions = []
+        for field in fields:
+            if field.name not in self._options.unused:
+                continue
+            if field.required:
+                raise InputError(f"--set column.{field.name}=none: this column is needed.")
+            self._remarks.notes.append(f"No column is used as the {field.name}.")
+            for name in wanted_names(field, self._options):
+                positions += self._index.find(name)
+        return positions
 
     def all_named(self, fields: Sequence[WantedColumn]) -> dict[WantedColumn, int]:
         """The position of each field that the user chose a column for, or that a header names."""
