@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from uncertainties import nominal_value
 
-from dustbench.analysis.outdoors.spells import Spell, Start
+from dustbench.analysis.outdoors.intervals import SoilingInterval, Start
 from dustbench.physics.arrays import Floats, floats
 from dustbench.physics.pv import net_revenue
 
@@ -30,19 +30,24 @@ class Economics:
 
     @classmethod
     def measured(
-        cls, energies: Floats, spells: list[Spell], rate: float, price: float, cost: float
+        cls,
+        energies: Floats,
+        intervals: list[SoilingInterval],
+        rate: float,
+        price: float,
+        cost: float,
     ) -> "Economics":
         """From the soiled module's kWh on each day. `rate` is the loss on a day that was cleaned."""
-        points = [point for spell in spells for point in spell.points]
+        points = [point for interval in intervals for point in interval.points]
         days, ratios = [p.day for p in points], [nominal_value(p.ratio) for p in points]
         loss = 1 - np.interp(np.arange(len(energies)) + 1, days, ratios)
         before = np.append(0.0, loss[:-1])
         kept, added = np.ones(len(loss)), loss - before
-        for last, spell in itertools.pairwise(spells):
-            first = max(min(last.points[-1].day, spell.points[0].day - 1), 1)
-            for day in range(first, spell.points[0].day):
+        for last, interval in itertools.pairwise(intervals):
+            first = max(min(last.points[-1].day, interval.points[0].day - 1), 1)
+            for day in range(first, interval.points[0].day):
                 if (
-                    spell.start is Start.LOGGED_CLEANING
+                    interval.start is Start.LOGGED_CLEANING
                 ):  # another schedule would not have had this cleaning
                     added[day] = rate
                 elif 0 <= loss[day] < before[day]:
@@ -67,8 +72,8 @@ class Economics:
 
     def daily_net(self, rate: float, *, exponential: bool) -> tuple[Floats, Floats]:
         """Each whole interval, and what it nets a day in the long run at this rate with no rain."""
-        intervals = np.arange(1.0, LONGEST_INTERVAL + 1)
-        lost = rate * (intervals - 0.5)
+        waits = np.arange(1.0, LONGEST_INTERVAL + 1)
+        lost = rate * (waits - 0.5)
         ratios = np.exp(-lost) if exponential else np.clip(1 - lost, 0, None)
         earned = self.price * float(self.energies.mean()) * np.cumsum(ratios)
-        return intervals, floats((earned - self.cost) / intervals)
+        return waits, floats((earned - self.cost) / waits)

@@ -6,9 +6,9 @@ from uncertainties import UFloat, nominal_value, umath
 from dustbench.analysis.framework.assumptions import RESOLVED, Assumption, is_coarse
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import Daily
+from dustbench.analysis.outdoors.intervals import SoilingInterval, Start
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import CLEANINGS, is_exponential
-from dustbench.analysis.outdoors.spells import Spell, Start
 from dustbench.calibration.uncertainty import ROUNDING, is_clear_of_zero, margin, uncertain
 from dustbench.data.run import Run
 
@@ -20,20 +20,20 @@ UP_TO_DATE = Assumption(
 )
 CROSSING_SEEN = Assumption(
     "The ratio was above the threshold after the last rain or cleaning.",
-    "The ratio was already under the threshold on day {where}, the first of its dry spell. The "
+    "The ratio was already under the threshold on day {where}, the first of its soiling interval. The "
     "forecast is that day, so cleaning may have been due for longer.",
 )
 
 
 def add_forecast(
-    run: Run, analysis: Analysis, spells: list[Spell], now: float, no_ratio: str
-) -> Spell | None:
+    run: Run, analysis: Analysis, intervals: list[SoilingInterval], now: float, no_ratio: str
+) -> SoilingInterval | None:
     """Adds the latest rate, and when to clean. Returns the days that the rate is fitted to."""
     window = run.number("window") or 7
-    recent = [spell.last(window) for spell in spells]
+    recent = [interval.last(window) for interval in intervals]
     trend = _latest_with_rate(recent)
     rate = forecast = days_left = None
-    if not spells:
+    if not intervals:
         why = no_ratio
     elif trend is None:
         why = "A soiling rate needs three days without a cleaning."
@@ -41,30 +41,30 @@ def add_forecast(
         why = "No cleaning is forecast, since the ratio is not falling."
         level, slope = _present_line(run, analysis, trend, recent[-1])
         rate = -100 * slope
-        forecast = _due_day(run, analysis, spells, recent[-1], level=level, slope=slope)
+        forecast = _due_day(run, analysis, intervals, recent[-1], level=level, slope=slope)
     if forecast is not None:
-        days_left = forecast - (now - spells[-1].since)
+        days_left = forecast - (now - intervals[-1].since)
     analysis.add("soiling_rate", rate, "%/day", why)
     analysis.add("forecast_day", forecast, "day", why)
     analysis.add("days_to_cleaning", days_left, "day", why)
-    if spells:
-        _check_latest(run, analysis, spells[-1].points[-1], now)
+    if intervals:
+        _check_latest(run, analysis, intervals[-1].points[-1], now)
     return trend
 
 
-def _latest_with_rate(spells: list[Spell]) -> Spell | None:
-    for spell in reversed(spells):
-        if spell.has_rate:
-            return spell
+def _latest_with_rate(intervals: list[SoilingInterval]) -> SoilingInterval | None:
+    for interval in reversed(intervals):
+        if interval.has_rate:
+            return interval
     return None
 
 
 def _present_line(
-    run: Run, analysis: Analysis, trend: Spell, latest: Spell
+    run: Run, analysis: Analysis, trend: SoilingInterval, latest: SoilingInterval
 ) -> tuple[UFloat, UFloat]:
     """The level and the slope of the line that the ratio follows in the `latest` days.
 
-    The slope is that of the `trend`, which is of an earlier dry spell if the latest is too short.
+    The slope is that of the `trend`, which is of an earlier soiling interval if the latest is too short.
     """
     exponential = is_exponential(run)
     level, slope = trend.line(exponential=exponential).coefficients
@@ -79,7 +79,7 @@ def _present_line(
         values = latest.values(exponential=exponential)
         level = sum(values) / len(values) - slope * float(latest.ages.mean())
         analysis.notes.append(
-            "The last dry spell is too short for a rate, so an earlier one's is used."
+            "The last soiling interval is too short for a rate, so an earlier one's is used."
         )
     return level, slope
 
@@ -87,8 +87,8 @@ def _present_line(
 def _due_day(
     run: Run,
     analysis: Analysis,
-    spells: list[Spell],
-    latest: Spell,
+    intervals: list[SoilingInterval],
+    latest: SoilingInterval,
     *,
     level: UFloat,
     slope: UFloat,
@@ -100,7 +100,7 @@ def _due_day(
     if nominal_value(slope) < 0 and is_clear_of_zero(slope, 2):
         forecast = _reaching(threshold, level, slope, exponential=exponential)
     if forecast is None or nominal_value(forecast) < latest.ages[0]:
-        crossed = _crossing(spells, threshold, analysis, exponential=exponential)
+        crossed = _crossing(intervals, threshold, analysis, exponential=exponential)
         if crossed is not None:
             return crossed
     return forecast
@@ -120,7 +120,7 @@ def _check_latest(run: Run, analysis: Analysis, latest: Daily, now: float) -> No
 
 
 def _reaching(ratio: float, level: UFloat, slope: UFloat, *, exponential: bool) -> UFloat:
-    """When a dry spell's line gives that ratio, in days since the last cleaning."""
+    """When a soiling interval's line gives that ratio, in days since the last cleaning."""
     return ((umath.log(ratio) if exponential else ratio) - level) / slope
 
 
@@ -142,14 +142,16 @@ def _around_crossing(points: list[Daily], threshold: float) -> tuple[int, int] |
 
 
 def _crossing(
-    spells: list[Spell], threshold: float, analysis: Analysis, *, exponential: bool
+    intervals: list[SoilingInterval], threshold: float, analysis: Analysis, *, exponential: bool
 ) -> UFloat | None:
     """When the ratio fell under the threshold, in days since the last cleaning; None if it has not.
 
     The latest trend is not drawn backwards: the days around the crossing give it.
     """
-    since = spells[-1].since
-    points = [point for spell in spells if spell.since == since for point in spell.points]
+    since = intervals[-1].since
+    points = [
+        point for interval in intervals if interval.since == since for point in interval.points
+    ]
     around = _around_crossing(points, threshold)
     if around is None:
         return None
@@ -161,12 +163,12 @@ def _crossing(
         return latest
     analysis.did("The day on which the threshold was crossed is found from the days around it.")
     more = max((below - above) // 2, 2)
-    near = Spell(points[max(above - more, 0) : below + more + 1], since, Start.RECORD)
+    near = SoilingInterval(points[max(above - more, 0) : below + more + 1], since, Start.RECORD)
     return _day_between(earliest, latest, near, threshold, exponential=exponential)
 
 
 def _day_between(
-    earliest: float, latest: float, near: Spell, threshold: float, *, exponential: bool
+    earliest: float, latest: float, near: SoilingInterval, threshold: float, *, exponential: bool
 ) -> UFloat:
     """Where a line through the `near` days crosses; or midway, if that line tells no more."""
     u = ROUNDING * (latest - earliest)

@@ -5,32 +5,32 @@ import math
 import numpy as np
 from uncertainties import nominal_value
 
-from dustbench.analysis.outdoors.spells import Spell
+from dustbench.analysis.outdoors.intervals import SoilingInterval
 from dustbench.calibration.uncertainty import LinearFit
 from dustbench.physics.arrays import Floats, floats
 
 _FALLS = np.array([0.1, 0.2, 0.4, 0.8])  # from one point to the next, in units of the noise
 _NOISES = (0.9, 0.7)  # as shares of the scatter, whose rest is the teeth
 _LONGEST = 30  # points between two rains
-_FEWEST = 14  # points in a dry spell that may hide some
+_FEWEST = 14  # points in a soiling interval that may hide some
 _HARMLESS = 0.005  # a rain, as a fraction
 _CLEAR = math.log(20)
 _HINT = -0.07  # log odds a point; noise alone gives about -0.1
 
 
-def hides_rain(spells: list[Spell], common: LinearFit, least_rain: float) -> bool:
+def hides_rain(intervals: list[SoilingInterval], common: LinearFit, least_rain: float) -> bool:
     """Whether the days lie about their `common` lines like the teeth of a saw.
 
     A hint will do where the lines fall by under half the `least_rain` that would be found, since
     such rains could then hide most of the soiling.
     """
-    used, rate = [s for s in spells if s.has_rate], -nominal_value(common.coefficients[0])
-    longest = max(used, key=lambda spell: len(spell.points))
+    used, rate = [s for s in intervals if s.has_rate], -nominal_value(common.coefficients[0])
+    longest = max(used, key=lambda interval: len(interval.points))
     fall, count = rate * float(np.ptp(longest.ages)), len(longest.points)
     matter = _FALLS * common.scatter > 0.2 * fall / count
     if count < _FEWEST or not matter.any() or not 2 * common.floor < common.scatter < least_rain:
         return False
-    parts = np.split(common.residuals, np.cumsum([len(spell.points) for spell in used]))
+    parts = np.split(common.residuals, np.cumsum([len(interval.points) for interval in used]))
     odds = [
         np.sum([_log_odds(part / (share * common.scatter)) for part in parts], axis=0)
         - common.dof * (math.log(share) + (share**-2 - 1) / 2)

@@ -18,18 +18,18 @@ from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.outdoors.daily import Daily, daily_ratios, read_log, totals
 from dustbench.analysis.outdoors.economics import LONGEST_INTERVAL, Economics
 from dustbench.analysis.outdoors.forecast import add_forecast
-from dustbench.analysis.outdoors.light_rain import hides_rain
-from dustbench.analysis.outdoors.sensors import DAY
-from dustbench.analysis.outdoors.soiling import CLEANINGS, LOG, is_exponential
-from dustbench.analysis.outdoors.spells import (
-    Spell,
+from dustbench.analysis.outdoors.intervals import (
+    SoilingInterval,
     Start,
     common_fit,
-    find_spells,
+    find_intervals,
     least_rain,
     rates_differ,
     with_scatter,
 )
+from dustbench.analysis.outdoors.light_rain import hides_rain
+from dustbench.analysis.outdoors.sensors import DAY
+from dustbench.analysis.outdoors.soiling import CLEANINGS, LOG, is_exponential
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
     LinearFit,
@@ -52,17 +52,17 @@ NO_BETTER_THAN_CLEAN = Assumption(
 )
 RATIO_FALLS = Assumption(
     "The ratio falls between cleanings.",
-    "The ratio rises steadily in dry spell {where}. Are the two modules swapped?",
+    "The ratio rises steadily in soiling interval {where}. Are the two modules swapped?",
 )
 STEADY_RATE = Assumption(
-    "Within a dry spell, dust gathers at a steady rate.",
-    "The ratio does not follow a line in dry spell {where}, as with dust storms or rains too light "
-    "to find. Its rate is only an average, and the interval too narrow.",
+    "Within a soiling interval, dust gathers at a steady rate.",
+    "The ratio does not follow a line in soiling interval {where}, as with dust storms or rains too light "
+    "to find. Its rate is only an average, and its uncertainty too small.",
 )
 ONE_RATE = Assumption(
-    "The dry spells have one rate.",
-    "The dry spells' rates differ, by the weather or by rains too light to find. The mean rate is "
-    "only their average, and its interval too narrow.",
+    "The soiling intervals have one rate.",
+    "The soiling intervals' rates differ, by the weather or by rains too light to find. The mean rate is "
+    "only their average, and its uncertainty too small.",
 )
 RAINS_SEEN = Assumption(
     "Every rain stands out of the noise.",
@@ -77,12 +77,12 @@ def analyze(run: Run) -> Analysis:
     exponential = is_exponential(run)
     rows = read_log(run, extra)
     points = daily_ratios(run, rows, extra)
-    spells = find_spells(points, extra)
-    common = common_fit(spells, exponential=exponential)
-    scattered = spells  # the same days, each as uncertain as their scatter about the fit shows
+    intervals = find_intervals(points, extra)
+    common = common_fit(intervals, exponential=exponential)
+    scattered = intervals  # the same days, each as uncertain as their scatter about the fit shows
     if common:
-        scattered = with_scatter(spells, common, exponential=exponential)
-    ratios = [point.ratio for spell in scattered for point in spell.points]
+        scattered = with_scatter(intervals, common, exponential=exponential)
+    ratios = [point.ratio for interval in scattered for point in interval.points]
     sun = totals(rows, "irradiance", extra)
     energy = _daily_energy(run, rows, extra)
 
@@ -93,13 +93,13 @@ def analyze(run: Run) -> Analysis:
     analysis.add("weighted_soiling_ratio", weighted, "%", NO_LIGHT if points else NO_RATIO)
     if common:
         analysis.add("mean_soiling_rate", -100 * common.coefficients[0], "%/day")
-        _check_mean_rate(points, spells, common, extra, exponential=exponential)
+        _check_mean_rate(points, intervals, common, extra, exponential=exponential)
     analysis.checked |= extra.checked
-    _add_totals(run, analysis, sun, energy, spells)
+    _add_totals(run, analysis, sun, energy, intervals)
     analysis.plots = _daily_plots(run, scattered, trend, sun)
     if energy is not None and common:
-        _add_revenue(run, analysis, energy, spells, -nominal_value(common.coefficients[0]))
-    _add_spells(analysis, spells, exponential=exponential)
+        _add_revenue(run, analysis, energy, intervals, -nominal_value(common.coefficients[0]))
+    _add_intervals(analysis, intervals, exponential=exponential)
     _add_daily_ratios(analysis, points, ratios)
     analysis.extend(extra)
     return analysis
@@ -122,29 +122,33 @@ def _check_ratios(points: list[Daily], analysis: Analysis) -> None:
 
 def _check_mean_rate(
     points: list[Daily],
-    spells: list[Spell],
+    intervals: list[SoilingInterval],
     common: LinearFit,
     analysis: Analysis,
     *,
     exponential: bool,
 ) -> None:
-    """One rate for all dry spells is right only if they are alike, and no rain was missed."""
-    analysis.require(ONE_RATE, not rates_differ(spells, common, exponential=exponential))
+    """One rate for all soiling intervals is right only if they are alike, and no rain was missed."""
+    analysis.require(ONE_RATE, not rates_differ(intervals, common, exponential=exponential))
     least = least_rain(points)
-    analysis.require(RAINS_SEEN, not hides_rain(spells, common, least), points=100 * least)
+    analysis.require(RAINS_SEEN, not hides_rain(intervals, common, least), points=100 * least)
     analysis.notes.append(
         f"A rain of under about {100 * least:.2g} points can be missed in the noise."
     )
 
 
 def _add_totals(
-    run: Run, analysis: Analysis, sun: Floats | None, energy: Floats | None, spells: list[Spell]
+    run: Run,
+    analysis: Analysis,
+    sun: Floats | None,
+    energy: Floats | None,
+    intervals: list[SoilingInterval],
 ) -> None:
     analysis.add("peak_sun_hours", None if sun is None else sun.sum(), "h", NO_LIGHT)
     no_power = "The energy needs the soiled module's power in W."
     analysis.add("energy", None if energy is None else energy.sum(), "kWh", no_power)
     analysis.add("cleanings", len(run.table(CLEANINGS)))
-    analysis.add("cleanings_found", sum(spell.start is Start.RISE for spell in spells))
+    analysis.add("cleanings_found", sum(interval.start is Start.RISE for interval in intervals))
 
 
 def _add_daily_ratios(analysis: Analysis, points: list[Daily], ratios: list[UFloat]) -> None:
@@ -155,11 +159,11 @@ def _add_daily_ratios(analysis: Analysis, points: list[Daily], ratios: list[UFlo
 
 
 def _daily_plots(
-    run: Run, spells: list[Spell], trend: Spell | None, sun: Floats | None
+    run: Run, intervals: list[SoilingInterval], trend: SoilingInterval | None, sun: Floats | None
 ) -> list[Plot]:
     plots = []
-    if spells or run.status == "running":
-        plots.append(_ratio_plot(run, spells, trend))
+    if intervals or run.status == "running":
+        plots.append(_ratio_plot(run, intervals, trend))
     if sun is not None:
         bars = Series("", np.arange(len(sun)) + 1, sun, style="bars", colour=4)
         plots.append(Plot("Peak sun hours", Axis("Day", whole=True), Axis("Sun", "h"), [bars]))
@@ -191,40 +195,42 @@ def _weighted_ratio(
     return sum(share * ratio for share, ratio in zip(shares, ratios, strict=True))
 
 
-def _add_spells(analysis: Analysis, spells: list[Spell], *, exponential: bool) -> None:
+def _add_intervals(
+    analysis: Analysis, intervals: list[SoilingInterval], *, exponential: bool
+) -> None:
     rising, bent, odd = [], [], []
-    for number, spell in enumerate(spells, 1):
-        if not spell.has_rate:
+    for number, interval in enumerate(intervals, 1):
+        if not interval.has_rate:
             continue
-        line = spell.line(exponential=exponential)
-        y = plain_values(spell.values(exponential=exponential))
+        line = interval.line(exponential=exponential)
+        y = plain_values(interval.values(exponential=exponential))
         analysis.add(f"spell_rate.{number}", -100 * line.coefficients[1], "%/day")
-        analysis.add(f"spell_start.{number}", spell.points[0].day, "day")
+        analysis.add(f"spell_start.{number}", interval.points[0].day, "day")
         if nominal_value(line.coefficients[1]) > 0 and is_clear_of_zero(line.coefficients[1]):
             rising.append(number)
         misfit = max(0.05 * float(np.ptp(y)), line.noise)
-        if bends(spell.ages, y, misfit) or wanders(line.residuals, misfit / 3):
+        if bends(interval.ages, y, misfit) or wanders(line.residuals, misfit / 3):
             bent.append(number)
         else:
             odd += [
-                spell.points[n].day
-                for n in strays(line_through(spell.ages), y, max(line.noise, 0.001))
+                interval.points[n].day
+                for n in strays(line_through(interval.ages), y, max(line.noise, 0.001))
             ]
-    if not any(spell.has_rate for spell in spells):
+    if not any(interval.has_rate for interval in intervals):
         return
-    analysis.did("The mean rate is that of parallel lines through the dry spells.")
+    analysis.did("The mean rate is that of parallel lines through the soiling intervals.")
     analysis.check(RATIO_FALLS, rising)
     analysis.check(STEADY_RATE, bent)
     analysis.check(NO_SLIPS, [f"the ratio on day {day}" for day in odd])
-    if any(spell.start is Start.RISE for spell in spells):
+    if any(interval.start is Start.RISE for interval in intervals):
         analysis.did("A rise beyond the noise between days was taken for rain or a cleaning.")
 
 
 def _add_revenue(
-    run: Run, analysis: Analysis, energy: Floats, spells: list[Spell], rate: float
+    run: Run, analysis: Analysis, energy: Floats, intervals: list[SoilingInterval], rate: float
 ) -> None:
     price, cost = run.number("price") or 0.0, run.number("cleaning_cost") or 0.0
-    economics = Economics.measured(energy, spells, rate, price, cost)
+    economics = Economics.measured(energy, intervals, rate, price, cost)
     revenues = {
         "measured": net_revenue(float(energy.sum()), len(run.table(CLEANINGS)), price, cost),
         "never": economics.revenue(),
@@ -238,14 +244,14 @@ def _add_revenue(
         f"{run.text('price')} a kWh and {run.text('cleaning_cost')} a cleaning. The best interval "
         "is for the mean rate, with no rain."
     )
-    intervals, nets = economics.daily_net(rate, exponential=is_exponential(run))
-    best = float(intervals[np.argmax(nets)])
+    waits, nets = economics.daily_net(rate, exponential=is_exponential(run))
+    best = float(waits[np.argmax(nets)])
     why = "At this rate, cleaning does not pay within a year."
     analysis.add("best_interval", best if best < LONGEST_INTERVAL else None, "day", why)
-    shown = (intervals >= best / 3) & (intervals <= 4 * best)
+    shown = (waits >= best / 3) & (waits <= 4 * best)
     names = Axis("Cleaning", categories=("As it was", "Never", "Fixed", "Threshold"))
     points = [Series.of("", range(len(revenues)), list(revenues.values()), "points")]
-    curve = [Series("", intervals[shown], nets[shown], style="line")]
+    curve = [Series("", waits[shown], nets[shown], style="line")]
     analysis.plots += [
         Plot(
             "Net revenue over the record", names, Axis("Revenue, in the price's currency"), points
@@ -259,8 +265,8 @@ def _add_revenue(
     ]
 
 
-def _ratio_plot(run: Run, spells: list[Spell], trend: Spell | None) -> Plot:
-    points = [point for spell in spells for point in spell.points]
+def _ratio_plot(run: Run, intervals: list[SoilingInterval], trend: SoilingInterval | None) -> Plot:
+    points = [point for interval in intervals for point in interval.points]
     times, exponential = [point.time for point in points], is_exponential(run)
     threshold = [run.number("cleaning_threshold") or 100] * 2
     series = [
@@ -268,15 +274,20 @@ def _ratio_plot(run: Run, spells: list[Spell], trend: Spell | None) -> Plot:
         Series("Cleaning threshold", [0, max(times, default=1)], threshold, None, "dashed", 6),
     ]
 
-    def line(spell: Spell) -> Series:
-        level, slope = map(nominal_value, spell.line(exponential=exponential).coefficients)
-        y = level + slope * spell.ages
+    def line(interval: SoilingInterval) -> Series:
+        level, slope = map(nominal_value, interval.line(exponential=exponential).coefficients)
+        y = level + slope * interval.ages
         return Series(
-            "", spell.since + spell.ages, 100 * (np.exp(y) if exponential else y), None, "line", 2
+            "",
+            interval.since + interval.ages,
+            100 * (np.exp(y) if exponential else y),
+            None,
+            "line",
+            2,
         )
 
-    lines = [line(spell) for spell in spells if spell.has_rate]
-    series += [*lines[1:], *(replace(each, label="Dry spells") for each in lines[:1])]
+    lines = [line(interval) for interval in intervals if interval.has_rate]
+    series += [*lines[1:], *(replace(each, label="Soiling intervals") for each in lines[:1])]
     if trend:
         series.append(replace(line(trend), label="Latest trend", colour=1))
     return Plot("Daily soiling ratio", Axis("Time", "d"), Axis("Soiling ratio", "%"), series)

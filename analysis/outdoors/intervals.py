@@ -1,4 +1,4 @@
-"""Dry spells: the stretches between cleanings and rains, which are found from the ratio's noise."""
+"""Soiling intervals: the times between cleanings and rains, which are found from the ratio's noise."""
 
 import enum
 import itertools
@@ -43,7 +43,7 @@ RAIN_CONFIRMED = Assumption(
 
 
 class Start(enum.Enum):
-    """What a dry spell begins with. After a gap in the record, nobody knows whether it rained."""
+    """What a soiling interval begins with. After a gap in the record, nobody knows whether it rained."""
 
     RECORD = enum.auto()
     LOGGED_CLEANING = enum.auto()
@@ -52,7 +52,7 @@ class Start(enum.Enum):
 
 
 @dataclass(frozen=True)
-class Spell:
+class SoilingInterval:
     """`since` is the day of the last cleaning or rain that is known of, or 0."""
 
     points: list[Daily]
@@ -71,17 +71,17 @@ class Spell:
         return [umath.log(p.ratio) if exponential else p.ratio for p in self.points]
 
     def line(self, *, exponential: bool) -> LinearFit:
-        """The ratio, or its logarithm, at the spell's start; and its change a day."""
+        """The ratio, or its logarithm, at the interval's start; and its change a day."""
         return fit_linear(line_through(self.ages), self.values(exponential=exponential))
 
-    def last(self, days: float) -> "Spell":
+    def last(self, days: float) -> "SoilingInterval":
         """Its last `days`, or as many more as a rate needs."""
         read = sorted({point.day for point in self.points})
         first = min(read[-1] - days + 1, read[-FEWEST_DAYS:][0])
-        return Spell([p for p in self.points if p.day >= first], self.since, self.start)
+        return SoilingInterval([p for p in self.points if p.day >= first], self.since, self.start)
 
 
-def find_spells(points: list[Daily], analysis: Analysis) -> list[Spell]:
+def find_intervals(points: list[Daily], analysis: Analysis) -> list[SoilingInterval]:
     if not points:
         return []
     t, y = floats([p.time for p in points]), plain_values(p.ratio for p in points)
@@ -95,16 +95,16 @@ def find_spells(points: list[Daily], analysis: Analysis) -> list[Spell]:
     )
     starts |= dict.fromkeys(_rises(t, y, noise, logged, {*odd, *(n + 1 for n in odd)}), Start.RISE)
     starts |= dict.fromkeys(logged, Start.LOGGED_CLEANING) | {0: Start.RECORD}
-    spells, since = [], 0.0
+    intervals, since = [], 0.0
     for first, end in itertools.pairwise([*sorted(starts), len(t)]):
         since = max(
             since, float(t[first]) if starts[first] is Start.RISE else points[first].cleaned_at
         )
-        spells.append(Spell(points[first:end], since, starts[first]))
+        intervals.append(SoilingInterval(points[first:end], since, starts[first]))
     ends = [(1, points[0]), (len(t) - 1, points[-1])]
     lone = [p.day for n, p in ends if starts.get(n) is Start.RISE and p.readings == 1]
     analysis.check(RAIN_CONFIRMED, lone)
-    return spells
+    return intervals
 
 
 def least_rain(points: list[Daily]) -> float:
@@ -164,16 +164,18 @@ def _is_step(t: Floats, y: Floats, at: int, least: float) -> bool:
     return bool(step > least * np.linalg.norm(weights[2]) and jump > step / 2)
 
 
-def common_fit(spells: list[Spell], *, exponential: bool) -> LinearFit | None:
-    """Parallel lines through the spells that have a rate. The first coefficient is their slope."""
-    if not (used := [spell for spell in spells if spell.has_rate]):
+def common_fit(intervals: list[SoilingInterval], *, exponential: bool) -> LinearFit | None:
+    """Parallel lines through the intervals that have a rate. The first coefficient is their slope."""
+    if not (used := [interval for interval in intervals if interval.has_rate]):
         return None
-    which = np.repeat(np.arange(len(used)), [len(spell.points) for spell in used])
+    which = np.repeat(np.arange(len(used)), [len(interval.points) for interval in used])
     design = np.column_stack((np.concatenate([s.ages for s in used]), np.eye(len(used))[which]))
     return fit_linear(design, [v for s in used for v in s.values(exponential=exponential)])
 
 
-def with_scatter(spells: list[Spell], common: LinearFit, *, exponential: bool) -> list[Spell]:
+def with_scatter(
+    intervals: list[SoilingInterval], common: LinearFit, *, exponential: bool
+) -> list[SoilingInterval]:
     """With each ratio as uncertain as the days' scatter about their `common` lines shows.
 
     A day keeps its own uncertainty if that is larger, or if the readings' noise explains the scatter.
@@ -182,7 +184,7 @@ def with_scatter(spells: list[Spell], common: LinearFit, *, exponential: bool) -
     if wanders(common.residuals):  # the dust's own course is no error of a day's ratio
         scatter = min(scatter, math.sqrt(np.mean(np.diff(common.residuals, 2) ** 2) / 6))
     u, source = noise_or_scatter(common.floor, scatter, common.dof, "scatter")
-    within = sum(p.readings - 1 for spell in spells for p in spell.points)
+    within = sum(p.readings - 1 for interval in intervals for p in interval.points)
     is_more = fdtrc(common.dof, max(within, 1), (scatter / max(common.noise, 1e-12)) ** 2) < 0.1
 
     def widened(point: Daily) -> Daily:
@@ -191,12 +193,12 @@ def with_scatter(spells: list[Spell], common: LinearFit, *, exponential: bool) -
         is_wider = is_more and margin(ratio) > margin(point.ratio)
         return replace(point, ratio=ratio) if is_wider or point.readings == 1 else point
 
-    return [replace(spell, points=list(map(widened, spell.points))) for spell in spells]
+    return [replace(interval, points=list(map(widened, interval.points))) for interval in intervals]
 
 
-def rates_differ(spells: list[Spell], common: LinearFit, *, exponential: bool) -> bool:
-    """Whether a slope for each spell fits better than the `common` one, by an F test."""
-    lines = [spell.line(exponential=exponential) for spell in spells if spell.has_rate]
+def rates_differ(intervals: list[SoilingInterval], common: LinearFit, *, exponential: bool) -> bool:
+    """Whether a slope for each interval fits better than the `common` one, by an F test."""
+    lines = [interval.line(exponential=exponential) for interval in intervals if interval.has_rate]
     left, dof = sum(line.scatter**2 * line.dof for line in lines), sum(line.dof for line in lines)
     if len(lines) < 2 or not common.scatter > common.floor:
         return False
