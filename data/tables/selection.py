@@ -73,7 +73,9 @@ class Selector:
             at = self._named(field)
             if at is not None:
                 chosen[field] = at
-        return chosen
+        # A column that the user gave to one field is not another's by its header.
+        given = {field: at for field, at in chosen.items() if field.name in self._options.columns}
+        return {field: at for field, at in chosen.items() if at not in given.values()} | given
 
     def completed(
         self,
