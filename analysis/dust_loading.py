@@ -256,7 +256,7 @@ def _fit(w: list[UFloat], signal: list[UFloat], measure: str, analysis: Analysis
     curve = clean * np.exp(-rate * x)
     design = np.column_stack((curve / clean, -x * curve))
     errors = [s - clean * umath.exp(-rate * each) for s, each in zip(signal, w, strict=True)]
-    fit, step = fit_linear(design, errors), resolution_of(y)
+    fit, step = fit_linear(design, errors, ordered=True), resolution_of(y)
     least = max(step, fit.noise, 1e-4 * clean)
     odd = set(strays(design, fit.residuals, least))
     odd.update(far_out(x))

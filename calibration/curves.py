@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 from uncertainties import UFloat
 
-from dustbench.calibration.uncertainty import fit_linear, line_through, readings
+from dustbench.calibration.uncertainty import fit_linear, is_series, line_through, readings
 from dustbench.data.errors import InputError
 from dustbench.physics.arrays import Floats, floats
 
@@ -22,12 +22,14 @@ def _points(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
     return xs[known], ys[known]
 
 
-def fit_line(x: ArrayLike, y: ArrayLike) -> list[UFloat]:
+def fit_line(x: ArrayLike, y: ArrayLike, *, ordered: bool | None = None) -> list[UFloat]:
     """Fit y = intercept + slope × x by least squares. Points with a gap are left out.
 
     Args:
         x: Where each point was taken, in any unit.
         y: What was read there, in any unit.
+        ordered: Whether the points stand in the order taken, so that the uncertainties must allow
+            for wander. By default they do if x runs one way.
 
     Returns:
         The intercept, in the unit of y, and the slope, in that over the unit of x. They are
@@ -44,11 +46,18 @@ def fit_line(x: ArrayLike, y: ArrayLike) -> list[UFloat]:
     xs, ys = _points(x, y)
     if len(np.unique(xs)) < 2:
         return [math.nan, math.nan]
-    return fit_linear(line_through(xs), readings(ys)).coefficients
+    if ordered is None:
+        ordered = is_series(xs)
+    return fit_linear(line_through(xs), readings(ys), ordered=ordered).coefficients
 
 
 def fit_curve(
-    curve: Callable[..., ArrayLike], x: ArrayLike, y: ArrayLike, guess: Sequence[float]
+    curve: Callable[..., ArrayLike],
+    x: ArrayLike,
+    y: ArrayLike,
+    guess: Sequence[float],
+    *,
+    ordered: bool | None = None,
 ) -> list[UFloat]:
     """Fit y = curve(x, a, b, …) by least squares. Points with a gap are left out.
 
@@ -57,6 +66,8 @@ def fit_curve(
         x: Where each point was taken, in any unit.
         y: What was read there, in any unit.
         guess: A rough first value for each parameter.
+        ordered: Whether the points stand in the order taken, so that the uncertainties must allow
+            for wander. By default they do if x runs one way.
 
     Returns:
         The parameters, as uncertain numbers. They are NaN if there are no more points than
@@ -83,9 +94,10 @@ def fit_curve(
     if not (best.success and np.isfinite(design).all()) or np.linalg.cond(scaled) > 1e7:
         return failed
     fitted = (ys + best.fun).tolist()
-    errors = fit_linear(
-        design, [each - value for each, value in zip(readings(ys), fitted, strict=True)]
-    )
+    misfits = [each - value for each, value in zip(readings(ys), fitted, strict=True)]
+    if ordered is None:
+        ordered = is_series(xs)
+    errors = fit_linear(design, misfits, ordered=ordered)
     return [
         value + error for value, error in zip(best.x.tolist(), errors.coefficients, strict=True)
     ]

@@ -3,13 +3,14 @@
 Every source of error keeps its plain standard uncertainty and its degrees of freedom. Only a final
 result is widened, by Student's t for the Welch–Satterthwaite degrees of freedom (JCGM 100:2008,
 annex G). Scatter that is seen in the data stands in for the readings' own noise, unless their
-stated uncertainty or their resolution alone gives the wider interval.
+stated uncertainty or their resolution alone gives the wider interval. Readings in the order taken
+may wander, which `wander.py` allows for.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 from uncertainties import UFloat, nominal_value, std_dev, ufloat
 
+from dustbench.calibration.wander import Wander, find_wander
 from dustbench.physics.arrays import Floats, floats
 
 MAD_TO_SD = 1.4826  # from normal noise's median absolute deviation to its standard deviation
@@ -25,6 +27,8 @@ ROUNDING = 1 / math.sqrt(12)
 """The standard uncertainty of rounding, in steps."""
 RESOLUTION = "resolution"
 """The name of the source of every error of rounding."""
+WANDER = "wander"
+"""The name of the source of what wander adds to the error of a mean or a fit."""
 _MOST_DIGITS = 7
 _NEGLIGIBLE = 1e-6
 
@@ -35,7 +39,8 @@ class Source:
 
     A `random` error differs from reading to reading, so it shows in their scatter. One that is
     `only_rounding` is the least that a reading can be off by: its noise is not known. One that is
-    a named `part_of` another shares that one's estimate.
+    a named `part_of` another shares that one's estimate. The scatter of a series that was searched
+    for wander has a `wander_chance`: that independent noise would seem to wander as much.
     """
 
     name: str
@@ -43,6 +48,7 @@ class Source:
     random: bool = False
     only_rounding: bool = False
     part_of: "Source | None" = None
+    wander_chance: float | None = None
 
 
 class Spread(NamedTuple):
@@ -236,12 +242,47 @@ def covariance_by_rule(
     return covariance / np.fmax(reduced_chi_square, 1.0) * ratio**2, source.dof
 
 
+def wander_in(design: Floats, residuals: Floats, u: float, rounding: float) -> Wander | None:
+    """As `find_wander`, for readings whose `rounding` has this standard uncertainty.
+
+    Rounding a smooth series leaves residuals that are alike too, and that is no wander.
+    """
+    if residuals.std() <= 2 * rounding:
+        return None
+    return find_wander(design, residuals, u)
+
+
+def fit_errors(
+    covariances: Mapping[str, Floats], scatter: Source, wander: Wander | None
+) -> list[UFloat]:
+    """The error of each coefficient of a fit, at zero.
+
+    Args:
+        covariances: The parts of the coefficients' covariance, by their names in a budget.
+        scatter: The one estimate that they all rest on.
+        wander: What was found in the residuals, if they were searched.
+    """
+    if wander is not None:
+        scatter = replace(scatter, wander_chance=wander.chance)
+        covariances = {**covariances, WANDER: covariances.get(WANDER, 0.0) + wander.covariance}
+    parts = []
+    for name, covariance in covariances.items():
+        part = Source(name, scatter.dof, random=True, part_of=scatter)
+        parts.append(correlated(np.zeros(len(covariance)), covariance, part))
+    return [sum(errors) for errors in zip(*parts, strict=True)]
+
+
 def fit_linear(
-    design: ArrayLike, values: Sequence[UFloat | float], name: str = "scatter"
+    design: ArrayLike,
+    values: Sequence[UFloat | float],
+    name: str = "scatter",
+    *,
+    ordered: bool = False,
 ) -> LinearFit:
     """Least squares, with a row of `design` for each value. Errors that they share carry through.
 
-    Budgets list any scatter beyond the values' own noise under `name`.
+    Budgets list any scatter beyond the values' own noise under `name`. Values that are `ordered`
+    stand in the order in which they were taken, and any wander widens the errors.
     """
     matrix, y = floats(design), plain_values(values)
     norms = np.fmax(np.linalg.norm(matrix, axis=0), 1e-300)
@@ -262,11 +303,13 @@ def fit_linear(
     for part, variance in own.items():
         named[part.name] += variance if u >= noise else variance * (u / noise) ** 2
     named[name] += max(u**2 - noise**2, 0.0)
-    coefficients, covariance = solution.tolist(), weights @ weights.T
-    for label, variance in named.items():
-        part = Source(label, source.dof, random=True, part_of=source)
-        errors = correlated(np.zeros(len(solution)), variance * covariance, part)
-        coefficients = [each + error for each, error in zip(coefficients, errors, strict=True)]
+    wander = None
+    if ordered and scatter:
+        rounding = math.sqrt(sum(v for part, v in own.items() if part.name == RESOLUTION))
+        wander = wander_in(matrix, residuals, u, rounding)
+    covariance = weights @ weights.T
+    errors = fit_errors({label: v * covariance for label, v in named.items()}, source, wander)
+    coefficients = [each + error for each, error in zip(solution.tolist(), errors, strict=True)]
     for variable, slopes in shared.items():
         carried = weights[:, list(slopes)] @ list(slopes.values())
         for number, slope in enumerate(carried.tolist()):
@@ -297,16 +340,25 @@ def line_through(x: ArrayLike) -> Floats:
     return np.vander(floats(x), 2, increasing=True)
 
 
-def combine(values: Sequence[UFloat | float]) -> UFloat | float | None:
-    """The mean of repeats; None if there are none."""
-    return fit_linear(np.ones((len(values), 1)), values).coefficients[0] if values else None
+def is_series(x: ArrayLike) -> bool:
+    """Whether `x` runs one way, as a time or a sweep does, so that its points count as ordered."""
+    steps = np.diff(floats(x))
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def combine(values: Sequence[UFloat | float], *, ordered: bool = False) -> UFloat | float | None:
+    """The mean of repeats; None if there are none. `ordered` is as for `fit_linear`."""
+    if not values:
+        return None
+    return fit_linear(np.ones((len(values), 1)), values, ordered=ordered).coefficients[0]
 
 
 def mean_of(values: ArrayLike) -> UFloat | float:
     """The mean of repeated readings, with the uncertainty that their scatter or rounding gives.
 
     Args:
-        values: The readings, in any unit.
+        values: The readings, in any unit, in the order taken. If they wander, so that each is like
+            the last, the uncertainty allows for that.
 
     Returns:
         An uncertain number in that unit. One reading gives a plain number. None, or a gap among
@@ -321,7 +373,7 @@ def mean_of(values: ArrayLike) -> UFloat | float:
         return math.nan
     if len(numbers) < 2 or not np.isfinite(numbers).all():
         return float(numbers.mean())
-    return combine(readings(numbers))
+    return combine(readings(numbers), ordered=True)
 
 
 def is_clear_of_zero(value: UFloat | float, spreads: float = 3.0) -> bool:

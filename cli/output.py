@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -65,7 +64,8 @@ def print_table(
 
 
 def results_json(results: "Mapping[str, Result]") -> dict[str, object]:
-    return {name: asdict(result) for name, result in results.items()}
+    keys = ("value", "u", "unit", "interval", "dof")
+    return {name: {key: getattr(result, key) for key in keys} for name, result in results.items()}
 
 
 def print_results(results: "Mapping[str, Result]", warnings: Sequence[str]) -> None:

@@ -12,6 +12,12 @@ from dustbench.data.wording import is_numbered, result_label
 
 LONGEST_SERIES = 31
 
+Bounds = tuple[float | None, float | None]
+"""The least and the most that a quantity can be. None is no bound."""
+UNBOUNDED: Bounds = (None, None)
+NOT_NEGATIVE: Bounds = (0.0, None)
+PERCENTAGE: Bounds = (0.0, 100.0)
+
 
 @dataclass(frozen=True)
 class Result:
@@ -22,8 +28,11 @@ class Result:
         u: The standard uncertainty, in `unit`. Where it rests on few points it is widened, so that
             ±1.96 u is the 95 % interval.
         unit: Such as "%"; empty for a plain number.
-        interval: The ends of the 95 % interval, in `unit`.
+        interval: The ends of the 95 % interval, in `unit`. It stops at `bounds`.
         dof: The degrees of freedom of `u`, if they are finite.
+        bounds: The least and the most that the quantity can be, in `unit`.
+        step: For a value with no interval, the last digit that its inputs bear, in `unit`. It is
+            shown rounded to that.
     """
 
     value: float | None
@@ -31,9 +40,25 @@ class Result:
     unit: str
     interval: tuple[float, float] | None = field(default=None, compare=False)
     dof: float | None = field(default=None, compare=False)
+    bounds: Bounds = field(default=UNBOUNDED, compare=False)
+    step: float | None = field(default=None, compare=False)
 
     def _repr_html_(self) -> str:
         return html_results({"result": self})
+
+
+def interval_within(bounds: Bounds, value: float, reach: float) -> tuple[float, float]:
+    """`value` ± `reach`, cut off at the `bounds`.
+
+    A bound that the value itself has passed does not hold for these data, and cuts nothing.
+    """
+    low, high = value - reach, value + reach
+    least, most = bounds
+    if least is not None and least <= value:
+        low = max(low, least)
+    if most is not None and value <= most:
+        high = min(high, most)
+    return low, high
 
 
 def set_aside_series(results: Mapping[str, Result]) -> tuple[dict[str, Result], dict[str, Result]]:
@@ -55,7 +80,7 @@ def rounded(result: Result) -> str:
     if result.value is None:
         return "undefined"
     if result.u is None:
-        return f"{result.value:.0f}" if 1e5 <= abs(result.value) < 1e10 else f"{result.value:.6g}"
+        return _bare(result.value, result.step)
     last = math.floor(math.log10(float(f"{result.u:.1e}"))) - 1
     size = math.floor(math.log10(max(abs(result.value), result.u)))
     if not -4 <= size <= 6:
@@ -63,6 +88,19 @@ def rounded(result: Result) -> str:
         return f"({result.value / scale:.{digits}f} ± {result.u / scale:.{digits}f})e{size}"
     digits = max(-last, 0)
     return f"{round(result.value, -last) + 0:.{digits}f} ± {round(result.u, -last):.{digits}f}"
+
+
+def _bare(value: float, step: float | None) -> str:
+    """To the digit that `step` begins with, and to six digits at most."""
+    if step:
+        size = math.floor(math.log10(abs(value) or step))
+        last = min(math.floor(math.log10(step) + 1e-9), size)
+        if -4 <= size <= 9 and size - last < 6:
+            return f"{round(value, -last):z.{max(-last, 0)}f}"
+        value = round(value, -last)
+    if 1e5 <= abs(value) < 1e10:
+        return f"{value:.0f}"
+    return f"{value:.6g}"
 
 
 def interval_text(result: Result) -> str:

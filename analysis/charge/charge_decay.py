@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from uncertainties import nominal_value
+from uncertainties import UFloat, nominal_value
 
 from dustbench.analysis.charge.decay import (
     DECAYS,
@@ -29,6 +29,7 @@ from dustbench.calibration.uncertainty import (
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import Count
+from dustbench.data.results import NOT_NEGATIVE, PERCENTAGE
 from dustbench.data.run import Run
 from dustbench.data.tables import WantedColumn
 from dustbench.data.tables.timing import check_order
@@ -67,7 +68,7 @@ def analyze(run: Run) -> Analysis:
         if (fit := fit_record(record, int(run.number("exponentials") or 1), analysis)) is None:
             continue
         check_readings(record, fit, analysis)
-        if shows_decay(record, fit, decay := Decay.of(fit, record.volts), analysis):
+        if shows_decay(record, fit, decay := Decay.of(fit, record), analysis):
             decays.append(decay)
             grid = np.union1d(np.linspace(0, t.max(), 200), t.max() * np.geomspace(1e-4, 1, 200))
             fitted = fit.offset + np.exp(-np.outer(grid, fit.rates)) @ fit.amplitudes
@@ -90,14 +91,18 @@ def analyze(run: Run) -> Analysis:
     return analysis
 
 
+def _mean(repeats: list[UFloat]) -> UFloat | None:
+    return combine(repeats, ordered=True)
+
+
 def _add_results(analysis: Analysis, decays: list[Decay]) -> None:
     for name, level in LEVELS.items():
         _add_time_to(analysis, decays, name, level)
     double = [decay for decay in decays if len(decay.rates) == 2]
     if double:
         _add_slow_and_fast(analysis, double)
-    analysis.add("amplitude", combine([sum(decay.amplitudes) for decay in decays]), "V", UNDEFINED)
-    analysis.add("offset", combine([decay.offset for decay in decays]), "V", UNDEFINED)
+    analysis.add("amplitude", _mean([sum(decay.amplitudes) for decay in decays]), "V", UNDEFINED)
+    analysis.add("offset", _mean([decay.offset for decay in decays]), "V", UNDEFINED)
     if decays:
         fitted = "A sum of two exponentials" if double else "An exponential"
         analysis.did(
@@ -113,16 +118,16 @@ def _add_time_to(analysis: Analysis, decays: list[Decay], name: str, level: floa
         analysis.add(name, None, "s", f"The voltage never falls to {100 * level:.0f} %.")
         return
     times = [decay.time_to(level) for decay in decays]
-    analysis.add(name, combine(times), "s", UNDEFINED)
+    analysis.add(name, _mean(times), "s", UNDEFINED, within=NOT_NEGATIVE)
     analysis.repeats[name] = list(map(nominal_value, times))
 
 
 def _add_slow_and_fast(analysis: Analysis, decays: list[Decay]) -> None:
     """Of decays that were fitted with two exponentials."""
-    analysis.add("tau_slow", combine([1 / decay.rates[0] for decay in decays]), "s")
-    analysis.add("tau_fast", combine([1 / decay.rates[1] for decay in decays]), "s")
+    analysis.add("tau_slow", _mean([1 / d.rates[0] for d in decays]), "s", within=NOT_NEGATIVE)
+    analysis.add("tau_fast", _mean([1 / d.rates[1] for d in decays]), "s", within=NOT_NEGATIVE)
     shares = [100 * decay.amplitudes[0] / sum(decay.amplitudes) for decay in decays]
-    analysis.add("slow_share", combine(shares), "%")
+    analysis.add("slow_share", _mean(shares), "%", within=PERCENTAGE)
 
 
 def methods(run: Run) -> str:

@@ -23,11 +23,12 @@ from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.exponential import ExponentialFit, fit_exponentials
 from dustbench.calibration.uncertainty import (
     ROUNDING,
-    correlated,
+    fit_errors,
     is_clear_of_zero,
     is_dithered,
     noise_or_scatter,
     resolution_of,
+    wander_in,
 )
 from dustbench.data.errors import InputError
 from dustbench.physics.arrays import Floats, floats
@@ -94,16 +95,18 @@ class Decay:
     offset: UFloat
 
     @classmethod
-    def of(cls, fit: ExponentialFit, volts: Floats) -> "Decay":
-        """`volts` are the readings that were fitted."""
-        dof = fit.degrees_of_freedom
+    def of(cls, fit: ExponentialFit, record: "Record") -> "Decay":
+        """`record` holds the readings that were fitted."""
+        dof, volts = fit.degrees_of_freedom, record.volts
         scatter = max(math.sqrt(fit.sum_of_squares / dof), 1e-150)
-        rounding = ROUNDING * resolution_of(volts)
+        rounding = ROUNDING * record.step
         if not is_dithered(volts):  # readings that stick to one value share one error
             rounding *= math.sqrt(len(volts) / len(np.unique(volts)))
         u, source = noise_or_scatter(rounding, scatter, dof, "resolution")
-        numbers = [*fit.amplitudes, *fit.rates, fit.offset]
-        values = correlated(numbers, fit.covariance * (u / scatter) ** 2, source)
+        wander = wander_in(record.slopes(fit), fit.residuals, u, max(rounding, record.exact))
+        errors = fit_errors({source.name: fit.covariance * (u / scatter) ** 2}, source, wander)
+        numbers = floats([*fit.amplitudes, *fit.rates, fit.offset]).tolist()
+        values = [number + error for number, error in zip(numbers, errors, strict=True)]
         terms = len(fit.rates)
         return cls(values[:terms], values[terms:-1], values[-1])
 
@@ -174,6 +177,19 @@ class Record:
         return even if weighted.std() > 2 * residuals.std() else weights
 
     @property
+    def exact(self) -> float:
+        """A misfit under this, in V, is the arithmetic's own."""
+        return 1e-9 * float(np.ptp(self.volts))
+
+    def slopes(self, fit: ExponentialFit) -> Floats:
+        """How each weighted reading moves with the amplitudes, the rates and the offset."""
+        terms = np.exp(-np.outer(self.t, fit.rates))
+        by_rate = -fit.amplitudes * self.t[:, None] * terms
+        return floats(
+            np.column_stack((terms, by_rate, np.ones_like(self.t))) * self.weights[:, None]
+        )
+
+    @property
     def ends(self) -> tuple[float, float]:
         """The first and the last voltage."""
         few = max(len(self.volts) // 20, 1)
@@ -215,8 +231,7 @@ def check_readings(record: Record, fit: ExponentialFit, analysis: Analysis) -> N
     peak = int(np.argmax(charge))
     is_late = charge[0] < charge[peak] / 2 and peak < len(t) / 2 and charge[peak] > 8 * record.noise
     analysis.check(STARTS_AT_PEAK, record.where(is_late), delay=t[peak])
-    terms = np.exp(-np.outer(t, fit.rates))
-    design = np.column_stack((np.ones_like(t), terms, terms * t[:, None])) * record.weights[:, None]
+    design = record.slopes(fit)
     least = max(step, 1e-4 * float(np.ptp(volts)))
     odd = set(strays(design, fit.residuals, least))
     odd.update(n for n in spikes(volts, record.noise) if record.weights[n] == 1)

@@ -103,7 +103,7 @@ class Pool:
         shares = self._shares(gains, losses)
         if len(shares) == 1:
             return nominal_value(shares[0])
-        return combine(shares)
+        return combine(shares, ordered=True)
 
     def repeats(self) -> list[float]:
         """Each cycle's share in the recovery, as a plain number in %."""

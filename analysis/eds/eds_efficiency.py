@@ -146,7 +146,9 @@ def _check(cleanings: list[Cleaning], step: float, analysis: Analysis) -> None:
 
 def _removals(at: dict[float, list[Cleaning]], analysis: Analysis) -> dict[float, UFloat]:
     """The mean at each voltage. A lone cleaning is as uncertain as the others show cleanings to be."""
-    means = {volts: combine([each.efficiency for each in own]) for volts, own in at.items()}
+    means = {
+        volts: combine([each.efficiency for each in own], ordered=True) for volts, own in at.items()
+    }
     if all(len(own) > 1 for own in at.values()):
         return means
     every = [each for own in at.values() for each in own]
@@ -211,7 +213,7 @@ def _energies(run: Run, at: dict[float, list[Cleaning]]) -> dict[float, UFloat |
     energy = {}
     for volts, cleanings in at.items():
         powers = [each.power for each in cleanings if each.power is not None]
-        energy[volts] = combine([power * hours_per_m2 for power in powers])
+        energy[volts] = combine([power * hours_per_m2 for power in powers], ordered=True)
     return energy
 
 

@@ -86,7 +86,7 @@ def _freedom(slopes: Floats) -> Floats:
 
 def _about_curve(fit: Onset, x: Floats, removals: Sequence[UFloat]) -> LinearFit:
     misfits = [each - value for each, value in zip(removals, fit.curve(x).tolist(), strict=True)]
-    return fit_linear(_slopes(fit, x), misfits)
+    return fit_linear(_slopes(fit, x), misfits, ordered=True)
 
 
 def _onset_error(fit: Onset, x: Floats, removals: Sequence[UFloat]) -> UFloat:

@@ -62,6 +62,11 @@ RESOLVED = Assumption(
     "What is measured spans ten steps of the readings' last digit or more.",
     "{where} spans only a few steps of the readings' last digit, so what follows from it is rough.",
 )
+INDEPENDENT = Assumption(
+    "Readings do not wander: each one's error is new, and not like the last one's.",
+    "The readings wander: neighbours are off alike, as with a drifting lamp or sample, or a curve "
+    "that does not fit. The interval of {where} is widened for that, but slow drift can hide more.",
+)
 NO_GAPS = Assumption("No reading is missing.", "{where}: a reading is missing, so it is left out.")
 
 

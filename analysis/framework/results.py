@@ -3,17 +3,18 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from uncertainties import UFloat, nominal_value
 
-from dustbench.analysis.framework.assumptions import Assumption
+from dustbench.analysis.framework.assumptions import INDEPENDENT, Assumption
+from dustbench.analysis.framework.wandering import Wandering
 from dustbench.analysis.plotting.plots import Plot
 from dustbench.calibration.records import Calibration
-from dustbench.calibration.uncertainty import NORMAL_95, parts_of, spread_of_parts
+from dustbench.calibration.uncertainty import NORMAL_95, ROUNDING, Source, parts_of, spread_of_parts
 from dustbench.data.errors import InputError
 from dustbench.data.notebook import SIMULATED, html_warnings
-from dustbench.data.results import Result, html_results
+from dustbench.data.results import UNBOUNDED, Bounds, Result, html_results, interval_within
 from dustbench.data.run import Run
 
 
@@ -56,6 +57,7 @@ class Analysis:
     simulated: bool = False
     breakdowns: list[str] = field(default_factory=list)
     """The warnings that tell of a mistake in the analysis's own code, and not in the data."""
+    _wandering: Wandering = field(default_factory=Wandering, init=False, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         from dustbench.analysis.plotting.figures import html_figure
@@ -72,6 +74,8 @@ class Analysis:
         why: str = "",
         *,
         widen: bool = True,
+        within: Bounds = UNBOUNDED,
+        step: float | None = None,
     ) -> None:
         """Add a result. One that is None or not finite is undefined, and `why` is its warning.
 
@@ -81,6 +85,9 @@ class Analysis:
             unit: Such as "s" or "%".
             why: The warning to give if it is undefined.
             widen: If false, its `u` stays the plain standard uncertainty. Its interval is the same.
+            within: The least and the most that the quantity can be, such as (0, 100) or (0, None).
+                Its interval stops there.
+            step: For a plain number, the last digit that its inputs bear, such as 0.1.
         """
         if isinstance(value, str):
             raise InputError(f"The result {name} must be a number or None, not text.")
@@ -92,23 +99,41 @@ class Analysis:
             self.results[name] = Result(None, None, unit)
             self.warn(why or f"{name} is undefined.")
         else:
-            self._add_number(name, value, unit, widen=widen)
+            bare = Result(float(nominal_value(value)), None, unit, bounds=within, step=step)
+            self._add_number(name, bare, parts_of(value), widen=widen)
 
-    def _add_number(self, name: str, value: UFloat | float, unit: str, *, widen: bool) -> None:
-        nominal, parts = float(nominal_value(value)), parts_of(value)
+    def _add_number(
+        self, name: str, bare: Result, parts: dict[Source, float], *, widen: bool
+    ) -> None:
+        assert bare.value is not None
         spread = spread_of_parts(parts)
-        widened = spread.widened
-        if not 0 < widened < math.inf or any(each.only_rounding for each in parts):
-            self.results[name] = Result(nominal, None, unit)
+        if not 0 < spread.widened < math.inf:
+            self.results[name] = bare
             return
-        u = widened if widen else spread.u
-        reach = NORMAL_95 * widened
+        if any(each.only_rounding for each in parts):
+            self.results[name] = replace(bare, step=spread.u / ROUNDING)
+            return
+        u = spread.widened if widen else spread.u
+        interval = interval_within(bare.bounds, bare.value, NORMAL_95 * spread.widened)
         dof = round(spread.dof, 2) if math.isfinite(spread.dof) else None
-        self.results[name] = Result(nominal, u, unit, (nominal - reach, nominal + reach), dof)
+        self.results[name] = replace(bare, u=u, interval=interval, dof=dof)
+        self._wandering.note(name, parts)
+        self._check_wander()
         budget: dict[str, float] = {}
         for source, part in parts.items():
             budget[source.name] = math.hypot(budget.get(source.name, 0.0), part * u / spread.u)
         self.budgets[name] = dict(sorted(budget.items(), key=lambda item: -item[1]))
+
+    def _check_wander(self) -> None:
+        """The verdict is on all series so far, so each new one may change it."""
+        if not self._wandering.chances:
+            return
+        opening = INDEPENDENT.failure.partition("{")[0]
+        self.warnings[:] = [text for text in self.warnings if not text.startswith(opening)]
+        self.checked.pop(INDEPENDENT, None)
+        self.check(INDEPENDENT, self._wandering.offenders())
+        if self._wandering.widened:
+            self.did("Intervals allow for serial correlation of the readings, as an AR(1) process.")
 
     def check(self, assumption: Assumption, offenders: Sequence[object], **facts: object) -> bool:
         """Record whether an assumption holds, which it does if no row offends. Else warn, naming them.
@@ -182,6 +207,8 @@ class Analysis:
             self.checked[assumption] = self.checked.get(assumption, True) and held
         self.methods = list(dict.fromkeys(other.methods + self.methods))
         self.warnings = list(dict.fromkeys(self.warnings + other.warnings))
+        self._wandering.extend(other._wandering)
+        self._check_wander()
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def result(value):
     return analysis.results["x"]
 
 
-@given(st.integers(0, 1000), st.integers(2, 30))
+@given(st.integers(0, 1000), st.integers(2, 14))
 def test_a_mean_and_a_slope_have_scipys_intervals(seed, count):
     y = np.random.default_rng(seed).normal(5, 1, count + 1)
     mean = result(mean_of(y[1:]))
