@@ -5,6 +5,7 @@ a thread of its own that makes it again if it is deleted, so `stop` gets through
 """
 
 import contextlib
+import functools
 import json
 import os
 import platform
@@ -74,6 +75,7 @@ class Mailbox:
         self._receiver: Callable[[Message], None] | None = None
         self._taken: deque[str] = deque(maxlen=1000)
         self._taking = threading.Lock()
+        self._writing = {folder: threading.Lock() for folder in self._folders}
         self._closing = threading.Event()
         self.publish(RunnerStatus(os.getpid()))
         for folder in self._folders:
@@ -93,6 +95,24 @@ class Mailbox:
         """It does not wait for the disk."""
         self._status = json.dumps(asdict(status))
 
+    def flush(self) -> None:
+        """Wait until no viewer can read an older status than the last published.
+
+        Raises:
+            OSError: If a copy cannot be replaced.
+        """
+        for folder in self._folders:
+            # A folder that was deleted holds no status, and is made again with the newest.
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                patiently(functools.partial(self._write_status, folder))
+
+    def _write_status(self, folder: Path, patience: float = 0.0) -> str:
+        """Returns what it wrote. The lock keeps an older status from landing on a newer."""
+        with self._writing[folder]:
+            status = self._status
+            write_atomically(folder / STATUS, status, patience=patience)
+        return status
+
     @contextlib.contextmanager
     def delivering_to(self, receiver: Callable[[Message], None]) -> Iterator[None]:
         """Outside such a block, messages wait in the inbox."""
@@ -109,7 +129,7 @@ class Mailbox:
         with contextlib.suppress(OSError):  # some shares have no modes
             folder.chmod(0o755)
             (folder / INBOX).chmod(0o700)
-        write_atomically(folder / STATUS, self._status, patience=0.0)
+        self._write_status(folder)
         (folder / OWNER).write_bytes(self._owner)
 
     def _serve(self, folder: Path) -> None:
@@ -120,9 +140,8 @@ class Mailbox:
             with contextlib.suppress(OSError):  # on a full disk the run must still end in order
                 if not ((folder / OWNER).exists() and (folder / INBOX).is_dir()):
                     self._make(folder)
-                if (status := self._status) != written:
-                    write_atomically(folder / STATUS, status, patience=0.05)
-                    written = status
+                if self._status != written:
+                    written = self._write_status(folder, patience=0.05)
         with contextlib.suppress(OSError):
             patiently((folder / OWNER).unlink, 1.0)
         shutil.rmtree(folder, ignore_errors=True)

@@ -13,11 +13,12 @@ from dustbench.instruments.bench.bench import Bench
 from dustbench.instruments.clock import awake
 from dustbench.instruments.errors import StopError
 from dustbench.instruments.safety.holds import Hold
+from dustbench.instruments.safety.supervisor import SafetyListener
 from dustbench.runtime.channel.mailbox import POLL, STOPS, Mailbox
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus
 from dustbench.runtime.channel.requests import AmendRequest
 from dustbench.runtime.runner.activity import Activity
-from dustbench.runtime.runner.guard import Guard
+from dustbench.runtime.runner.guard import Guard, not_noted
 from dustbench.runtime.runner.signals import Signals
 from dustbench.runtime.runner.status import StatusMaker
 
@@ -29,7 +30,7 @@ BEFORE_EXIT = 4.5
 """Seconds to end in order when Windows closes the console or the session. It allows 5."""
 
 
-class Control:
+class Control(SafetyListener):
     """The runner's end of the channel.
 
     Args:
@@ -57,6 +58,8 @@ class Control:
         self._stopped_at: float | None = None
         self._interrupted_at_stop = -1
         self._closing = threading.Event()
+        self._publishing = threading.Lock()  # so that no older snapshot follows a newer
+        bench.safety.listeners.append(self)
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
@@ -161,5 +164,21 @@ class Control:
         return self._status.snapshot()
 
     def publish(self) -> None:
-        if self.mailbox is not None:
+        """It never waits. If another thread is publishing, the next tick makes up for this."""
+        if self.mailbox is None or not self._publishing.acquire(blocking=False):
+            return
+        try:
             self.mailbox.publish(self.status())
+        finally:
+            self._publishing.release()
+
+    def before_on(self) -> None:
+        """Viewers believe a fresh status, so it says on before the supply is told to go on."""
+        if self.mailbox is None:
+            return
+        with self._publishing:
+            self.mailbox.publish(self.status())
+        try:
+            self.mailbox.flush()
+        except OSError as error:
+            raise not_noted(error) from None

@@ -17,6 +17,14 @@ PERIOD = 0.1
 _GONE = "The guardian process has gone, so the bench was turned off."
 
 
+def not_noted(error: OSError) -> DustbenchError:
+    """The refusal to go on, when the marker or the status cannot be written first."""
+    return DustbenchError(
+        f"High voltage was not turned on: that it will be on cannot be noted in "
+        f"{error.filename or 'the state folder'} ({error.strerror})."
+    )
+
+
 class MarkerKeeper(SafetyListener):
     """Seeds a bench's states from its marker, and from then on keeps the marker equal to them."""
 
@@ -31,10 +39,7 @@ class MarkerKeeper(SafetyListener):
         try:
             self._mark()
         except OSError as error:
-            raise DustbenchError(
-                f"High voltage was not turned on: that it will be on cannot be noted in "
-                f"{error.filename or 'the state folder'} ({error.strerror})."
-            ) from None
+            raise not_noted(error) from None
 
     def catch_up(self) -> None:
         with contextlib.suppress(OSError):  # it is tried again
