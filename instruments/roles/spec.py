@@ -37,7 +37,8 @@ class Virtual:
 
     Attributes:
         model: The driver whose emulator fills it. With "", it is there only if it is asked for.
-        keys: What its table of the bench file holds, whichever model fills it.
+        keys: What its table of the bench file holds, whichever model fills it. A `scale` is that
+            of the world's signal for the role, and does not apply to a person.
         same_as: The role that gives its readings, if the world does not tell the two apart.
     """
 

@@ -81,6 +81,7 @@ def virtual_table(role: str, model: str) -> dict[str, object]:
     driver = model.removesuffix(ON_PROLOGIX)
     table: dict[str, object] = {"driver": driver, **ROLES[role].virtual.keys}
     if driver == MANUAL:
+        table.pop("scale", None)  # a person reads the quantity, and not its sensor's volts
         return table
     if driver not in (*EMULATORS, _CAMERA):
         raise unknown("emulated driver", driver, (*EMULATORS, MANUAL))

@@ -5,7 +5,7 @@ from typing import ClassVar
 from dustbench.data.userfiles import Section
 from dustbench.instruments.drivers.packaged.daq import DaqWiring
 from dustbench.instruments.roles.meters import Meter
-from dustbench.instruments.roles.spec import Kind
+from dustbench.instruments.roles.spec import Kind, RoleSpec
 from dustbench.instruments.roles.table import (
     ROLES,
 )
@@ -14,6 +14,12 @@ from dustbench.instruments.virtual.emulators.base import SERIAL, Emulator
 _STAND_INS = "dustbench.instruments.virtual.standins"
 _PER_VOLT = 200.0  # of a sensor that the world gives in its own unit
 _RAIL = 10.0
+
+
+def _gives_volts(spec: RoleSpec) -> bool:
+    """Whether the world's own signal is wired in, which a calibration or its own scale explains."""
+    assert issubclass(spec.role, Meter)
+    return spec.role.usually_calibrated or "scale" in spec.virtual.keys
 
 
 class DaqEmulator(Emulator):
@@ -27,8 +33,7 @@ class DaqEmulator(Emulator):
         if spec.kind is not Kind.SENSOR:
             return {"terminal": cls.digital.format(spec.daq_terminal)}
         wiring: dict[str, object] = {"terminal": cls.analogue.format(spec.daq_terminal)}
-        assert issubclass(spec.role, Meter)
-        if spec.role.usually_calibrated or spec.monitor_of:
+        if _gives_volts(spec):
             return wiring
         return wiring | {"unit": spec.unit, "scale": _PER_VOLT}
 
@@ -51,11 +56,10 @@ class DaqEmulator(Emulator):
             return value
         if role == "door":
             return f"{world.state.has('door-open') != wiring.inverted:d}"
-        analogue = role in world.signals and role != "module_temperature"
-        shown = role
-        if role in ROLES and ROLES[role].virtual.same_as:
-            shown = ROLES[role].virtual.same_as
-        volts = world.signals[role]() if analogue else world.displays[shown]() / _PER_VOLT
+        if _gives_volts(ROLES[role]):
+            volts = world.signals[role]()
+        else:
+            volts = world.displays[role]() / _PER_VOLT
         return f"{min(max(volts, -_RAIL), _RAIL):.7g}"
 
 

@@ -57,6 +57,8 @@ class World:
         self.signals = self._analogue_outputs()
         self.displays = self._displays()
         for name, spec in ROLES.items():
+            if spec.virtual.same_as:
+                self.displays[name] = self.displays[spec.virtual.same_as]
             if spec.kind is Kind.SWITCH:
                 state.actions[ActionKind.SWITCH.of(name)] = functools.partial(self.switch, name)
                 state.actions[ActionKind.RUN.of(name)] = functools.partial(self._run_by_hand, name)
