@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,120 +9,16 @@ import typer
 
 from dustbench.cli import options
 from dustbench.cli.find_runner import find_runner, in_use_elsewhere, send_stops
+from dustbench.cli.status_output import report
 from dustbench.data.commands import DEFAULT_BENCH, command
 from dustbench.data.errors import DustbenchError, InputError
-from dustbench.runtime.channel.messages import (
-    Command,
-    Ending,
-    Message,
-    RunnerStatus,
-    State,
-    Voltage,
-    not_monitored,
-)
+from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
 
 if TYPE_CHECKING:
     from dustbench.runtime.channel.remote import Remote
     from dustbench.runtime.client.stopping import Order
 
 app = typer.Typer()
-_IN_JSON = ("state", "procedure", "path", "step", "time_left", "plan", "plan_step", "pid", "hv")
-
-
-def _notes(bench: str, remote: "Remote | None") -> list[str]:
-    from dustbench.runtime.channel.remote import cut_off_runs
-
-    if remote is not None and remote.alive:
-        return []
-    lost = cut_off_runs(bench)
-    notes = [f"{path} was cut off. `dustbench recover` completes its file." for path in lost]
-    return notes + in_use_elsewhere(bench, "status")
-
-
-def _is_active(now: RunnerStatus) -> bool:
-    return now.state not in (State.FREE, State.IDLE)
-
-
-def _as_json(now: RunnerStatus, notes: list[str]) -> dict[str, object]:
-    active = _is_active(now)
-    return {name: getattr(now, name) for name in _IN_JSON} | {
-        "energized": now.hv is not Voltage.OFF,
-        "status": "running" if active else "idle",
-        "prompt": now.question and now.question.text,
-        "origin": ("simulated" if now.simulated else "measured") if active else None,
-        "last": now.last and asdict(now.last),
-        "trip": now.trip or None,
-        "unmonitored": now.unmonitored,
-        "warnings": [*filter(None, [now.alarm]), *notes],
-    }
-
-
-def _print(bench: str, now: RunnerStatus, notes: list[str]) -> None:
-    from dustbench.cli.output import say
-    from dustbench.data.progress import duration_text
-
-    if now.state is State.SILENT:
-        off = command("bench", "off", bench=bench)
-        say(f"The runner on {bench} does not say what it is doing. {off} ends it.", "bold")
-    elif _is_active(now):
-        mark = " (SIMULATED)" if now.simulated else ""
-        say(f"{now.procedure or now.plan or bench}: {now.state}{mark}", "bold")
-        left = f"{duration_text(now.time_left)} left" if now.time_left else ""
-        for line in filter(None, (now.plan_step, now.step, left, now.path)):
-            say(line)
-        if now.question:
-            say(f"> {now.question.text} Reply with {command('answer', bench=bench)}.", "bold cyan")
-    elif now.state is State.IDLE:
-        say(f"No run is under way on {bench}. The dashboard holds it.")
-    elif now.hv is Voltage.OFF:
-        say(f"Nothing is running on {bench}.")
-    for text in notes:
-        say(text, "yellow")
-    _print_the_past(bench, now)
-    if now.hv is not Voltage.OFF:
-        say(f"High voltage is {now.hv.upper()} on {bench}.", "bold red")
-    elif now.unmonitored:
-        say(f"dustbench has no high voltage on. {not_monitored(now.unmonitored)}", "yellow")
-    else:
-        say("High voltage is off.")
-
-
-def _print_the_past(bench: str, now: RunnerStatus) -> None:
-    from dustbench.cli.output import say
-
-    last = None if _is_active(now) else now.last
-    if last is not None:
-        went_well = last.outcome in (Ending.FINISHED, Ending.STOPPED)
-        say(f"{last.text} See {last.path}", "" if went_well else "yellow")
-    if not now.trip:
-        return
-    is_told = last is not None and last.outcome is Ending.TRIPPED
-    say(f"The bench has TRIPPED. {'' if is_told else now.trip}".strip(), "bold red")
-    if not _is_active(now):
-        say(
-            f"That is shown until you arm again, or run {command('status', '--seen', bench=bench)}."
-        )
-
-
-def _report(*benches: "tuple[str, Remote | None]", as_json: bool) -> None:
-    """Exits with 1 unless the voltage of each is known, and there is no alarm."""
-    from dustbench.cli.output import print_json, say
-    from dustbench.runtime.channel.remote import status_of
-
-    objects, known = [], True
-    for bench, remote in benches:
-        now, notes = status_of(bench, remote), _notes(bench, remote)
-        objects.append({"bench": bench, **_as_json(now, notes)})
-        known &= not (now.alarm or now.hv is Voltage.UNKNOWN)
-        if not as_json:
-            _print(bench, now, notes)
-        if now.alarm:
-            say(now.alarm, "bold white on red", errors=True)
-    if as_json:
-        worst = max(objects, key=lambda each: list(Voltage).index(Voltage(str(each["hv"]))))
-        print_json(worst | ({"benches": objects} if len(objects) > 1 else {}))
-    if not known:
-        raise typer.Exit(1)
 
 
 def _not_running(bench: str, *words: str) -> DustbenchError:
@@ -155,7 +50,7 @@ def _conclude(bench: str, remote: "Remote", *, obeyed: bool, as_json: bool) -> N
     if not obeyed and remote.status().hv is not Voltage.UNKNOWN:
         off = command("bench", "off", bench=bench)
         raise DustbenchError(f"The runner does not respond. {off} ends it.")
-    _report((remote.bench, remote), as_json=as_json)
+    report((remote.bench, remote), as_json=as_json)
 
 
 @app.command()
@@ -172,7 +67,7 @@ def status(
     remote = find_runner(bench)
     if seen:
         Memory(remote.bench if remote else bench).dismiss_trip()
-    _report((remote.bench if remote else bench, remote), as_json=as_json)
+    report((remote.bench if remote else bench, remote), as_json=as_json)
 
 
 @app.command()
@@ -230,14 +125,18 @@ def stop(
     told: list[Order] = send_stops(bench, every=every) if context.obj is None else context.obj
     named = bench or DEFAULT_BENCH
     benches = _benches_to_turn_off(told, bench, every=every)
+    warnings = []
+    if every and bench:
+        warnings.append(f"--all stops every bench of this account, and not only {bench}.")
     if not benches and not every:
         raise _nothing_to_stop(named)
     if not benches and not Path(named).is_file():
-        _say_none_in_use(as_json=as_json)
+        _say_none_in_use(warnings, as_json=as_json)
         return
     if disobeyed := see_stopped(told, benches, bench_off):
         raise DustbenchError(_not_stopped(disobeyed[0]))
-    _report(*((name, Remote.find(name)) for name in benches or [named]), as_json=as_json)
+    shown = [(name, Remote.find(name)) for name in benches or [named]]
+    report(*shown, as_json=as_json, after_stop=bool(benches), warnings=warnings)
     if any(_voltage_of(name) is not Voltage.OFF for name in benches):
         raise typer.Exit(1)
 
@@ -250,12 +149,12 @@ def _voltage_of(bench: str) -> Voltage:
 
 def _benches_to_turn_off(told: "list[Order]", bench: str | None, *, every: bool) -> list[str]:
     """Those whose runner was `told` to stop, and those that are meant but have none to tell."""
-    from dustbench.runtime.channel.remote import benches_in_doubt
+    from dustbench.runtime.channel.remote import benches_in_doubt, benches_just_lost
 
     named = bench or DEFAULT_BENCH
     benches = [order.remote.bench for order in told]
     if every or not (told or bench):
-        benches += benches_in_doubt()
+        benches += benches_in_doubt() + benches_just_lost()
     if (every or not told) and _voltage_of(named) is Voltage.UNKNOWN:
         benches.append(named)
     by_file = {Path(name).resolve(): name for name in benches}
@@ -270,15 +169,15 @@ def _nothing_to_stop(bench: str) -> DustbenchError:
     return DustbenchError(" ".join([f"Nothing is running on {bench}.", *advice]))
 
 
-def _say_none_in_use(*, as_json: bool) -> None:
+def _say_none_in_use(warnings: list[str], *, as_json: bool) -> None:
     """With no bench to ask, there is no evidence about any voltage."""
     from dustbench.cli.output import print_json, say
 
     text = "This account has no bench in use. For another account's, name it with --bench."
     if as_json:
-        print_json({"status": "idle", "benches": [], "warnings": [text]})
+        print_json({"status": "idle", "benches": [], "warnings": [text, *warnings]})
     else:
-        say(text)
+        say(" ".join([text, *warnings]))
 
 
 def _not_stopped(told: "Order") -> str:

@@ -30,7 +30,8 @@ STOPS = (Command.STOP, Command.QUIT)
 """These travel as empty files, which fit on a full disk and need not be opened."""
 POLL = 0.04
 _MAX_MESSAGE = 1_000_000
-_KEEP_DEAD_FOR = 60.0
+KEEP_DEAD_FOR = 60.0
+"""Seconds for which a dead runner's mailbox is news."""
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,7 @@ def _sweep(runners: Path) -> None:
     for old in runners.glob("*"):
         name = RunnerName.parse(old.name)
         with contextlib.suppress(OSError):
-            if time.time() - old.stat().st_mtime > _KEEP_DEAD_FOR and not (
+            if time.time() - old.stat().st_mtime > KEEP_DEAD_FOR and not (
                 name and name.process.alive
             ):
                 shutil.rmtree(old)

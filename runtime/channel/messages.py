@@ -192,6 +192,11 @@ class RunnerStatus:
         """Whether a run or plan is under way."""
         return bool(self.procedure or self.plan)
 
+    @property
+    def is_at_work(self) -> bool:
+        """Whether there is anything for a stop to end."""
+        return self.busy or self.hv is not Voltage.OFF
+
     @classmethod
     def parse(cls, content: bytes) -> "RunnerStatus":
         raw = json.loads(content)

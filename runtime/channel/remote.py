@@ -14,6 +14,7 @@ from dustbench.data.files import write_atomically
 from dustbench.runtime.channel.addresses import blind_supplies, share_a_port, supply_ports
 from dustbench.runtime.channel.mailbox import (
     INBOX,
+    KEEP_DEAD_FOR,
     OWNER,
     RUNNERS,
     STATUS,
@@ -173,15 +174,34 @@ def _as_typed(name: str) -> str:
     return str(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
-def benches_in_use() -> list[str]:
-    """This account's benches that a runner holds. Another folder's virtual one has its path."""
+def _benches_with_a_mailbox() -> list[str]:
     names = []
     for folder in own_folders():
         for runner in _runners(folder):
             with contextlib.suppress(OSError):
                 owner = (folder / RUNNERS / str(runner) / OWNER).read_bytes()
                 names.append(_as_typed(os.fsdecode(owner)))
-    return [name for name in dict.fromkeys(names) if Remote.find(name)]
+    return list(dict.fromkeys(names))
+
+
+def benches_in_use() -> list[str]:
+    """This account's benches that a runner holds. Another folder's virtual one has its path."""
+    return [name for name in _benches_with_a_mailbox() if Remote.find(name)]
+
+
+def benches_just_lost() -> list[str]:
+    """This account's real benches whose runner has just died at work.
+
+    The guardian may clear the marker of one at any moment, so `benches_in_doubt` can miss it.
+    """
+    lost = []
+    for name in _benches_with_a_mailbox():
+        if Path(name).name == VIRTUAL or Remote.find(name):
+            continue
+        last_words = [runner.status() for runner in Remote.all_on(name)]
+        if any(each.age < KEEP_DEAD_FOR and each.is_at_work for each in last_words):
+            lost.append(name)
+    return lost
 
 
 def holders_of(bench: str) -> list[Remote]:
@@ -204,6 +224,11 @@ def benches_in_doubt() -> list[str]:
     """This account's benches whose voltage may be on with nobody minding it."""
     names = map(_as_typed, marked_benches())
     return [name for name in names if status_of(name, Remote.find(name)).hv is Voltage.UNKNOWN]
+
+
+def benches_of_note() -> list[str]:
+    """This account's benches that are in use or in doubt: on any other, the voltage is off."""
+    return list(dict.fromkeys([*benches_in_use(), *benches_in_doubt()]))
 
 
 def cut_off_runs(bench: str) -> list[str]:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from dustbench.data.commands import DEFAULT_BENCH
 from dustbench.data.errors import DustbenchError
-from dustbench.runtime.channel.messages import Voltage
 from dustbench.runtime.channel.places import VIRTUAL
 from dustbench.runtime.channel.remote import Remote, benches_in_use, holders_of
 
@@ -51,5 +50,4 @@ def _likeliest_meant(idle_here: list[Remote]) -> list[Remote]:
 
 def _is_at_work(remote: Remote) -> bool:
     """A runner that has just left has no status, which would read as an unknown voltage."""
-    status = remote.status()
-    return (status.busy or status.hv is not Voltage.OFF) and remote.alive
+    return remote.status().is_at_work and remote.alive

@@ -11,7 +11,7 @@ from dustbench.data.errors import DustbenchError
 from dustbench.runtime.channel.memory import Memory
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
 from dustbench.runtime.channel.places import VIRTUAL, identity
-from dustbench.runtime.channel.remote import Remote, benches_in_doubt, benches_in_use, status_of
+from dustbench.runtime.channel.remote import Remote, benches_of_note, status_of
 from dustbench.runtime.client.launching import Launcher, run_bench_off
 from dustbench.runtime.client.queue import RunQueue
 from dustbench.runtime.client.stopping import stop_or_overrule
@@ -136,7 +136,7 @@ class Viewer:
         """With no bench chosen, it stops every bench that is in use. It does not wait."""
         self._pending, self.queue.held = None, True
         self.orders += 1
-        benches = [self.bench] if self.bench else _benches_of_note()
+        benches = [self.bench] if self.bench else benches_of_note()
         self._stopping = [thread for thread in self._stopping if thread.is_alive()]
         for bench in benches:
             stop = functools.partial(stop_or_overrule, bench, self._take_over)
@@ -214,7 +214,7 @@ class Viewer:
 
     def _look_at_other_benches(self) -> None:
         worst, self.elsewhere = _NO_RUNNER, ""
-        for bench in _benches_of_note():
+        for bench in benches_of_note():
             if self.bench and identity(bench) == identity(self.bench):
                 continue
             status = status_of(bench, Remote.find(bench))
@@ -233,7 +233,3 @@ class Viewer:
             )
         if not self.bench:
             self.status, self.elsewhere = worst, ""
-
-
-def _benches_of_note() -> list[str]:
-    return list(dict.fromkeys([*benches_in_use(), *benches_in_doubt()]))

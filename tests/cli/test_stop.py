@@ -16,6 +16,7 @@ from dustbench.runtime.channel.mailbox import Mailbox
 from dustbench.runtime.channel.marker import Marker
 from dustbench.runtime.channel.messages import Command, Message, RunnerStatus, State, Voltage
 from dustbench.runtime.channel.places import shared_folder, user_state
+from dustbench.runtime.channel.processes import ProcessId
 from dustbench.runtime.channel.remote import Remote
 from dustbench.runtime.client.finding import runners_to_stop
 
@@ -95,6 +96,50 @@ def test_with_no_bench_named_stop_finds_the_one_at_work(cli, runner_on):
     assert (reply.code, "--all" in reply.err, second.heard) == (1, True, [])
     assert len(cli("stop", "--all", "--json").json["benches"]) == 3
     assert (idle.heard, first.heard, second.heard) == (["stop"], ["stop"] * 2, ["stop"])
+
+
+@pytest.mark.parametrize("word", ["stop", "status"])
+@pytest.mark.parametrize("hv", [Voltage.ON, Voltage.UNKNOWN])
+def test_off_is_not_the_last_word_while_another_bench_is_live(cli, runner_on, word, hv):
+    runner_on()
+    assert cli(word).out.splitlines()[-1] == "High voltage is off."
+    runner_on("two.toml", hv=hv)
+    ours, theirs = cli(word).out.splitlines()[-2:]
+    assert ours == "High voltage is off on bench.toml."
+    assert theirs.startswith(f"High voltage is {hv.upper()} on another bench, two.toml.")
+    assert cli(word, "--json").json["warnings"] == [theirs]
+
+
+def test_a_stop_that_worked_does_not_say_that_nothing_ran(cli, runner_on):
+    runner = runner_on()
+    with runner.mailbox.delivering_to(lambda _: runner.mailbox._closing.set()):
+        runner.say(hv=Voltage.ON)
+        assert cli("stop").out.splitlines()[0] == "The bench bench.toml is stopped."
+
+
+@pytest.mark.parametrize(
+    ("status", "is_news"),
+    [
+        ({"hv": Voltage.ON}, True),
+        ({"hv": Voltage.ON, "age": 90}, False),
+        ({"procedure": ""}, False),
+    ],
+)
+def test_stop_reports_a_killed_run_whose_guardian_was_quicker(
+    cli, runner_on, monkeypatch, status, is_news
+):
+    runner_on("lab/one.toml", **status)
+    monkeypatch.setattr(ProcessId, "alive", False)
+    reply = cli("stop", "--json")
+    assert reply.code == (0 if is_news else 2)
+    assert reply.json.get("bench") == (str(Path("lab/one.toml")) if is_news else None)
+
+
+def test_all_with_a_bench_stops_all_and_says_so(cli, runner_on):
+    runner_on()
+    other = runner_on("two.toml")
+    assert "not only bench.toml" in cli("stop", "--all", "--bench", "bench.toml").out
+    assert other.heard == ["stop"]
 
 
 def test_pause_never_succeeds_with_the_voltage_on(cli, runner_on, monkeypatch):
