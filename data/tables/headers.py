@@ -183,7 +183,17 @@ class HeaderIndex:
 
     def count(self, fields: Sequence[WantedColumn], options: ReadOptions) -> int:
         return sum(
-            any(self.find(name) for name in wanted_names(field, options))
+            self._has_any(wanted_names(field, options))
             for field in fields
             if column_number(field, options) is None
         )
+
+    def _has_any(self, names: tuple[str, ...]) -> bool:
+        folded, loose = _keys(names)
+        return not (folded.isdisjoint(self._folded) and loose.isdisjoint(self._loose))
+
+
+@functools.lru_cache(maxsize=256)
+def _keys(names: tuple[str, ...]) -> tuple[frozenset[str], frozenset[str]]:
+    """A field may have dozens of names, and is looked for in hundreds of rows."""
+    return frozenset(map(fold, names)), frozenset("".join(words(name)) for name in names)
