@@ -1,7 +1,8 @@
 """A PV log, day by day: its sunshine, its energy and its soiling ratio."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -10,14 +11,23 @@ from uncertainties import UFloat
 
 from dustbench.analysis.framework.assumptions import Assumption
 from dustbench.analysis.framework.results import Analysis
-from dustbench.analysis.outdoors.sensors import DAY, is_blind, is_clipped, is_frozen, is_stuck
-from dustbench.analysis.outdoors.soiling import CLEANINGS, ELECTRICAL, LOG, RATIOS, compare
+from dustbench.analysis.outdoors.sensors import (
+    DAY,
+    is_blind,
+    is_clipped,
+    is_frozen,
+    is_stuck,
+    share_of_best,
+)
+from dustbench.analysis.outdoors.soiling import ELECTRICAL, LOG, RATIOS, Signal, compare
 from dustbench.calibration.uncertainty import ROUNDING, noise_or_scatter, resolution_of, uncertain
+from dustbench.data.model import Setting
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 from dustbench.physics.arrays import Floats, floats
 
 DARK = 20.0  # W/m²
+FULL_SUN = 1000.0  # W/m²
 DEAD = 0.1  # of the reference
 RARE = 0.03  # of a log's rows
 LONGEST_STEP = 3 * 3600.0
@@ -25,7 +35,8 @@ UNSTEADY = 0.1  # how far a reading's ratio may be from its day's median
 
 ALIVE = Assumption(
     "The soiled module gives power.",
-    "On day {where} the soiled module gave almost nothing at times, which is no dust: left out.",
+    "On day {where} the soiled module gave almost nothing at times, which is no dust: left out. "
+    "If it is far smaller than the reference, give `clean_ratio`.",
 )
 GOOD_REFERENCE = Assumption(
     "The reference follows the irradiance.",
@@ -43,7 +54,8 @@ RATIO_IS_READ = Assumption(
 LIGHT_IS_READ = Assumption(
     "The irradiance follows the modules' power.",
     "On day {where} the irradiance is stuck, or near zero while the modules give power. Those rows "
-    "are left out of the ratios and the sun hours, so the weighted ratio counts those days too little.",
+    "are left out of the ratios and the sun hours, so the weighted ratio counts those days too little. "
+    "To do without it, use --set column.irradiance=none.",
 )
 NOT_CLIPPED = Assumption(
     "No inverter limits the power.",
@@ -73,61 +85,95 @@ NO_GAPS_BY_DAY = Assumption(
 
 
 @dataclass(frozen=True)
+class Washes:
+    """When the soiled module was cleaned by hand or brush, and when by rain: in s, in order."""
+
+    cleanings: Floats
+    rains: Floats = field(default_factory=lambda: floats([]))
+
+
+@dataclass(frozen=True)
 class Daily:
     """A day's ratio, or a part's if it was cleaned that day. Times are in days.
 
-    `cleaned_at` is the last logged cleaning, or 0. `step` is the resolution of one reading's ratio.
+    `cleaned_at` is the last logged cleaning, and `rained_at` the last gauged rain that cleaned, or
+    0. `step` is the resolution of one reading's ratio.
     """
 
     day: int
     time: float
     ratio: UFloat
     cleaned_at: float
+    rained_at: float
     step: float
     readings: int
 
 
 def read_log(run: Run, analysis: Analysis) -> pd.DataFrame:
-    """Each row's time, day, irradiance and power; and its `soiled` and `clean`, NaN if unfit."""
-    if RATIOS.name in run.columns:
-        rows = run.table(RATIOS)
-        is_dim = rows.irradiance <= (run.number("min_irradiance") or 0.0)
-        weight = rows.irradiance.fillna(1.0).mask(is_dim & (not is_dim.all()))
-        rows = rows.assign(day=_days(run, rows, rows.irradiance > DARK))
-        counted = rows[weight.notna()].dropna(subset=["ratio"])
-        stuck = counted[is_stuck(counted)]
-        analysis.check(RATIO_IS_READ, _days_of(stuck), count=len(stuck))
-        weight[stuck.index] = np.nan
-        analysis.did("The logged soiling ratio was averaged over each day.")
-        return rows.assign(
-            power=np.nan,
-            soiled=weight * rows.ratio / (run.number("clean_ratio") or 100.0),
-            clean=weight,
-            rounding=ROUNDING * resolution_of(rows.ratio) / 100,
-        )
+    """Each row's time, day, irradiance and power; and its `soiled` and `clean`, NaN if unfit.
+
+    Its `light` is the irradiance, or what the modules show of that if none was logged.
+    """
+    if Signal.of(run) is Signal.RATIO:
+        rows = _logged_ratios(run, analysis)
+    else:
+        rows = _compared_modules(run, analysis)
+    dead = rows.soiled < DEAD * rows.clean
+    analysis.check(ALIVE, _days_of(rows[dead]))
+    return rows.assign(clean=rows.clean.mask(dead))
+
+
+def _logged_ratios(run: Run, analysis: Analysis) -> pd.DataFrame:
+    rows = run.table(RATIOS)
+    rows = rows.assign(light=rows.irradiance)
+    is_dim = rows.light <= (run.number("min_irradiance") or 0.0)
+    weight = rows.light.fillna(1.0).mask(is_dim & (not is_dim.all()))
+    rows = rows.assign(day=_days(run, rows, rows.light > DARK))
+    counted = rows[weight.notna()].dropna(subset=["ratio"])
+    stuck = counted[is_stuck(counted)]
+    analysis.check(RATIO_IS_READ, _days_of(stuck), count=len(stuck))
+    weight[stuck.index] = np.nan
+    analysis.did("The logged soiling ratio was averaged over each day.")
+    return rows.assign(
+        power=np.nan,
+        soiled=weight * rows.ratio / (run.number("clean_ratio") or 100.0),
+        clean=weight,
+        rounding=ROUNDING * resolution_of(rows.ratio) / 100,
+    )
+
+
+def _compared_modules(run: Run, analysis: Analysis) -> pd.DataFrame:
     rows, details = run.table(LOG), run.table(ELECTRICAL).drop(columns="time")
-    rows = rows.join(details) if len(details) else rows.copy()
-    frozen = is_frozen(rows, "power") | is_frozen(rows, "reference_power")
-    rows.loc[frozen, ["power", "reference_power"]] = np.nan
-    blind = is_blind(rows)
-    rows = rows.assign(day=_days(run, rows, blind | (rows.irradiance > DARK)))
-    rows.loc[blind, "irradiance"] = np.nan
-    analysis.check(LOGGER_RUNS, _days_of(rows[frozen]))
-    analysis.check(LIGHT_IS_READ, _days_of(rows[blind]))
-    has_curve, has_temperature = run.text("reference") == "curve", rows.temperature.notna().any()
+    if len(details):
+        rows = rows.join(details)
+    if Signal.of(run) is Signal.POWER:
+        return _compared(run, rows, run.header.parameters, analysis)
+    # Two currents are judged just as two powers are, but warmth changes them otherwise.
+    currents = rows.assign(power=rows.current, reference_power=rows.reference_current)
+    settings = dict(run.header.parameters)
+    settings["temperature_coefficient"] = settings["current_coefficient"]
+    return _compared(run, currents, settings, analysis).assign(power=rows.power)
+
+
+def _compared(
+    run: Run, rows: pd.DataFrame, settings: Mapping[str, Setting], analysis: Analysis
+) -> pd.DataFrame:
+    rows = _with_light(run, rows, analysis)
     columns = {str(name): rows[name].to_numpy() for name in rows}
-    if has_curve and len(rows) and not analysis.require(KNOWN_TEMPERATURE, has_temperature):
+    columns["irradiance"] = columns["light"]
+    needs_temperature = run.text("reference") == "curve" and len(rows) > 0
+    if needs_temperature and not analysis.require(KNOWN_TEMPERATURE, _has(rows, "temperature")):
         columns["temperature"] = np.full(len(rows), 25.0)
-    found = compare(columns, run.header.parameters)
+    found = compare(columns, settings)
     clean = pd.Series(found.clean, rows.index).where(found.good)
     if found.good.any():
-        _describe(run, rows[found.good], analysis)
+        _describe(run, rows[found.good], str(settings["temperature_coefficient"]), analysis)
         clipped = found.good & (is_clipped(rows, "power") | is_clipped(rows, "reference_power"))
         is_rare = bool(clipped.mean() < RARE)
         fate = "few, and are counted all the same" if is_rare else "left out of the ratios"
         analysis.check(NOT_CLIPPED, _days_of(rows[clipped]), fate=fate)
         clean = clean.mask(clipped & (not is_rare))
-        yields = clean / rows.irradiance
+        yields = clean / rows.light
         failing = (yields / yields.median() - 1).abs() > 0.5
         analysis.check(GOOD_REFERENCE, _days_of(rows[failing]))
         clean = clean.mask(failing)
@@ -135,21 +181,47 @@ def read_log(run: Run, analysis: Analysis) -> pd.DataFrame:
     return rows.assign(soiled=found.soiled, clean=clean, rounding=rounding)
 
 
-def _describe(run: Run, rows: pd.DataFrame, analysis: Analysis) -> None:
-    def has(column: str) -> bool:
-        return column in rows and bool(rows[column].notna().any())
+def _with_light(run: Run, rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+    """With each row's `light` and `day`, and without the readings of frozen or blind sensors."""
+    rows = rows.copy()
+    frozen = is_frozen(rows, "power") | is_frozen(rows, "reference_power")
+    rows.loc[frozen, ["power", "reference_power"]] = np.nan
+    blind = is_blind(rows)
+    rows["light"] = rows.irradiance
+    if not _has(rows, "irradiance") and _has(rows, "reference_power"):
+        # Either module may fail, and then the other still shows the light.
+        shares = np.fmax(share_of_best(rows.power), share_of_best(rows.reference_power))
+        rows["light"] = FULL_SUN * shares
+    rows["day"] = _days(run, rows, blind | (rows.light > DARK))
+    rows.loc[blind, ["irradiance", "light"]] = np.nan
+    analysis.check(LOGGER_RUNS, _days_of(rows[frozen]))
+    analysis.check(LIGHT_IS_READ, _days_of(rows[blind]))
+    return rows
 
+
+def _has(rows: pd.DataFrame, column: str) -> bool:
+    return column in rows and bool(rows[column].notna().any())
+
+
+def _describe(run: Run, rows: pd.DataFrame, coefficient: str, analysis: Analysis) -> None:
     has_curve = run.text("reference") == "curve"
     against = "a characterised curve" if has_curve else "a clean reference module"
-    light = "steady light" if has("irradiance_after") else "light"
+    light = "steady light" if _has(rows, "irradiance_after") else "light"
+    signal = "power"
+    if Signal.of(run) is Signal.CURRENT:
+        signal = "short-circuit current"
     analysis.did(
-        f"The soiled module's power was compared with {against}, in {light} above "
-        f"{pretty(run.text('min_irradiance'))}. A day's soiling ratio is the ratio of the summed powers."
+        f"The soiled module's {signal} was compared with {against}, in {light} above "
+        f"{pretty(run.text('min_irradiance'))}. A day's soiling ratio is the ratio of the summed "
+        f"{signal}s."
     )
-    if has("temperature") and (has_curve or has("reference_temperature")):
+    if not _has(rows, "irradiance"):
         analysis.did(
-            f"Power was corrected to 25 °C by {run.text('temperature_coefficient')} a kelvin."
+            "No irradiance was logged, so the light was judged by the modules' output, whose "
+            f"highest was taken as {FULL_SUN:g} W/m²."
         )
+    if _has(rows, "temperature") and (has_curve or _has(rows, "reference_temperature")):
+        analysis.did(f"{signal.capitalize()} was corrected to 25 °C by {coefficient} a kelvin.")
     elif not has_curve:
         analysis.did("The two modules were taken to be equally warm.")
 
@@ -160,7 +232,7 @@ def _days_of(rows: pd.DataFrame) -> list[int]:
 
 def _days(run: Run, rows: pd.DataFrame, is_day: "pd.Series[bool]") -> Floats:
     """Each row's day, from 1. Days part at solar midnight where the light shows it."""
-    seconds, light = rows.time.to_numpy(), rows.irradiance.clip(lower=0).to_numpy()
+    seconds, light = rows.time.to_numpy(), rows.light.clip(lower=0).to_numpy()
     if (light > DARK).any():
         noon = np.angle(np.nansum(light * np.exp(2j * np.pi * seconds / DAY))) / (2 * np.pi)
         days = np.floor(seconds / DAY - noon + 0.5)
@@ -190,13 +262,15 @@ def totals(rows: pd.DataFrame, column: str, analysis: Analysis) -> Floats | None
     return np.bincount(days - 1, areas * ~gaps, int(rows.day.max())).astype(float)
 
 
-def daily_ratios(run: Run, rows: pd.DataFrame, analysis: Analysis) -> list[Daily]:
+def daily_ratios(rows: pd.DataFrame, washes: Washes, analysis: Analysis) -> list[Daily]:
+    """A ratio for each day, or for each part of it between `washes`."""
     good = rows.dropna(subset=["soiled", "clean"])
-    dead = good.soiled < DEAD * good.clean
-    analysis.check(ALIVE, _days_of(good[dead]))
-    cleanings = np.sort(run.table(CLEANINGS).time.to_numpy())
-    good = good[~dead].assign(cleanings=np.searchsorted(cleanings, good.time[~dead]))
-    parts, ratios = good.groupby(["day", "cleanings"]), good.soiled / good.clean
+    good = good.assign(
+        cleanings=np.searchsorted(washes.cleanings, good.time),
+        rains=np.searchsorted(washes.rains, good.time),
+    )
+    cleaned_at, rained_at = np.append(0, washes.cleanings) / DAY, np.append(0, washes.rains) / DAY
+    parts, ratios = good.groupby(["day", "cleanings", "rains"]), good.soiled / good.clean
     usual = ratios.groupby(parts.ngroup()).transform("median")
     analysis.check(SAME_LIGHT, _days_of(good[(ratios - usual).abs() > UNSTEADY]))
     points = []
@@ -207,17 +281,16 @@ def daily_ratios(run: Run, rows: pd.DataFrame, analysis: Analysis) -> list[Daily
         if np.ptp(soiled / clean):  # else the readings share one error of rounding
             rounding /= math.sqrt(count)
         u, source = noise_or_scatter(rounding, scatter / clean.sum(), count - 1, "resolution")
-        cleaned = int(part.cleanings.iloc[0])
+        source = replace(source, only_rounding=count == 1)
         points.append(
             Daily(
-                int(part.day.iloc[0]),
-                float(part.time.to_numpy() @ clean / clean.sum() / DAY),
-                uncertain(
-                    ratio, u if u > 1e-12 else 0.0, replace(source, only_rounding=count == 1)
-                ),
-                cleanings[cleaned - 1] / DAY if cleaned else 0.0,
-                float(part.rounding.mean()) / ROUNDING,
-                count,
+                day=int(part.day.iloc[0]),
+                time=float(part.time.to_numpy() @ clean / clean.sum() / DAY),
+                ratio=uncertain(ratio, u if u > 1e-12 else 0.0, source),
+                cleaned_at=float(cleaned_at[part.cleanings.iloc[0]]),
+                rained_at=float(rained_at[part.rains.iloc[0]]),
+                step=float(part.rounding.mean()) / ROUNDING,
+                readings=count,
             )
         )
     return points

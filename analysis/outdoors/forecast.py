@@ -8,9 +8,10 @@ from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import Daily
 from dustbench.analysis.outdoors.intervals import SoilingInterval, Start
 from dustbench.analysis.outdoors.sensors import DAY
-from dustbench.analysis.outdoors.soiling import CLEANINGS, is_exponential
+from dustbench.analysis.outdoors.soiling import is_exponential
 from dustbench.calibration.uncertainty import ROUNDING, is_clear_of_zero, margin, uncertain
 from dustbench.data.run import Run
+from dustbench.physics.arrays import Floats
 
 STALE = 3.0  # days
 
@@ -48,7 +49,9 @@ def add_forecast(
     analysis.add("forecast_day", forecast, "day", why)
     analysis.add("days_to_cleaning", days_left, "day", why)
     if intervals:
-        _check_latest(run, analysis, intervals[-1].points[-1], now)
+        latest = intervals[-1].points[-1]
+        age = now - latest.time
+        analysis.check(UP_TO_DATE, [latest.day] if age > STALE else [], days=age)
     return trend
 
 
@@ -106,13 +109,11 @@ def _due_day(
     return forecast
 
 
-def _check_latest(run: Run, analysis: Analysis, latest: Daily, now: float) -> None:
-    """Warn if the latest ratio is old, or if it is under the threshold with no cleaning since."""
-    age = now - latest.time
-    analysis.check(UP_TO_DATE, [latest.day] if age > STALE else [], days=age)
+def check_overdue(run: Run, analysis: Analysis, latest: Daily, cleanings: Floats) -> None:
+    """Warn if the `latest` ratio is under the threshold, and none of the `cleanings`, in s, is later."""
     percent = 100 * nominal_value(latest.ratio)
     is_low = percent < (run.number("cleaning_threshold") or 0)
-    if is_low and latest.cleaned_at >= _last_cleaning(run):
+    if is_low and latest.cleaned_at >= cleanings.max(initial=0.0) / DAY:
         analysis.warn(
             f"Cleaning is overdue: the ratio is {percent:.1f} %, under the threshold of "
             f"{run.text('cleaning_threshold')}."
@@ -180,7 +181,3 @@ def _day_between(
     if earliest <= nominal_value(day) <= latest and margin(day) < margin(midway):
         return day
     return midway
-
-
-def _last_cleaning(run: Run) -> float:
-    return float(max(run.table(CLEANINGS).time, default=0.0) / DAY)

@@ -18,6 +18,7 @@ from dustbench.analysis.framework.assumptions import (
 )
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import Daily
+from dustbench.analysis.outdoors.sensors import LONG_GAP
 from dustbench.calibration.uncertainty import (
     MAD_TO_SD,
     LinearFit,
@@ -31,7 +32,6 @@ from dustbench.calibration.uncertainty import (
 from dustbench.physics.arrays import Floats, floats
 
 FEWEST_DAYS = 3
-_LONG_GAP = 3.5  # days, and times the usual spacing
 _FALSE_RAINS = 0.02  # the chance of finding one in a record that has none
 _SIDE = 15  # days before and after a rise, that help to judge it
 
@@ -47,6 +47,7 @@ class Start(enum.Enum):
 
     RECORD = enum.auto()
     LOGGED_CLEANING = enum.auto()
+    GAUGED_RAIN = enum.auto()
     RISE = enum.auto()
     GAP = enum.auto()
 
@@ -86,20 +87,20 @@ def find_intervals(points: list[Daily], analysis: Analysis) -> list[SoilingInter
         return []
     t, y = floats([p.time for p in points]), plain_values(p.ratio for p in points)
     logged = {n for n in range(1, len(t)) if points[n].cleaned_at != points[n - 1].cleaned_at}
-    noise = _noise(points, t, y)
-    odd = [n for n in spikes(y, noise / 2) if not logged & {n, n + 1}]
+    rained = {n for n in range(1, len(t)) if points[n].rained_at != points[n - 1].rained_at}
+    known, noise = logged | rained, ratio_noise(points, t, y)
+    odd = [n for n in spikes(y, noise / 2) if not known & {n, n + 1}]
     analysis.check(NO_SLIPS, [f"the ratio on day {points[n].day}" for n in odd])
-    waits = np.diff(t, prepend=t[0])
-    starts = dict.fromkeys(
-        np.flatnonzero(waits > _LONG_GAP * max(np.median(waits), 1)).tolist(), Start.GAP
-    )
-    starts |= dict.fromkeys(_rises(t, y, noise, logged, {*odd, *(n + 1 for n in odd)}), Start.RISE)
+    rises = find_rises(t, y, noise, known, skipped={*odd, *(n + 1 for n in odd)})
+    starts = dict.fromkeys(gap_ends(t), Start.GAP)
+    starts |= dict.fromkeys(rises, Start.RISE)
+    starts |= dict.fromkeys(rained, Start.GAUGED_RAIN)
     starts |= dict.fromkeys(logged, Start.LOGGED_CLEANING) | {0: Start.RECORD}
     intervals, since = [], 0.0
     for first, end in itertools.pairwise([*sorted(starts), len(t)]):
-        since = max(
-            since, float(t[first]) if starts[first] is Start.RISE else points[first].cleaned_at
-        )
+        since = max(since, points[first].cleaned_at, points[first].rained_at)
+        if starts[first] is Start.RISE:
+            since = float(t[first])
         intervals.append(SoilingInterval(points[first:end], since, starts[first]))
     ends = [(1, points[0]), (len(t) - 1, points[-1])]
     lone = [p.day for n, p in ends if starts.get(n) is Start.RISE and p.readings == 1]
@@ -107,10 +108,16 @@ def find_intervals(points: list[Daily], analysis: Analysis) -> list[SoilingInter
     return intervals
 
 
+def gap_ends(t: Floats) -> list[int]:
+    """The places of the first ratios after the record's long gaps. `t` is in days."""
+    waits = np.diff(t, prepend=t[0])
+    return list(np.flatnonzero(waits > LONG_GAP * max(np.median(waits), 1)).tolist())
+
+
 def least_rain(points: list[Daily]) -> float:
     """The rise of the ratio, as a fraction, that is taken for rain from one day to the next."""
     t, y = floats([p.time for p in points]), plain_values(p.ratio for p in points)
-    return _limit(len(t)) * math.sqrt(2) * _noise(points, t, y)
+    return _limit(len(t)) * math.sqrt(2) * ratio_noise(points, t, y)
 
 
 def _limit(count: int) -> float:
@@ -119,42 +126,47 @@ def _limit(count: int) -> float:
     return -float(stdtrit(max(0.37 * count, 3), _FALSE_RAINS / count))
 
 
-def _surprises(t: Floats, y: Floats) -> Floats:
+def surprises(t: Floats, y: Floats) -> Floats:
     """Each step from one day to the next, less the usual soiling."""
     steps, waits = np.diff(y), np.fmax(np.diff(t), 1e-9)
     return floats(steps - min(float(np.median(steps / waits)), 0.0) * waits)
 
 
-def _noise(points: list[Daily], t: Floats, y: Floats) -> float:
+def ratio_noise(points: list[Daily], t: Floats, y: Floats) -> float:
     """Of one day's ratio: from the steps between days, which a few rains do not disturb."""
     within = float(np.median([std_dev(p.ratio) for p in points]))
     between = 0.0
     if len(t) > 2:
-        sizes = np.abs(_surprises(t, y))
+        sizes = np.abs(surprises(t, y))
         between = MAD_TO_SD * float(np.median(sizes))
         between = MAD_TO_SD * float(np.median(sizes[sizes <= 3 * between]))  # without the rains
     return max(between / math.sqrt(2), within, 1e-6)
 
 
-def _rises(t: Floats, y: Floats, noise: float, logged: set[int], skipped: set[int]) -> set[int]:
-    """The days on which the ratio stands higher than chance would put it."""
+def find_rises(
+    t: Floats, y: Floats, noise: float, known: set[int], *, skipped: set[int]
+) -> set[int]:
+    """The places, other than the `known`, at which the ratio rises more than by chance."""
     if len(t) < FEWEST_DAYS:
         return set()
-    surprises, found, limit = _surprises(t, y), set[int](), _limit(len(t))
-    likely = np.flatnonzero((surprises > 2 * noise) & (np.diff(y) > 0))
-    candidates = [n + 1 for n in likely[np.argsort(-surprises[likely])].tolist()]
-    for day in 2 * [n for n in candidates if n not in logged | skipped]:
-        breaks = {0, len(t), *logged, *found} - {day}
-        start = max(day - _SIDE, *(n for n in breaks if n < day))
-        end = min(day + _SIDE, *(n for n in breaks if n > day))
-        is_plain = surprises[day - 1] > limit * math.sqrt(2) * noise
-        if is_plain or _is_step(t[start:end], y[start:end], day - start, limit * noise):
-            found.add(day)
+    steps, found, least = surprises(t, y), set[int](), _limit(len(t)) * noise
+    likely = np.flatnonzero((steps > 2 * noise) & (np.diff(y) > 0))
+    candidates = [n + 1 for n in likely[np.argsort(-steps[likely])].tolist()]
+    for place in 2 * [n for n in candidates if n not in known | skipped]:
+        is_plain = steps[place - 1] > least * math.sqrt(2)
+        if is_plain or is_step(t, y, place, known | found, least=least):
+            found.add(place)
     return found
 
 
-def _is_step(t: Floats, y: Floats, at: int, least: float) -> bool:
-    """Whether two parallel lines part at `at` by more than `least` of noise in each point allows."""
+def is_step(t: Floats, y: Floats, place: int, breaks: set[int], *, least: float) -> bool:
+    """Whether two parallel lines part at `place` by more than `least` of noise in each point allows.
+
+    The lines reach no further than the nearest `breaks`.
+    """
+    start = max(place - _SIDE, 0, *(n for n in breaks if n < place))
+    end = min(place + _SIDE, len(t), *(n for n in breaks if n > place))
+    t, y, at = t[start:end], y[start:end], place - start
     if len(t) < 4:
         return False
     weights = np.linalg.pinv(np.column_stack((line_through(t - t[at]), np.arange(len(t)) >= at)))

@@ -1,177 +1,243 @@
-"""A logger's file of irradiance and PV power, such as Campbell TOA5."""
+"""A soiling station's log, or another logger's file of PV power, such as Campbell TOA5."""
 
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from dustbench.analysis.framework.importing import Imported, Importer
 from dustbench.analysis.outdoors import pv_monitor
-from dustbench.analysis.outdoors.sensors import DAY
-from dustbench.analysis.outdoors.soiling import CLEANINGS, ELECTRICAL, LOG, RATIOS, SoilingSettings
+from dustbench.analysis.outdoors.flags import flagged_times
+from dustbench.analysis.outdoors.pv_columns import (
+    CLEANED,
+    COLUMNS,
+    LIGHT,
+    RAINFALL,
+    RATIO,
+    REFERENCE_CLEANED,
+)
+from dustbench.analysis.outdoors.rain import rainfall
+from dustbench.analysis.outdoors.soiling import (
+    CLEANINGS,
+    ELECTRICAL,
+    JUST_BEFORE,
+    LOG,
+    RAIN,
+    RATIOS,
+    REFERENCE_CLEANINGS,
+    Signal,
+    SoilingSettings,
+)
+from dustbench.analysis.outdoors.stray_times import is_stray
 from dustbench.data.errors import InputError
-from dustbench.data.model import Stream
-from dustbench.data.tables import Table, WantedColumn
+from dustbench.data.model import Setting, Stream
+from dustbench.data.parameters import Choice, Quantity
+from dustbench.data.tables import SettingNeeded, Table
+from dustbench.data.tables.sources.grid import name_lines
 from dustbench.data.tables.timing import check_order
+from dustbench.data.tables.values.spelling import words
+from dustbench.data.units import conversion, convertible
 
-TIME = WantedColumn(
-    "time", kind="time", aliases=("timestamp", "date time", "datetime", "date", "measured on")
-)
-BRIGHTEST = 2000.0  # W/m², above any sunlight
-LOWEST = -998.0  # in W, V or A: a logger's codes lie below
-COLDEST = -90.0  # °C; a loose 1-Wire sensor reads −127
 UNLIKE = 100  # a ratio of two modules' powers that suggests W beside kW
-LIGHT = WantedColumn(
-    "irradiance",
-    "W/m^2",
-    ("g", "poa", "poa irradiance", "ghi", "g(i)"),
-    required=False,
-    usual_size=(200, 5 * BRIGHTEST),
-    possible=(LOWEST, BRIGHTEST),
-    hints=("poa", "gti", "ghi", "global", "pyran", "irrad"),
+FORMS = (
+    "A soiling ratio needs one of these, each given as --set column.NAME=HEADER: two modules' "
+    "powers (column.power and column.reference_power); their short-circuit currents "
+    "(column.current and column.reference_current), or currents with column.voltage and "
+    "column.reference_voltage; the ratio itself (column.soiling_ratio); or one module's power with "
+    "column.irradiance and --set reference=curve."
 )
-RATIO = WantedColumn(
-    "soiling_ratio", "%", ("sr", "sratio", "ratio"), required=False, percent_range=True
-)
-
-
-def _fields(module: str, *spellings: str) -> list[WantedColumn]:
-    return [
-        WantedColumn(
-            module + name,
-            unit,
-            tuple(
-                f"{a} {b}" for w in spellings for n in (name, letter) for a, b in ((w, n), (n, w))
-            ),
-            required=False,
-            any_unit=name == "power",
-            usual_size=size,
-            possible=(COLDEST if name == "temperature" else LOWEST, np.inf),
-        )
-        for name, letter, unit, size in (
-            ("power", "p", "W", (1, 1e9)),
-            ("voltage", "v", "V", (0.1, 2000)),
-            ("current", "i", "A", (0.01, 1e4)),
-            ("temperature", "t", "degC", (0, 150)),
-        )
-    ]
-
+_FIELDS_OF = {
+    Signal.POWER: {"power", "reference_power", "voltage", "reference_voltage"},
+    Signal.CURRENT: {"current", "reference_current"},
+    Signal.RATIO: {RATIO.name},
+}
 
 Streams = dict[Stream, dict[str, ArrayLike]]
 
 
 class PvLogImporter(SoilingSettings, Importer):
-    """Columns: time, irradiance; power (or voltage and current), and the same with reference_;
-    optionally temperature and cleaned. Or time and soiling_ratio alone.
+    """Columns: time; power (or voltage and current, or a short-circuit current), and the same with
+    reference_; or soiling_ratio. Optionally irradiance, temperature, reference_temperature,
+    cleaned, reference_cleaned and rain.
     """
 
+    current_coefficient = Quantity(
+        "Change of a short-circuit current for each kelvin", "%", 0.05, -1, 1
+    )
+    rain_threshold = Quantity("The least rain that may clean a module", "mm", 1, 0, 1000)
+    rain_gauge = Choice("What a row of the rain column holds", "auto", "amount", "total")
+
     def read(self, path: Path) -> Imported:
-        table = self.table(
-            path,
-            TIME,
-            LIGHT,
-            RATIO,
-            *_fields("", "soiled", "module"),
-            *_fields("reference_", "reference", "ref", "clean"),
-            WantedColumn("cleaned", aliases=("cleaning",), required=False),
-        )
-        has_power = "power" in table.frame or "voltage" in table.frame
-        is_ratio_alone = RATIO.name in table.frame and not has_power
-        if LIGHT.name not in table.frame and not is_ratio_alone:
-            raise self.lacking(table, LIGHT.name, "a column of irradiance")
-        frame = _in_time_order(path, table)
-        cleanings: Streams = {}
-        if "cleaned" in frame:
-            cleanings[CLEANINGS] = {"time": _cleanings(table, frame) - 1e-3}
-        if is_ratio_alone:
-            streams = _ratio_stream(frame)
+        table = self._table(path)
+        rows, started = _in_time_order(table)
+        rows = _with_powers(table, rows)
+        signal = self._signal(table, rows)
+        if signal is Signal.RATIO:
+            streams = _ratio_stream(rows)
         else:
-            streams = self._power_streams(path, table, frame)
-        return Imported({**streams, **cleanings}, table.started)
+            streams = _module_streams(table, rows)
+        streams |= self._event_streams(table, rows)
+        return Imported({**streams}, started, {"ratio_from": Setting(signal.value)})
 
-    def _power_streams(self, path: Path, table: Table, frame: pd.DataFrame) -> Streams:
-        """The log of both modules, refused or warned of if their powers cannot be compared."""
-        power, unit = _power(table, frame, "")
-        clean, clean_unit = _power(table, frame, "reference_")
-        needs_clean = self.reference == "module"
-        if np.isnan(power).all() or (needs_clean and np.isnan(clean).all()):
+    def _table(self, path: Path) -> Table:
+        """A column of rain that cannot be read, and that nobody asked for, is no reason to refuse."""
+        try:
+            return self.table(path, *COLUMNS)
+        except InputError:
+            header = self.remarks[-1].taken.get(RAINFALL.name)
+            if header is None or RAINFALL.name in self.options.columns:
+                raise
+        self.remarks.pop()
+        self.options = replace(self.options, unused=(*self.options.unused, RAINFALL.name))
+        table = self.table(path, *COLUMNS)
+        table.warnings.append(f"Column {header!r} cannot be read as mm of rain, so it is not used.")
+        return table
+
+    def _signal(self, table: Table, rows: pd.DataFrame) -> Signal:
+        """What the ratio is to come from: of all that would do, first what the user named."""
+        possible = self._possible_signals(rows)
+        if not possible:
+            if LIGHT.name not in rows:
+                raise _refusal(table)
+            table.warnings.append(FORMS)
+            return Signal.POWER
+        named = [signal for signal in possible if _FIELDS_OF[signal] & set(self.options.columns)]
+        signal = (named or possible)[0]
+        is_from_voltages = "power" not in table.frame
+        if Signal.POWER in possible and signal is Signal.CURRENT and is_from_voltages:
+            signal = Signal.POWER  # the currents that were named are those under load
+        if signal is Signal.POWER and self.reference == "module":
+            _check_comparable(table, rows)
+        table.notes.append(f"The soiling ratio is taken from {self._described(signal)}.")
+        return signal
+
+    def _possible_signals(self, rows: pd.DataFrame) -> list[Signal]:
+        def has(*names: str) -> bool:
+            return all(name in rows and rows[name].notna().any() for name in names)
+
+        if self.reference == "curve":
+            found = {Signal.POWER: has("power", LIGHT.name)}
+        else:
+            found = {
+                Signal.POWER: has("power", "reference_power"),
+                Signal.CURRENT: has("current", "reference_current"),
+            }
+        found[Signal.RATIO] = RATIO.name in rows
+        return [signal for signal, is_there in found.items() if is_there]
+
+    def _described(self, signal: Signal) -> str:
+        if signal is Signal.RATIO:
+            return "its own column"
+        if signal is Signal.CURRENT:
+            return "the two currents, as short-circuit currents"
+        if self.reference == "curve":
+            return "the power and the reference curve"
+        return "the two powers"
+
+    def _event_streams(self, table: Table, rows: pd.DataFrame) -> Streams:
+        """Each module's cleanings, and the rain."""
+        streams: Streams = {}
+        for column, stream in ((CLEANED, CLEANINGS), (REFERENCE_CLEANED, REFERENCE_CLEANINGS)):
+            if column.name in rows:
+                streams[stream] = {"time": flagged_times(table, rows, column.name) - JUST_BEFORE}
+        if not streams and not {CLEANED.name, REFERENCE_CLEANED.name} & set(self.options.unused):
+            _name_unused_flags(table)
+        if RAINFALL.name in rows:
+            streams[RAIN] = _columns_of(RAIN, rainfall(table, rows, self.rain_gauge))
+        return streams
+
+
+def _refusal(table: Table) -> InputError:
+    """For a table with no way to a ratio. A column is offered only if it is called a ratio."""
+    message = f"{table.source} has no columns that are known to give a soiling ratio. {FORMS}"
+    ratios = [spare for spare in table.spare if set(words(spare.name)) & set(RATIO.aliases)]
+    if len(ratios) != 1:
+        return InputError(message)
+    return SettingNeeded(message, {f"column.{RATIO.name}": str(ratios[0].number)})
+
+
+def _name_unused_flags(table: Table) -> None:
+    for spare in table.spare:
+        if set(words(spare.name)) & set(CLEANED.aliases):
             table.warnings.append(
-                "Name the two modules' columns with --set column.power=HEADER and "
-                "--set column.reference_power=HEADER."
+                f"Not used, though it may mark cleanings: {spare.name!r}. To use it, give --set "
+                f"column.cleaned={spare.number}, or column.reference_cleaned={spare.number}."
             )
-        elif needs_clean and unit != clean_unit:
-            raise InputError(
-                f"{path.name}: the soiled module is in {unit}, and the reference in {clean_unit}."
-            )
-        elif np.nansum(clean) > 0 and not 1 / UNLIKE < np.nansum(power) / np.nansum(clean) < UNLIKE:
-            table.warnings.append(
-                f"One module gives over {UNLIKE} times the other's power. Check that the units of "
-                "both are right, and give one with --set unit.power or --set unit.reference_power."
-            )
-        log = _log_in(unit)
-        return {
-            log: _columns_of(log, frame) | {"power": power, "reference_power": clean},
-            ELECTRICAL: _columns_of(ELECTRICAL, frame),
-        }
 
 
-def _in_time_order(path: Path, table: Table) -> pd.DataFrame:
-    """The rows that have a time, with that in seconds from the start."""
+def _in_time_order(table: Table) -> tuple[pd.DataFrame, datetime | None]:
+    """The rows that have a credible time, in seconds from the first; and when that was."""
     if table.seconds is None:
-        raise InputError(f"{path.name} has no rows with a time.")
-    check_order(table.seconds, table.lines, table.warnings)
-    frame = table.frame.assign(time=table.seconds).dropna(subset=["time"])
-    frame = frame.sort_values("time", kind="stable")
-    if frame["time"].duplicated().mean() > 0.6:
+        raise InputError(f"{table.source} has no rows with a time.")
+    rows = table.frame.assign(time=table.seconds, line=table.lines).dropna(subset=["time"])
+    stray = is_stray(rows["time"].to_numpy())
+    if stray.any():
+        table.warnings.append(
+            f"The time on {name_lines(rows['line'].to_numpy()[stray])} lies far from the rest of "
+            "the record, as after a clock's reset or a typing error: left out."
+        )
+    rows = rows[~stray]
+    check_order(rows["time"].to_numpy(), rows["line"].to_numpy(), table.warnings)
+    if rows["time"].duplicated().mean() > 0.6:
         table.warnings.append(
             "Most rows share their time with others, so a column with the time of day may have "
             "been missed. Write it like 14:30."
         )
-    return frame
+    first, started = float(rows["time"].min()), table.started
+    if started is not None:
+        started += timedelta(seconds=first)
+    return rows.assign(time=rows["time"] - first).sort_values("time", kind="stable"), started
 
 
-def _ratio_stream(frame: pd.DataFrame) -> Streams:
+def _with_powers(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """With each module's power from its voltage and current, unless it has a column.
+
+    A column that was given as a power, but is in amperes, is that module's current.
+    """
+    rows = rows.copy()
+    for module in ("", "reference_"):
+        power, voltage, current = (module + name for name in ("power", "voltage", "current"))
+        if power in rows and convertible(table.units[power], "A"):
+            rows[current] = rows.pop(power) * conversion(table.units[power], "A")[0]
+            table.units[power] = "W"
+        elif power not in rows and voltage in rows and current in rows:
+            rows[power] = rows[voltage] * rows[current]
+    return rows
+
+
+def _check_comparable(table: Table, rows: pd.DataFrame) -> None:
+    """Refuse two powers in different units, and warn of two that seem to be."""
+    unit, clean_unit = table.units.get("power", "W"), table.units.get("reference_power", "W")
+    if unit != clean_unit:
+        raise InputError(
+            f"{table.source}: the soiled module is in {unit}, and the reference in {clean_unit}."
+        )
+    soiled, clean = rows["power"].sum(), rows["reference_power"].sum()
+    if clean > 0 and not 1 / UNLIKE < soiled / clean < UNLIKE:
+        table.warnings.append(
+            f"One module gives over {UNLIKE} times the other's power. Check that the units of "
+            "both are right, and give one with --set unit.power or --set unit.reference_power."
+        )
+
+
+def _module_streams(table: Table, rows: pd.DataFrame) -> Streams:
+    """Powers are in W where they can be. A reference cell's W/m² gives a ratio, but no energy."""
+    columns = [replace(each, unit=table.units.get(each.name, each.unit)) for each in LOG.columns]
+    log = replace(LOG, columns=tuple(columns))
+    return {log: _columns_of(log, rows), ELECTRICAL: _columns_of(ELECTRICAL, rows)}
+
+
+def _ratio_stream(rows: pd.DataFrame) -> Streams:
     """For a soiling sensor that gives the ratio itself."""
-    light = frame.get(LIGHT.name, np.full(len(frame), np.nan))
-    times = frame["time"].to_numpy()
-    return {RATIOS: {"time": times, "ratio": frame[RATIO.name], "irradiance": light}}
+    return {RATIOS: _columns_of(RATIOS, rows.rename(columns={RATIO.name: "ratio"}))}
 
 
-def _log_in(unit: str) -> Stream:
-    """`LOG`, with its powers in `unit`."""
-    columns = [replace(each, unit=unit) if each.unit == "W" else each for each in LOG.columns]
-    return replace(LOG, columns=tuple(columns))
-
-
-def _columns_of(stream: Stream, frame: pd.DataFrame) -> dict[str, ArrayLike]:
+def _columns_of(stream: Stream, rows: pd.DataFrame) -> dict[str, ArrayLike]:
     """The time, and those of the stream's columns that the table has."""
     names = ["time", *(column.name for column in stream.columns)]
-    return {name: frame[name].to_numpy() for name in names if name in frame}
-
-
-def _cleanings(table: Table, frame: pd.DataFrame) -> np.ndarray:
-    """When each cleaning began. Flags in a row are one, unless the rows are a day or more apart."""
-    flagged = frame["cleaned"] > 0
-    goes_on = (frame["cleaned"].diff() <= 0) & (frame["time"].diff() < 0.9 * DAY)
-    times = frame["time"][flagged].groupby((~goes_on).cumsum()[flagged])
-    if (longest := (times.max() - times.min()).max() / DAY) > 1.1:
-        table.warnings.append(
-            f"The column cleaned stays set for {longest:.1f} days on end, which is counted as one "
-            "cleaning at their start. Set it only where a cleaning took place."
-        )
-    return times.min().to_numpy()
-
-
-def _power(table: Table, frame: pd.DataFrame, module: str) -> tuple[np.ndarray, str]:
-    """In W where it can be. A reference cell's W/m² still gives a ratio, but no energy."""
-    if f"{module}power" not in frame:
-        blank = pd.Series(np.nan, frame.index)
-        return (
-            frame.get(f"{module}voltage", blank) * frame.get(f"{module}current", blank)
-        ).to_numpy(), "W"
-    return frame[f"{module}power"].to_numpy(), table.units[f"{module}power"]
+    return {name: rows[name].to_numpy() for name in names if name in rows}
 
 
 EXPERIMENT = pv_monitor.EXPERIMENT

@@ -15,9 +15,9 @@ from dustbench.analysis.framework.assumptions import (
     wanders,
 )
 from dustbench.analysis.framework.results import Analysis, Experiment
-from dustbench.analysis.outdoors.daily import Daily, daily_ratios, read_log, totals
-from dustbench.analysis.outdoors.economics import LONGEST_INTERVAL, Economics
-from dustbench.analysis.outdoors.forecast import add_forecast
+from dustbench.analysis.outdoors.daily import Daily, Washes, daily_ratios, read_log, totals
+from dustbench.analysis.outdoors.economics import add_revenue
+from dustbench.analysis.outdoors.forecast import add_forecast, check_overdue
 from dustbench.analysis.outdoors.intervals import (
     SoilingInterval,
     Start,
@@ -29,7 +29,8 @@ from dustbench.analysis.outdoors.intervals import (
 )
 from dustbench.analysis.outdoors.light_rain import hides_rain
 from dustbench.analysis.outdoors.sensors import DAY
-from dustbench.analysis.outdoors.soiling import CLEANINGS, LOG, is_exponential
+from dustbench.analysis.outdoors.soiling import LOG, Signal, is_exponential
+from dustbench.analysis.outdoors.washes import sift_washes
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
     LinearFit,
@@ -39,16 +40,22 @@ from dustbench.calibration.uncertainty import (
 )
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats
-from dustbench.physics.pv import net_revenue
 
 MOST_DAILY_RESULTS = 400
 NO_RATIO = "The soiling ratio is undefined: no row has good light and the power of both modules."
-NO_LIGHT = "There is no irradiance to add up, or to weight the ratio by."
+MISMATCH = 0.02  # how far from 1 the ratio of two clean modules may be
+NO_SUN = "There is no irradiance to add up."
+NO_LIGHT = "There is no irradiance to weight the ratio by."
 
 NO_BETTER_THAN_CLEAN = Assumption(
     "The soiled module gives no more than the clean one.",
     "The soiling ratio is over 102 % on day {where}. Are the modules swapped, or unequal? "
     "`clean_ratio` corrects for that.",
+)
+EQUAL_WHEN_CLEAN = Assumption(
+    "The ratio is 100 % when both modules are clean.",
+    "The ratio is {best:.1f} % at its cleanest. If the soiled module was clean then, the modules "
+    "are unequal, and every ratio, rate and forecast is off: give --set clean_ratio={setting:.4g}.",
 )
 RATIO_FALLS = Assumption(
     "The ratio falls between cleanings.",
@@ -75,8 +82,8 @@ RAINS_SEEN = Assumption(
 def analyze(run: Run) -> Analysis:
     analysis, extra = Analysis(), Analysis()
     exponential = is_exponential(run)
-    rows = read_log(run, extra)
-    points = daily_ratios(run, rows, extra)
+    rows, washes = sift_washes(run, read_log(run, extra), extra)
+    points = daily_ratios(rows, washes, extra)
     intervals = find_intervals(points, extra)
     common = common_fit(intervals, exponential=exponential)
     scattered = intervals  # the same days, each as uncertain as their scatter about the fit shows
@@ -87,18 +94,24 @@ def analyze(run: Run) -> Analysis:
     energy = _daily_energy(run, rows, extra)
 
     analysis.add("soiling_ratio", 100 * ratios[-1] if points else None, "%", NO_RATIO)
-    _check_ratios(points, extra)
+    _check_level(run, points, intervals, common, extra)
     trend = add_forecast(run, analysis, scattered, rows.time.max() / DAY, NO_RATIO)
+    if points:
+        check_overdue(run, analysis, points[-1], washes.cleanings)
     weighted = _weighted_ratio(rows, sun, points, ratios, analysis)
     analysis.add("weighted_soiling_ratio", weighted, "%", NO_LIGHT if points else NO_RATIO)
     if common:
         analysis.add("mean_soiling_rate", -100 * common.coefficients[0], "%/day")
         _check_mean_rate(points, intervals, common, extra, exponential=exponential)
     analysis.checked |= extra.checked
-    _add_totals(run, analysis, sun, energy, intervals)
+    _add_totals(analysis, sun, energy)
+    _add_counts(analysis, washes, intervals)
     analysis.plots = _daily_plots(run, scattered, trend, sun)
     if energy is not None and common:
-        _add_revenue(run, analysis, energy, intervals, -nominal_value(common.coefficients[0]))
+        rate = -nominal_value(common.coefficients[0])
+        add_revenue(
+            run, analysis, rows, intervals, energies=energy, cleanings=washes.cleanings, rate=rate
+        )
     _add_intervals(analysis, intervals, exponential=exponential)
     _add_daily_ratios(analysis, points, ratios)
     analysis.extend(extra)
@@ -114,10 +127,36 @@ def _daily_energy(run: Run, rows: pd.DataFrame, analysis: Analysis) -> Floats | 
     return energy
 
 
-def _check_ratios(points: list[Daily], analysis: Analysis) -> None:
+def _check_level(
+    run: Run,
+    points: list[Daily],
+    intervals: list[SoilingInterval],
+    common: LinearFit | None,
+    analysis: Analysis,
+) -> None:
+    """Warn of modules that seem unequal, with the `clean_ratio` if the record shows it."""
+    too_high = [point.day for point in points if nominal_value(point.ratio) > 1 + MISMATCH]
+    if common and nominal_value(common.coefficients[0]) < 0 and Signal.of(run) is not Signal.RATIO:
+        best = _cleanest(intervals, common, exponential=is_exponential(run))
+        setting = best * (run.number("clean_ratio") or 100)
+        is_equal = abs(best - 1) <= MISMATCH
+        if not analysis.require(EQUAL_WHEN_CLEAN, is_equal, best=100 * best, setting=setting):
+            return
     if points:
-        too_high = [point.day for point in points if nominal_value(point.ratio) > 1.02]
         analysis.check(NO_BETTER_THAN_CLEAN, too_high)
+
+
+def _cleanest(intervals: list[SoilingInterval], common: LinearFit, *, exponential: bool) -> float:
+    """The highest ratio at which one of the `common` lines begins, as a fraction."""
+    slope, *levels = plain_values(common.coefficients)
+    fitted = [interval for interval in intervals if interval.has_rate]
+    starts = []
+    for interval, level in zip(fitted, levels, strict=True):
+        half_a_day_before = max(interval.ages[0] - 0.5, 0.0)
+        starts.append(float(level + slope * half_a_day_before))
+    if exponential:
+        return math.exp(max(starts))
+    return max(starts)
 
 
 def _check_mean_rate(
@@ -137,18 +176,16 @@ def _check_mean_rate(
     )
 
 
-def _add_totals(
-    run: Run,
-    analysis: Analysis,
-    sun: Floats | None,
-    energy: Floats | None,
-    intervals: list[SoilingInterval],
-) -> None:
-    analysis.add("peak_sun_hours", None if sun is None else sun.sum(), "h", NO_LIGHT)
+def _add_totals(analysis: Analysis, sun: Floats | None, energy: Floats | None) -> None:
+    analysis.add("peak_sun_hours", None if sun is None else sun.sum(), "h", NO_SUN)
     no_power = "The energy needs the soiled module's power in W."
     analysis.add("energy", None if energy is None else energy.sum(), "kWh", no_power)
-    analysis.add("cleanings", len(run.table(CLEANINGS)))
-    analysis.add("cleanings_found", sum(interval.start is Start.RISE for interval in intervals))
+
+
+def _add_counts(analysis: Analysis, washes: Washes, intervals: list[SoilingInterval]) -> None:
+    analysis.add("cleanings", len(washes.cleanings))
+    natural = [each for each in intervals if each.start in (Start.RISE, Start.GAUGED_RAIN)]
+    analysis.add("cleanings_found", len({interval.points[0].day for interval in natural}))
 
 
 def _add_daily_ratios(analysis: Analysis, points: list[Daily], ratios: list[UFloat]) -> None:
@@ -178,12 +215,14 @@ def _weighted_ratio(
     analysis: Analysis,
 ) -> UFloat | None:
     """In %. A day with no ratio of its own lends its sun to the days on either side."""
-    if not points or not (rows.irradiance > 0).any():
+    if not points or not (rows.light > 0).any():
         return None
     weight = "insolation"
     if sun is None:
-        light = rows.irradiance.clip(lower=0).groupby(rows.day).mean().fillna(0.0)
+        light = rows.light.clip(lower=0).groupby(rows.day).mean().fillna(0.0)
         sun, weight = np.bincount(light.index.to_numpy(int) - 1, light).astype(float), "irradiance"
+    if rows.irradiance.isna().all():
+        weight = "modules' output"
     places = np.interp(np.arange(len(sun)) + 1, [p.day for p in points], np.arange(len(points)))
     below, share = places.astype(int), places % 1
     weights = np.bincount(below, sun * (1 - share), len(points) + 1)
@@ -224,45 +263,6 @@ def _add_intervals(
     analysis.check(NO_SLIPS, [f"the ratio on day {day}" for day in odd])
     if any(interval.start is Start.RISE for interval in intervals):
         analysis.did("A rise beyond the noise between days was taken for rain or a cleaning.")
-
-
-def _add_revenue(
-    run: Run, analysis: Analysis, energy: Floats, intervals: list[SoilingInterval], rate: float
-) -> None:
-    price, cost = run.number("price") or 0.0, run.number("cleaning_cost") or 0.0
-    economics = Economics.measured(energy, intervals, rate, price, cost)
-    revenues = {
-        "measured": net_revenue(float(energy.sum()), len(run.table(CLEANINGS)), price, cost),
-        "never": economics.revenue(),
-        "fixed": economics.revenue(interval=run.number("fixed_interval") or math.inf),
-        "threshold": economics.revenue(threshold=(run.number("cleaning_threshold") or 0) / 100),
-    }
-    for name, revenue in revenues.items():
-        analysis.add(f"revenue.{name}", revenue)
-    analysis.did(
-        "Each schedule's revenue replays the soiling and the rain that were measured, at "
-        f"{run.text('price')} a kWh and {run.text('cleaning_cost')} a cleaning. The best interval "
-        "is for the mean rate, with no rain."
-    )
-    waits, nets = economics.daily_net(rate, exponential=is_exponential(run))
-    best = float(waits[np.argmax(nets)])
-    why = "At this rate, cleaning does not pay within a year."
-    analysis.add("best_interval", best if best < LONGEST_INTERVAL else None, "day", why)
-    shown = (waits >= best / 3) & (waits <= 4 * best)
-    names = Axis("Cleaning", categories=("As it was", "Never", "Fixed", "Threshold"))
-    points = [Series.of("", range(len(revenues)), list(revenues.values()), "points")]
-    curve = [Series("", waits[shown], nets[shown], style="line")]
-    analysis.plots += [
-        Plot(
-            "Net revenue over the record", names, Axis("Revenue, in the price's currency"), points
-        ),
-        Plot(
-            "Predicted net revenue a day",
-            Axis("Cleaning interval", "d"),
-            Axis("Revenue a day"),
-            curve,
-        ),
-    ]
 
 
 def _ratio_plot(run: Run, intervals: list[SoilingInterval], trend: SoilingInterval | None) -> Plot:

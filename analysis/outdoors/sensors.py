@@ -1,11 +1,22 @@
 """The rows of a PV log in which a sensor or an inverter, and not the dust, sets the value."""
 
+import math
+
 import pandas as pd
 
 from dustbench.analysis.framework.assumptions import FALSE_ALARMS
 from dustbench.calibration.uncertainty import MAD_TO_SD
 
 DAY = 86_400.0
+LONG_GAP = 3.5  # days, and times the usual spacing
+
+
+def share_of_best(values: "pd.Series[float]") -> "pd.Series[float]":
+    """Each reading over the highest that is no spike. NaN if that is not positive."""
+    best = values.quantile(0.99, interpolation="lower")
+    if not best > 0:
+        return values * math.nan
+    return values / best
 
 
 def _runs(rows: pd.DataFrame, column: str) -> tuple["pd.Series[float]", "pd.Series[int]"]:

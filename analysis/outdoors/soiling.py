@@ -1,5 +1,6 @@
 """From a PV log's rows to the soiling ratio, for the live decision and the analysis alike."""
 
+import enum
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -42,8 +43,26 @@ RATIOS = Stream(
 )
 """In place of LOG, from a station that gives only the ratio."""
 CLEANINGS = Stream("cleanings", (Column("attempt"), Column("ratio_before", "%")))
+REFERENCE_CLEANINGS = Stream("reference_cleanings", ())
+RAIN = Stream("rain", (Column("rain", "mm"),))
+"""What fell since the row before."""
+JUST_BEFORE = 1e-3  # s; a cleaning or a rain comes this long before the row that tells of it
 STEADY = 0.02
 PLAUSIBLE_CELSIUS = (-50.0, 110.0)
+
+
+class Signal(enum.Enum):
+    """What a log's soiling ratio comes from. An imported run keeps it as `ratio_from`."""
+
+    POWER = "power"
+    CURRENT = "current"
+    RATIO = "ratio"
+
+    @classmethod
+    def of(cls, run: Run) -> "Signal":
+        if RATIOS.name in run.columns:
+            return cls.RATIO
+        return cls(run.text("ratio_from") or "power")
 
 
 class SoilingSettings:
@@ -55,7 +74,7 @@ class SoilingSettings:
     reference_curve = Quantities(
         "Clean watts at 25 °C as c0, c1, … in powers of the irradiance", "", [0, 0.285]
     )
-    clean_ratio = Quantity("The ratio when both modules are clean", "%", 100, 10, 1000)
+    clean_ratio = Quantity("The ratio when both modules are clean", "%", 100, 0.1, 100_000)
     temperature_coefficient = Quantity("Change of power for each kelvin", "%", -0.4, -2, 0)
     window = Count("Days in the sliding window of the soiling rate", 7, 3, 365)
     trend = Choice("The form of the soiling", "line", "exponential")
