@@ -10,7 +10,7 @@ import tomlkit.items
 
 from dustbench.data.errors import InputError
 from dustbench.data.files import write_atomically, write_new
-from dustbench.data.userfiles import parse_toml, read_user_file
+from dustbench.data.toml import parse_toml, read_user_file
 
 Table = MutableMapping[str, Any]
 

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+from dustbench.data.lookalikes import remark_on
+
 ERROR_PREFIX = "Error: "
 """What the command prints before one of these."""
 
@@ -36,6 +38,8 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     spellings = {choice.lower(): choice for choice in choices}
     nearest = [spellings[match] for match in difflib.get_close_matches(name.lower(), spellings, 1)]
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    if remark := remark_on(name):
+        hint = f" {remark}{hint}"
     listing = f"Known: {', '.join(choices)}." if choices else "There are none."
     return InputError(f"Unknown {what} {name!r}.{hint} {listing}")
 

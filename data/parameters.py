@@ -11,6 +11,7 @@ from typing import Generic, Literal, Self, TypeVar, overload
 from pymeasure.experiment import parameters as stock
 
 from dustbench.data.errors import InputError, ParameterError, unknown
+from dustbench.data.lookalikes import as_it_looks
 from dustbench.data.model import Setting, Value
 from dustbench.data.units import parse_quantity, with_unit
 
@@ -162,6 +163,8 @@ class Quantities(Numeric[list[float]]):
     """
 
     def convert(self, value: object) -> list[float]:
+        if isinstance(value, str):
+            value = as_it_looks(value)
         items = _items(value)
         if isinstance(value, str) and re.fullmatch(r"\s*\d+,\d+\s*[^\d\s,.eE][^,]*", value):
             raise InputError(f"{value!r} may be one value or two; write a point, or a unit on each")

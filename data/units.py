@@ -6,6 +6,7 @@ import re
 from typing import TYPE_CHECKING
 
 from dustbench.data.errors import InputError
+from dustbench.data.lookalikes import as_it_looks, remark_on
 
 if TYPE_CHECKING:
     import pint
@@ -70,13 +71,13 @@ def _pint_name(unit: str) -> str:
 def parse_quantity(value: object, unit: str) -> float:
     """A finite number in `unit`, from a bare number or from text such as "1.2 kV"."""
     if isinstance(value, str):
-        match = _QUANTITY.fullmatch(value.replace("−", "-")) if len(value) <= 100 else None
+        match = _QUANTITY.fullmatch(as_it_looks(value)) if len(value) <= 100 else None
         if match is None:
-            raise InputError(f"{value[:100]!r} is not a number")
+            raise _no_number(value[:100], "is not a number")
         if match[2].startswith(","):
             raise InputError(f"{value!r} is not one number; write decimals with a point")
         if match[2] and not _UNIT.fullmatch(_ALIASES.get(match[2], match[2])):
-            raise InputError(f"{value!r} is not a number, with or without a unit")
+            raise _no_number(value, "is not a number, with or without a unit")
         factor, offset = conversion(match[2], unit) if match[2] else (1.0, 0.0)
         number = float(match[1])
         if (factor, offset) != (1.0, 0.0):
@@ -91,6 +92,11 @@ def parse_quantity(value: object, unit: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"{value!r} is not a finite number")
     return number
+
+
+def _no_number(text: str, problem: str) -> InputError:
+    """It names a look-alike only if that is not one of those that are understood."""
+    return InputError(f"{text!r} {problem}. {remark_on(as_it_looks(text))}".rstrip(". "))
 
 
 def split_quantity(text: str) -> tuple[float, str] | None:

@@ -1,18 +1,14 @@
-"""The TOML files that users write: reading them, and naming their mistakes."""
+"""The TOML files that users write: checking what they hold, and naming their mistakes."""
 
 import functools
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from dustbench.data.errors import InputError, unknown
-from dustbench.data.text import read_text
+from dustbench.data.lookalikes import remark_on
 from dustbench.data.units import parse_quantity
-
-MAX_BYTES = 1_000_000
 
 
 def in_unit(unit: str) -> BeforeValidator:
@@ -36,24 +32,6 @@ class Section(BaseModel):
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def read_user_file(path: Path) -> str:
-    return read_text(path, limit=MAX_BYTES)
-
-
-def parse_toml(text: str, source: object) -> dict[str, object]:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        hint = ""
-        if "'\\'" in str(error) or "hex value" in str(error):
-            hint = " Put a Windows path in single quotes."
-        elif any(quote in text for quote in "“”"):
-            hint = ' Use straight quotes ("), not curly ones.'
-        elif "Expected newline" in str(error) or "Invalid value" in str(error):
-            hint = ' Put text, and any value with a unit, in quotes: "1 kV".'
-        raise InputError(f"{source} is not valid TOML: {error}.{hint}") from None
-
-
 def validate(model: type[Model], values: Mapping[str, object], place: str) -> Model:
     """`values` as a `model`, or an error that names `place`, the key and the remedy."""
     try:
@@ -69,4 +47,7 @@ def validate(model: type[Model], values: Mapping[str, object], place: str) -> Mo
     else:
         message = problem["msg"].removeprefix("Value error, ").rstrip(".")
         cause = f"{key}: {message}." if key else f"{message}."
+        is_unexplained = problem["type"] != "value_error" and isinstance(problem["input"], str)
+        if is_unexplained:
+            cause = f"{cause} {remark_on(problem['input'])}".rstrip()
     raise InputError(f"{place}: {cause}")

@@ -7,7 +7,8 @@ from pydantic import Field, JsonValue, model_validator
 
 from dustbench.data.errors import unknown
 from dustbench.data.parameters import Text
-from dustbench.data.userfiles import Percent, Section, in_unit, parse_toml, read_user_file, validate
+from dustbench.data.toml import parse_toml, read_user_file
+from dustbench.data.userfiles import Percent, Section, in_unit, validate
 from dustbench.physics.charge import QUARTZ_DENSITY, sauter_mean
 
 BUILT_IN = Path(__file__).with_name("catalogue.toml")

@@ -11,7 +11,7 @@ from dustbench.data.catalog import PROCEDURES
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.data.files import unused
 from dustbench.data.progress import duration_text
-from dustbench.data.userfiles import read_user_file
+from dustbench.data.toml import read_user_file
 from dustbench.gui.command import CommandRunner, Reply
 from dustbench.gui.files import Pages
 from dustbench.gui.link import Link

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QTabWidget, QWidget
 
 from dustbench.data.errors import DustbenchError, describe
 from dustbench.data.files import unused
-from dustbench.data.userfiles import read_user_file
+from dustbench.data.toml import read_user_file
 from dustbench.gui.files import Pages
 from dustbench.gui.link import Link
 from dustbench.gui.pages.role_editor import RoleEditor

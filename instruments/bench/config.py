@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from pydantic import field_validator
 from pymeasure.instruments import Instrument
 
 from dustbench.data.errors import InputError, unknown
-from dustbench.data.userfiles import Section, parse_toml, read_user_file, validate
+from dustbench.data.lookalikes import name_of
+from dustbench.data.toml import parse_toml, read_user_file
+from dustbench.data.userfiles import Section, validate
 from dustbench.instruments.drivers.core.filler import Filler
 from dustbench.instruments.drivers.registry import DRIVERS, MANUAL, driver_class
 from dustbench.instruments.foreign.forms import FORMS
@@ -55,6 +58,14 @@ class _File(Section):
 class _Filler(Section):
     driver: str
     address: str | int = ""
+
+    @field_validator("address")
+    @classmethod
+    def _can_be_seen(cls, address: str | int) -> str | int:
+        for character in str(address).strip():
+            if not character.isprintable():
+                raise ValueError(f"{address!r} holds {name_of(character)}. Type it afresh")
+        return address
 
 
 @dataclass

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dustbench.data.errors import InputError
 from dustbench.runtime.channel.places import digest, user_state
 
 SUPPLIES = {"eds": "EDS supply", "hv": "HV supply"}
@@ -41,14 +40,12 @@ def _destination(port: str) -> tuple[str, str]:
 
 def _role_tables(bench: str, text: str | None = None) -> dict[str, Mapping[str, Any]]:
     """A bench file's roles, unchecked, since its drivers are slow to load. None if it is spoilt."""
-    import tomllib
+    from dustbench.data.toml import parse_toml, read_user_file
 
-    from dustbench.data.text import read_text
-
-    with contextlib.suppress(InputError, OSError, ValueError, RecursionError):
+    with contextlib.suppress(OSError, ValueError):
         if text is None:
-            text = read_text(Path(bench), limit=1_000_000)
-        if isinstance(roles := tomllib.loads(text).get("roles"), dict):
+            text = read_user_file(Path(bench))
+        if isinstance(roles := parse_toml(text, bench).get("roles"), dict):
             return {name: table for name, table in roles.items() if isinstance(table, dict)}
     return {}
 

@@ -9,7 +9,8 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from pymeasure.experiment import Procedure
 
 from dustbench.data.errors import InputError
-from dustbench.data.userfiles import Seconds, Section, in_unit, parse_toml, read_user_file, validate
+from dustbench.data.toml import parse_toml, read_user_file
+from dustbench.data.userfiles import Seconds, Section, in_unit, validate
 
 MAX_JOBS = 10_000
 MAX_PATIENCE = 7 * 86_400
