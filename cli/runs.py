@@ -10,9 +10,10 @@ from dustbench.cli import options
 from dustbench.cli.options import DEFAULT_OUT
 from dustbench.data.catalog import IMPORTERS
 from dustbench.data.commands import DEFAULT_BENCH
-from dustbench.data.errors import DustbenchError, InputError
+from dustbench.data.errors import ERROR_PREFIX, DustbenchError, InputError
 
 if TYPE_CHECKING:
+    from dustbench.analysis.framework.importing import Batch
     from dustbench.calibration.records import Calibration
     from dustbench.data.run import Run
 
@@ -37,7 +38,7 @@ def import_(
     """Analyse files recorded elsewhere, and keep them as runs."""
     if not kind:
         options.show_help(context, options.listing("Kinds", IMPORTERS), asked=wants_help)
-    from dustbench.analysis.framework.importing import import_files
+    from dustbench.analysis.framework.importing import import_batch
     from dustbench.cli.output import print_parameters, print_table, report_runs, say
     from dustbench.data.tables import OPTION_HELP
 
@@ -51,7 +52,26 @@ def import_(
         return
     if not files:
         raise InputError(f"Name the file to import: dustbench import {kind} FILE")
-    report_runs(import_files(kind, files, options.pairs(settings), out), as_json=as_json)
+    batch = import_batch(kind, files, options.pairs(settings), out)
+    if not batch.refused:
+        report_runs(batch.runs, as_json=as_json)
+        return
+    _report_refusals(batch, as_json=as_json)
+    raise typer.Exit(InputError.exit_code)
+
+
+def _report_refusals(batch: "Batch", *, as_json: bool) -> None:
+    """Print the runs of a batch, and then why its other files were refused."""
+    from dustbench.analysis.framework.saving import save_figure_beside
+    from dustbench.cli.output import print_json, printable, report_runs, run_json
+
+    if as_json:
+        runs = [run_json(saved, save_figure_beside(saved)) for saved in batch.runs]
+        refused = [{"file": str(path), "error": cause} for path, cause in batch.refused.items()]
+        print_json({"runs": runs, "refused": refused, "error": batch.refusal})
+    else:
+        report_runs(batch.runs, as_json=False)
+    typer.echo(f"{ERROR_PREFIX}{printable(batch.refusal)}", err=True)
 
 
 @app.command("list")

@@ -14,6 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
+from dustbench.analysis.framework.advice import (
+    candidates,
+    evident_column,
+    keeps_assumptions,
+    listing,
+)
 from dustbench.analysis.framework.samples import Sampled
 from dustbench.analysis.framework.saving import Saved, conclude
 from dustbench.data.catalog import IMPORTERS
@@ -34,6 +40,7 @@ from dustbench.data.tables import (
     WantedColumn,
     read_table,
 )
+from dustbench.data.tables.model import ColumnNeeded
 from dustbench.data.tables.sources.grid import quote_names
 from dustbench.data.tables.timing import is_newest_first
 
@@ -62,6 +69,7 @@ class Importer(Sampled, Parametrized):
         self.given = set(own)
         self.tables: list[Table] = []
         self.remarks: list[Remarks] = []
+        self.wanted: Sequence[WantedColumn] = ()
         super().__init__(**own)
 
     def read(self, path: Path) -> Imported:
@@ -74,6 +82,7 @@ class Importer(Sampled, Parametrized):
     def table(self, path: Path, *fields: WantedColumn, most: int | None = None) -> Table:
         """Read `fields`, or every column: without empty rows, and with the oldest row first."""
         self.remarks.append(Remarks())
+        self.wanted = fields
         table = read_table(path, fields or None, self.options, self.remarks[-1])
         if most is not None and len(table.frame) > most:
             raise InputError(f"{path.name} has {len(table.frame):,} rows; the limit is {most:,}.")
@@ -96,11 +105,11 @@ class Importer(Sampled, Parametrized):
 
     @staticmethod
     def lacking(table: Table, name: str, wanted: str) -> InputError:
-        """The refusal of a table that lacks the field `name`, with the likeliest spare column."""
-        alike = [spare for spare in table.spare if name in spare.name.lower()]
-        return SettingNeeded(
+        """The refusal of a table that lacks the field `name`. `wanted` says what is needed."""
+        return ColumnNeeded(
             f"{table.source} needs {wanted}. Name yours with --set column.{name}=HEADER.",
-            {f"column.{name}": str(spare.number) for spare in (alike or table.spare)[:1]},
+            name,
+            table.spare,
         )
 
     @staticmethod
@@ -133,9 +142,16 @@ class ImportPreview:
 
 
 def preview_import(
-    kind: str, path: str | os.PathLike[str], settings: Mapping[str, object] | None = None
+    kind: str,
+    path: str | os.PathLike[str],
+    settings: Mapping[str, object] | None = None,
+    *,
+    lists_columns: bool = False,
 ) -> ImportPreview:
-    """Read a file as `import_file` would, but write nothing and raise no InputError."""
+    """Read a file as `import_file` would, but write nothing and raise no InputError.
+
+    With `lists_columns`, a refusal for want of a column also says what the unused ones hold.
+    """
     found: list[Remarks] = []
     refusal = ""
     try:
@@ -145,6 +161,9 @@ def preview_import(
         importer.read(Path(path))
     except InputError as error:
         refusal = str(error)
+        if lists_columns and isinstance(error, ColumnNeeded) and found:
+            unused = candidates(Path(path), error, importer.options, found[-1])
+            refusal = "\n".join([refusal, *listing(unused)])
     first = found[0] if found else Remarks()
     return ImportPreview(
         first.headers,
@@ -204,28 +223,105 @@ def import_files(
     importers = [make(settings) for _ in groups]
     samples = [importer.sample() for importer in importers]
     read = [
-        [_read(kind, importer, path, settings) for path in group]
+        _read_all(kind, importer, group, settings)
         for importer, group in zip(importers, groups, strict=True)
     ]
     jobs = zip(importers, samples, groups, read, strict=True)
     return [_record(kind, out, *job) for job in jobs]
 
 
-def _read(kind: str, importer: Importer, path: Path, settings: Mapping[str, str]) -> Imported:
-    """A refusal gains the headers that were found, and a command if a setting would lift it."""
+@dataclass(frozen=True)
+class Batch:
+    """The runs that were made of several files, and why each of the others was refused."""
+
+    runs: list[Saved]
+    refused: dict[Path, str]
+
+    @property
+    def refusal(self) -> str:
+        """Each refused file with its cause, and then a count. It is empty if none was refused."""
+        if not self.refused:
+            return ""
+        causes = [f"{path} was not imported. {cause}" for path, cause in self.refused.items()]
+        total = len(self.runs) + len(self.refused)
+        return "\n".join([*causes, f"Imported {len(self.runs)} of {total} files."])
+
+
+def import_batch(kind: str, paths: Sequence[Path], settings: Mapping[str, str], out: Path) -> Batch:
+    """Import each good file of `paths` into `out`, and tell what is wrong with the others.
+
+    Raises:
+        InputError: If a setting is refused; or the only file; or any of those that make one run.
+    """
+    make: type[Importer] = IMPORTERS.module(kind).IMPORTER
+    if make.joins_files or len(paths) == 1:
+        return Batch(import_files(kind, paths, settings, out), refused={})
+    batch = Batch(runs=[], refused={})
+    for path in paths:
+        importer = make(settings)
+        sample = importer.sample()
+        try:
+            contents = _read_all(kind, importer, [path], settings)
+        except InputError as error:
+            batch.refused[path] = str(error)
+        else:
+            batch.runs.append(_record(kind, out, importer, sample, [path], contents))
+    return batch
+
+
+def _read_all(
+    kind: str, importer: Importer, paths: Sequence[Path], settings: Mapping[str, str]
+) -> list[Imported]:
+    """The files of one run. A refusal names every one that is bad."""
+    contents, refusals = [], []
+    for path in paths:
+        try:
+            contents.append(importer.read(path))
+        except InputError as error:
+            refusals.append(_advised(error, kind, importer, path, settings))
+    if refusals:
+        raise InputError("\n".join(dict.fromkeys(refusals)))
+    return contents
+
+
+def _advised(
+    error: InputError, kind: str, importer: Importer, path: Path, settings: Mapping[str, str]
+) -> str:
+    """A refusal with what the file holds, and a command if one is evident and has been tried."""
+    lines = [str(error)]
+    if not importer.remarks:
+        return lines[0]
+    remarks = importer.remarks[-1]
+    headers = quote_names(remarks.headers)
+    if headers and headers not in lines[0]:
+        lines.append(f"The columns found are {headers}.")
+    evident: dict[str, str] = {}
+    if isinstance(error, ColumnNeeded):
+        unused = candidates(path, error, importer.options, remarks)
+        lines += listing(unused)
+        evident = evident_column(unused, error, importer.wanted, importer.options, remarks)
+    elif isinstance(error, SettingNeeded):
+        evident = error.settings
+    pairs = {**settings, **evident}
+    if evident and _passes_checks(kind, path, pairs):
+        options = " ".join(f"--set {_quoted(f'{key}={pairs[key]}')}" for key in pairs)
+        lines.append("The file points to this command, which was tried and passes every check:")
+        lines.append(f"  dustbench import {kind} {_quoted(str(path))} {options}")
+    return "\n".join(lines)
+
+
+def _passes_checks(kind: str, path: Path, settings: Mapping[str, str]) -> bool:
+    """Whether an import would read with no warning and keep its assumptions. Nothing is written."""
     try:
-        return importer.read(path)
-    except InputError as error:
-        lines = [str(error)]
-        headers = quote_names(importer.remarks[-1].headers) if importer.remarks else ""
-        if headers and headers not in lines[0]:
-            lines.append(f"The columns found are {headers}.")
-        if isinstance(error, SettingNeeded) and error.settings:
-            pairs = {**settings, **error.settings}
-            options = " ".join(f"--set {_quoted(f'{key}={pairs[key]}')}" for key in pairs)
-            lines.append("Check this guess, and try:")
-            lines.append(f"  dustbench import {kind} {_quoted(str(path))} {options}")
-        raise InputError("\n".join(lines)) from None
+        importer: Importer = IMPORTERS.module(kind).IMPORTER(settings)
+        sample = importer.sample()
+        imported = importer.read(path)
+    except InputError:
+        return False
+    if any(table.warnings for table in importer.tables):
+        return False
+    header = _header(kind, importer, sample, [path], [imported])
+    return keeps_assumptions(path, header, imported.streams)
 
 
 def _quoted(word: str) -> str:
@@ -233,6 +329,34 @@ def _quoted(word: str) -> str:
     if re.fullmatch(r"[\w./:=+-]+", word):
         return word
     return shlex.quote(word) if re.search(r'["$`!]', word) else f'"{word}"'
+
+
+def _started(importer: Importer, contents: list[Imported]) -> datetime | None:
+    dates = [contents[0].started, *(table.started for table in importer.tables)]
+    return next(filter(None, dates), None)
+
+
+def _header(
+    kind: str,
+    importer: Importer,
+    sample: dict[str, JsonValue],
+    paths: list[Path],
+    contents: list[Imported],
+) -> Header:
+    sources: list[JsonValue] = [
+        {"name": table.source, "sha256": table.sha256, "metadata": {**table.metadata}}
+        for table in importer.tables
+    ] or [{"name": path.name} for path in paths]
+    return Header(
+        kind,
+        "imported",
+        stamp(_started(importer, contents) or datetime.now(UTC)),
+        contents[0].parameters | settings_of(importer),
+        sample,
+        importer.operator,
+        software=versions(),
+        context=Context(sources=sources).stored(),
+    )
 
 
 def _record(
@@ -243,22 +367,7 @@ def _record(
     paths: list[Path],
     contents: list[Imported],
 ) -> Saved:
-    sources: list[JsonValue] = [
-        {"name": table.source, "sha256": table.sha256, "metadata": {**table.metadata}}
-        for table in importer.tables
-    ] or [{"name": path.name} for path in paths]
-    dates = [contents[0].started, *(table.started for table in importer.tables)]
-    started = next(filter(None, dates), None)
-    header = Header(
-        kind,
-        "imported",
-        stamp(started or datetime.now(UTC)),
-        contents[0].parameters | settings_of(importer),
-        sample,
-        importer.operator,
-        software=versions(),
-        context=Context(sources=sources).stored(),
-    )
+    header = _header(kind, importer, sample, paths, contents)
     recorder = Recorder.create(out, header, name=f"{kind}_{slug(paths[0].stem)}")
     with contextlib.closing(recorder):
         for table in importer.tables:
@@ -266,7 +375,7 @@ def _record(
                 recorder.event(EventKind.IMPORT, note)
             for warning in table.warnings:
                 recorder.event(EventKind.WARNING, warning)
-        if importer.tables and started is None:
+        if importer.tables and _started(importer, contents) is None:
             recorder.event(EventKind.IMPORT, "No date was read, so the run is dated by its import.")
         for imported in contents:
             for stream, columns in imported.streams.items():

@@ -12,7 +12,7 @@ from dustbench.data.tables.headers import parse_header
 from dustbench.data.tables.layout import Layout
 from dustbench.data.tables.rows import cells_at, has_value, is_blank, is_setting
 from dustbench.data.tables.sources.grid import Cells, Remarks, Row, name_lines, quote_rows
-from dustbench.data.tables.values.cells import cell_kind, plain
+from dustbench.data.tables.values.cells import cell_kind, plain, split_number
 
 _BATCH = 4096
 _DIGITS = frozenset("0123456789")
@@ -108,6 +108,7 @@ class _Sorter:
             and len(cells) == self._width
             and cells[0][:1] in _DIGITS
             and cells != self._top_row
+            and bool(cells[-1] or cells[1])
         )
 
     def _put_aside(self, line: int, cells: list[str]) -> bool:
@@ -116,7 +117,7 @@ class _Sorter:
             self._after_gap = True
         elif cells in self._headings:
             self._repeated_headers.append(line)
-        elif self._is_aside(cells) or self._is_setting(cells):
+        elif self._is_aside(cells) or self._is_setting(cells) or self._is_lone_value(cells):
             self._held.append((line, cells))
         else:
             return False
@@ -170,19 +171,27 @@ class _Sorter:
             return True
         return self._width > 2 and (self._after_gap or len(cells) < self._width)
 
+    def _is_lone_value(self, cells: list[str]) -> bool:
+        """Whether one cell, set apart or with a unit, stands where a reading has several."""
+        first, *others = filter(None, cells)
+        if others or len(self._layout.value_columns) < 2:
+            return False
+        _, unit = split_number(first) or ("", "")
+        return bool(self._held or self._after_gap or unit)
+
     def _is_mistyped(self, cells: list[str]) -> bool:
         """Whether a last row that looks like a setting is more likely a spoilt reading."""
         has_digit = not _DIGITS.isdisjoint(cells[0])
         if self._starts_with_values and not has_digit:
             return False
-        return not self._is_aside(cells)
+        return not self._is_aside(cells) and not self._is_lone_value(cells)
 
     def _release_held(self) -> Iterator[Row]:
         """The held rows lie within the table, where only comments and lone remarks are dropped."""
         for line, cells in self._held:
             filled = list(filter(None, cells))
             is_lone_remark = len(filled) == 1 and (self._width > 1 or " " in filled[0])
-            if is_lone_remark or _COMMENT.match(filled[0]):
+            if (is_lone_remark and not has_value(filled)) or _COMMENT.match(filled[0]):
                 self._dropped.append((line, cells))
                 continue
             if self._is_another_header(filled):

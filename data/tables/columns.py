@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,12 +24,14 @@ from dustbench.data.tables.time_clues import is_time_name
 from dustbench.data.tables.time_columns import TimeColumns, find_time, time_of_fields
 from dustbench.data.tables.timing import TimeReader
 from dustbench.data.tables.values import times
-from dustbench.data.tables.values.cells import MISSING, STAMP, split_number
+from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, cell_kind
 from dustbench.data.tables.values.codes import blank_codes
-from dustbench.data.tables.values.numbers import NumberReader, is_identifiers
+from dustbench.data.tables.values.numbers import NumberReader, heads_names, is_identifiers
 from dustbench.data.tables.values.scaling import scale
 from dustbench.data.tables.values.zones import Times
 from dustbench.data.units import conversion, convertible
+
+_NUMBER_IN_TEXT = re.compile(r"(?:^|[=:<>~±$€] ?)[-+]?\d+(?:[.,;|\t]\d| \S+$)")
 
 
 class Columns:
@@ -79,8 +82,10 @@ class Columns:
         }
         numeric = [each for at, each in cells.items() if at in layout.value_columns]
         self._numbers = NumberReader(layout.grid, self._options.decimal, numeric, self._remarks)
+        order = self._options.date_order or layout.grid.date_order
+        options = replace(self._options, date_order=order)
         self._times = TimeReader(
-            self._columns, layout.headers, self._numbers, self._options, self._remarks
+            self._columns, layout.headers, self._numbers, options, self._remarks
         )
 
     def _read_fields(self, fields: Sequence[WantedColumn]) -> None:
@@ -112,19 +117,30 @@ class Columns:
             self._try_time(source)
         selector.name_taken()
         selector.name_lookalikes(fields, [*used, *barred])
-        self.spare = self._spare_columns([*used, *barred])
+        self.spare = selector.spare([*used, *barred])
+        for field in fields:
+            if field.kind in ("time", "elapsed") and field in chosen:
+                self._check_time_passes(self.values[field.name], chosen[field], field.required)
 
-    def _spare_columns(self, used: Sequence[int]) -> list[SpareColumn]:
-        spare = []
-        for at in self._layout.value_columns:
-            if at in used:
-                continue
-            header = self._layout.headers[at]
-            name = self._names[at]
-            if header.unit:
-                name = header.stem
-            spare.append(SpareColumn(number=at + 1, name=name, unit=header.unit))
-        return spare
+    def _check_time_passes(self, moments: NDArray[Any], at: int, is_required: bool) -> None:
+        """A clock that stands still is refused if the times are required, or else warned of."""
+        known = moments[~pd.isna(moments)]
+        if len(known) < 2:
+            return
+        if (known == known[0]).all():
+            problem = (
+                "is the time of every row: the clock stood still, or the finer part of the time is "
+                "missing or was not recognised."
+            )
+            error = self._columns[at].error(int(pd.notna(moments).argmax()), problem)
+            if is_required:
+                raise error
+            self._remarks.warnings.append(str(error))
+        elif is_required and known.dtype.kind == "f" and 3 * len(np.unique(known)) < 2 * len(known):
+            self._remarks.warnings.append(
+                f"Many rows share their time in column {self._names[at]!r}, so it may be too "
+                "coarse. If another column has fractions of a second, add them to it."
+            )
 
     def _read_as_found(self) -> None:
         """Read every column, each as what it seems to be."""
@@ -135,14 +151,19 @@ class Columns:
         written = None
         if source is not None:
             written = self._try_time(source, strict=True)
-        for at in filter(self._is_in_use, range(len(self._names))):
+        elapsed = self._layout.grid.elapsed
+        in_use = filter(self._is_in_use, range(len(self._names)))
+        for at in sorted(in_use, key=lambda at: at != elapsed):
             if source and at == source.date and written is not None:
                 self._keep_as_time(at, written)
-            elif source and at == source.clock:
+            elif source and at in (source.date, source.clock):
                 self._keep_as_text(at)
             else:
                 self._add_by_content(at, source)
         self._time_from_numbers()
+        if self.seconds is not None:
+            at = self._names.index(self.time_columns[0])
+            self._check_time_passes(self.seconds, at, is_required=False)
 
     def _epoch_of(self, at: int) -> str | None:
         """The user's word that a column counts time as excel or unix does."""
@@ -172,7 +193,12 @@ class Columns:
             self._keep_as_time(at, self._times.as_written(TimeColumns(date=at, epoch=epoch)))
         elif name not in self._options.units and is_identifiers(cells, self._layout.headers[at]):
             self._keep_as_text(at)
-            self._remarks.notes.append(f"Column {name!r} looks like names, and is kept as typed.")
+            is_part_of_time = source is not None and at in source.positions
+            self._remarks.add(
+                f"Column {name!r} looks like names, such as {cells[0][:60]!r}, and is kept as typed. "
+                f'If they are numbers, give --set "unit.{name}=UNIT".',
+                warn=not (is_part_of_time or heads_names(name)) and cells[0].isdigit(),
+            )
         elif self._numbers.is_numeric(cells):
             self._add(WantedColumn(name, unit=None, required=False), at)
         else:
@@ -188,6 +214,9 @@ class Columns:
 
     def _time_from_numbers(self) -> None:
         """If nothing else tells the rows' times apart, a column such as Time (s) does."""
+        elapsed = self._layout.grid.elapsed
+        if elapsed is not None and self._take_time(self._names[elapsed]):
+            return
         known = np.zeros(0)
         if self.seconds is not None:
             known = self.seconds[~np.isnan(self.seconds)]
@@ -196,12 +225,19 @@ class Columns:
             return
         time_passes = known.any()
         for name, header in self._unread_time_columns():
-            unit = self.units[name]
-            if not unit:
+            if not self.units[name]:
                 self._warn_of_unread_time(name, header)
-            elif convertible(unit, "s") and not time_passes:
-                self.seconds = self.values[name] * conversion(unit, "s")[0]
+            elif not time_passes and self._take_time(name):
                 return
+
+    def _take_time(self, name: str) -> bool:
+        """Take the rows' times from a column of numbers, if it is in a unit of time."""
+        unit = self.units.get(name, "")
+        if not unit or not convertible(unit, "s"):
+            return False
+        self.seconds = self.values[name] * conversion(unit, "s")[0]
+        self.time_columns = self.time_columns or [name]
+        return True
 
     def _unread_time_columns(self) -> Iterator[tuple[str, Header]]:
         """The columns that are named as a time, but have not been read as one."""
@@ -217,20 +253,30 @@ class Columns:
         """Only a header that begins with time or date is sure enough to be worth a warning."""
         if header.stem.lower().startswith(("time", "date")):
             self._remarks.warnings.append(
-                f"Column {name!r} is not read as a time. If it holds numbers, give their unit: "
-                f'--set "unit.{name}=s", or unix or excel. Write dates like 2024-01-31 14:30.'
+                f"Column {name!r} is not read as a time. If it holds numbers, give their unit, such "
+                f'as s, unix or excel: --set "unit.{name}=UNIT". Write dates like 2024-01-31 14:30.'
             )
 
     def _warn_of_stray_text(self, at: int, source: TimeColumns | None) -> None:
-        if at not in self._layout.value_columns or (source and at in source.positions):
+        """Name the cell for which a column of numbers, or of what looks like them, is text."""
+        column = self._columns[at]
+        filled = [row for row, cell in enumerate(column.cells.tolist()) if cell not in MISSING]
+        if not filled or (source and at in source.positions):
             return
-        for line, cell in zip(self.lines, self._columns[at].cells, strict=True):
-            if cell not in MISSING and not split_number(cell) and not STAMP.fullmatch(cell):
-                said = self._remarks.notes if ":" in cell else self._remarks.warnings
-                said.append(
-                    f"Column {self._names[at]!r} is kept as text: line {line} holds {cell[:60]!r}."
-                )
-                return
+        first = column.cells[filled[:100]].tolist()
+        looks_numeric = 2 * sum(bool(_NUMBER_IN_TEXT.search(cell)) for cell in first) > len(first)
+        if at not in self._layout.value_columns and (
+            not looks_numeric or heads_names(column.header)
+        ):
+            return
+        strays = (row for row in filled if cell_kind(column.cells[row]) == "text")
+        row = next(strays, filled[0])
+        are_times = all(CLOCK_ONLY.fullmatch(cell) or STAMP.fullmatch(cell) for cell in first)
+        self._remarks.add(
+            f"Column {column.header!r} is kept as text: line {self.lines[row]} holds "
+            f"{column.cells[row][:60]!r}.",
+            warn=not are_times,
+        )
 
     def _add(self, field: WantedColumn, at: int) -> None:
         column = self._columns[at]._replace(key=field.name)
@@ -289,7 +335,8 @@ class Columns:
         try:
             written = reader.as_written(source)
         except InputError as error:
-            if strict and source.is_dated:
+            is_dead = source.date is not None and times.is_dead(self._columns[source.date].cells)
+            if strict and source.is_dated and not is_dead:
                 raise
             said = self._remarks.warnings if strict else self._remarks.notes
             said.append(f"The rows' times are not used. {error}")

@@ -71,8 +71,7 @@ def _with_tail(text: str) -> Header:
         for joint in _JOINT.finditer(text[:end], 1):
             name, tail = text[: joint.start()], text[joint.end() : end]
             for spelling in (tail, tail.replace("_", "/")):
-                # Mirror_M1 and U_k2 are names, though m2 and cm3 are units.
-                if known_unit(spelling) and not re.fullmatch(r"(?!m[23])\w\d", spelling):
+                if known_unit(spelling):
                     sure = is_plain_unit(spelling, name)
                     return _with_unit(text, name + text[end:], spelling, sure=sure)
     return Header(text, text)

@@ -1,9 +1,10 @@
 """Where the table is among the first rows: its header, its units row and its first data."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from dustbench.data.errors import InputError
@@ -127,7 +128,14 @@ def find_layout(grid: Grid, fields: Sequence[WantedColumn], options: ReadOptions
         return None
     sample = _data_among(body)
     names = _rows_of_names(heading, sample)
-    headers = parse_headers(names, heading.units)
+    unnamed = _unnamed_columns(grid, heading, sample, is_confirmed=options.header_row is not None)
+    headers = parse_headers([[*row, *[""] * unnamed] for row in names], heading.units)
+    if unnamed:
+        warning = (
+            f"The header has {len(names[0])} cells for {len(headers)} columns. It is taken to begin "
+            "at the first, and the others go by their numbers."
+        )
+        grid = replace(grid, warnings=[*grid.warnings, warning])
     fields_named = HeaderIndex(headers).count(fields, options)
     fields_matched = fields_named + _fields_numbered(fields, options, width=len(headers))
     header_is_known = fields_named > 0 or options.header_row is not None or grid.header is not None
@@ -158,6 +166,28 @@ def _rows_of_names(heading: Heading, sample: list[list[str]]) -> list[list[str]]
         return heading.names
     width = commonest([len(cells) for cells in sample])
     return [[""] * width]
+
+
+def _unnamed_columns(
+    grid: Grid, heading: Heading, sample: list[list[str]], *, is_confirmed: bool
+) -> int:
+    """How many columns every row has beyond the header, unless its cells may have been shifted.
+
+    Decimal commas would shift them, and so would names of rows, which R leaves without a header.
+    """
+    widths = {extent(cells) for cells in sample}
+    if not heading.names or grid.form == "spaced" or len(widths) != 1 or len(sample) < 2:
+        return 0
+    extra = max(0, widths.pop() - len(heading.names[0]))
+    if is_confirmed or not extra:
+        return extra
+    has_points = any(re.fullmatch(r"[-+]?\d*\.\d+([eE].+)?", cell.strip()) for cell in sample[0])
+    firsts = [cells[0].strip() for cells in sample]
+    counts = [str(number) for number in range(len(sample) + 1)]
+    are_names = firsts in (counts[1:], counts[:-1]) or not has_value(firsts)
+    if (grid.delimiter == "," and not has_points) or (extra == 1 and are_names):
+        return 0
+    return extra
 
 
 def _fields_numbered(fields: Sequence[WantedColumn], options: ReadOptions, width: int) -> int:

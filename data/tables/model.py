@@ -1,6 +1,7 @@
 """What an importer asks for, and what it gets."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -73,8 +74,19 @@ class Table:
 
 
 class SettingNeeded(InputError):
-    """A refusal that `settings`, as given to `--set`, would lift. They are a guess to be checked."""
+    """A refusal that a setting would lift.
 
-    def __init__(self, message: str, settings: dict[str, str]) -> None:
+    `settings`, as given to `--set`, are those that the file is evidence for. Mostly there are none.
+    """
+
+    def __init__(self, message: str, settings: dict[str, str] | None = None) -> None:
         super().__init__(message)
-        self.settings = settings
+        self.settings = settings or {}
+
+
+class ColumnNeeded(SettingNeeded):
+    """The user must say which column holds the field `name`. It may be among `spare`."""
+
+    def __init__(self, message: str, name: str = "", spare: Sequence[SpareColumn] = ()) -> None:
+        super().__init__(message)
+        self.name, self.spare = name, spare

@@ -15,8 +15,8 @@ from dustbench.data.tables.model import SettingNeeded, Table, WantedColumn
 from dustbench.data.tables.options import ReadOptions
 from dustbench.data.tables.sources.delimited import TextFile, text_grids
 from dustbench.data.tables.sources.formats import refuse_other_formats
-from dustbench.data.tables.sources.grid import Remarks
-from dustbench.data.tables.sources.instrument_files import instrument_grids
+from dustbench.data.tables.sources.grid import Grid, Remarks
+from dustbench.data.tables.sources.instrument_files import as_export, instrument_grids
 from dustbench.data.tables.sources.tdms import TdmsFile, is_tdms
 from dustbench.data.tables.sources.workbook import Workbook, is_workbook
 from dustbench.data.text import decode, find_encoding, read_bytes
@@ -74,17 +74,29 @@ def _in_text(
     failure = None
     for grid in instrument_grids(file, options.delimiter) or text_grids(file, options.delimiter):
         try:
-            layouts += filter(None, [find_layout(grid, fields, options)])
+            layouts += filter(None, [_layout(grid, fields, options)])
         except InputError as error:
             failure = failure or error
+    layouts = [layout for layout in layouts if layout.grid.header] or layouts
     if any(layout.is_sound for layout in layouts):  # a header's words may match fields by chance
         layouts = [layout for layout in layouts if layout.grid.form != "spaced"]
+    layouts = [each for each in layouts if not _splits_worse(each, layouts)]
     best = max(layouts, key=lambda layout: layout.merit, default=None)
     if failure and (best is None or best.grid.form == "spaced" or len(best.headers) == 1):
         raise failure
     if best:
         limits.check_extent(name, file.line_count, len(best.headers), limits.TEXT_CELLS)
     return best
+
+
+def _layout(grid: Grid, fields: Sequence[WantedColumn], options: ReadOptions) -> Layout | None:
+    return find_layout(as_export(grid, options.header_row), fields, options)
+
+
+def _splits_worse(layout: Layout, rivals: Sequence[Layout]) -> bool:
+    """Whether blanks leave as text what a delimiter parts into numbers, as in 12:00,18,17."""
+    shares = [each.merit.numeric_share for each in rivals if each.grid.form == "delimited"]
+    return layout.grid.form == "spaced" and max(shares, default=0) == 1 > layout.merit.numeric_share
 
 
 def _text_file(data: bytes, name: str, chosen: str | None, remarks: Remarks) -> TextFile:
@@ -95,7 +107,7 @@ def _text_file(data: bytes, name: str, chosen: str | None, remarks: Remarks) -> 
         said = remarks.notes if encoding in ("cp1252", "latin-1") else remarks.warnings
         said.append(
             f"The file is not UTF-8 and is read as {encoding}. "
-            "If letters look wrong, name its code page, as in --set encoding=cp1250."
+            "If letters look wrong, name its code page, such as cp1250, with --set encoding=NAME."
         )
     return TextFile(name, decode(data, encoding, name).encode(errors="replace"))
 
@@ -116,7 +128,7 @@ def _in_workbook(
     book = _open_book(data, name)
     if options.sheet is not None:
         sheet = _sheet_named(options.sheet, book.sheets, name)
-        return find_layout(book.grid(sheet), fields, options)
+        return _layout(book.grid(sheet), fields, options)
     layout, sheets = _best_sheets(book, fields, options)
     if layout is None:
         return None
@@ -125,9 +137,8 @@ def _in_workbook(
         if fields and not layout.merit.fields_matched:
             problem = f"no sheet with a column {fields[0].name!r}"
         raise SettingNeeded(
-            f"{name} has {problem}. Choose among {', '.join(map(repr, sheets))}, "
-            f'as in --set sheet="{sheets[0]}".',
-            {"sheet": str(book.sheets.index(sheets[0]) + 1)},
+            f"{name} has {problem}. Choose among {', '.join(map(repr, sheets))} "
+            "with --set sheet=NAME."
         )
     if len(book.sheets) > 1:
         remarks.notes.append(f"Read sheet {sheets[0]!r}. --set sheet=NAME chooses another.")
@@ -147,7 +158,7 @@ def _best_sheets(
     best: Layout | None = None
     sheets: list[str] = []
     for sheet in book.visible:
-        layout = find_layout(book.grid(sheet), fields, options)
+        layout = _layout(book.grid(sheet), fields, options)
         if layout is None:
             continue
         if best is None or _sheet_merit(layout) > _sheet_merit(best):

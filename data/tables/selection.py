@@ -1,11 +1,12 @@
 """Which column of the file each field comes from."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 
 from dustbench.data.errors import InputError, unknown
-from dustbench.data.tables.headers import Header, HeaderIndex, column_number, wanted_names
+from dustbench.data.tables.headers import HeaderIndex, column_number, wanted_names
 from dustbench.data.tables.layout import Layout
-from dustbench.data.tables.model import SettingNeeded, WantedColumn
+from dustbench.data.tables.model import ColumnNeeded, SpareColumn, WantedColumn
 from dustbench.data.tables.options import ReadOptions
 from dustbench.data.tables.sources.grid import Remarks, quote_names
 from dustbench.data.tables.values.scaling import as_temperature
@@ -13,28 +14,9 @@ from dustbench.data.tables.values.spelling import words
 from dustbench.data.units import convertible
 
 # Words that make a column something other than a reading of its quantity.
-_NO_READING = frozenset(
-    [
-        "std",
-        "sd",
-        "stdev",
-        "sigma",
-        "error",
-        "err",
-        "uncertainty",
-        "limit",
-        "compliance",
-        "range",
-        "set",
-        "setpoint",
-        "target",
-        "max",
-        "min",
-        "flag",
-        "status",
-        "battery",
-        "batt",
-    ]
+_NO_READING = re.compile(
+    "std|sd|stdev|sigma|error|err|uncertainty|limit|compliance|range|set|setpoint|target|max|min"
+    "|flag|status|battery|batt"
 )
 
 
@@ -86,7 +68,7 @@ class Selector:
         """`named`, with guesses for the other fields. No guess takes a `reserved` position.
 
         Raises:
-            SettingNeeded: A field that is needed has no column, or none has one.
+            ColumnNeeded: A field that is needed has no column, or none has one.
         """
         chosen = dict(named)
         for field in fields:
@@ -110,17 +92,20 @@ class Selector:
         number = column_number(field, self._options)
         if number is not None and 1 <= number <= len(self._names):
             return number - 1
-        literal = field.unit is None or field.name in self._options.columns
+        is_left_to_file = field.name not in self._options.columns
+        if field.kind == "elapsed" and is_left_to_file and self._layout.grid.elapsed is not None:
+            return self._layout.grid.elapsed
+        literal = field.unit is None or not is_left_to_file
         names = wanted_names(field, self._options)
         best = next(filter(None, (self._index.find(name, literal=literal) for name in names)), None)
         if best is None:
             return None
         if len(best) > 1 and field.kind != "time":
             rivals = " and ".join(f"{at + 1} ({self._names[at]!r})" for at in best[:5])
-            raise SettingNeeded(
+            raise ColumnNeeded(
                 f"{self._layout.grid.name}: columns {rivals} could each be {field.name!r}. "
-                f"Choose one by number, as in --set column.{field.name}={best[0] + 1}.",
-                {f"column.{field.name}": str(best[0] + 1)},
+                f"Choose one by number, with --set column.{field.name}=N.",
+                spare=[self._as_spare(at) for at in best],
             )
         return best[0]
 
@@ -130,7 +115,8 @@ class Selector:
         """A column for a field that no header names, with a warning; or None if none stands out."""
         if field.name in self._options.columns or field.kind in ("text", "time"):
             return None
-        readings = [at for at in self._free(used) if self._is_reading(at, field)]
+        free = self._free([*used, *self._layout.grid.idle])
+        readings = [at for at in free if self._is_reading(at, field)]
         found = self._first_with_hint(field, readings)
         if found is None and (field.required or field.hints):
             found = self._only_likely(field, fields, readings)
@@ -188,32 +174,30 @@ class Selector:
                 told.update(alike)
             said.append(
                 f"Not used, though it looks like {field.name}: {names}. "
-                f"To use one, give --set column.{field.name}={alike[0] + 1}."
+                f"To use one, give --set column.{field.name}=HEADER."
             )
 
     def _absence(self, absent: Sequence[WantedColumn], used: Collection[int]) -> InputError:
         wanted = ", ".join(repr(wanted_names(field, self._options)[0]) for field in absent)
         present = [header.text for header in self._layout.headers if header.text]
         found = f"Its headers are {quote_names(present)}" if present else "It has no headers"
-        taken = set(used)
-        settings: dict[str, str] = {}
-        for field in absent:
-            others = [at for at in range(len(self._names)) if at not in taken]
-            if field.kind != "text":
-                fitting = [at for at in self._free(taken) if self._is_reading(at, field)]
-                # Counters and clocks stand first, and readings after them.
-                others = (
-                    fitting if field.kind != "number" else fitting[len(settings) - len(absent) :]
-                )
-            for at in [*self._lookalikes(field, taken), *others][:1]:
-                settings[f"column.{field.name}"] = str(at + 1)
-                taken.add(at)
-        return SettingNeeded(
+        return ColumnNeeded(
             f"{self._layout.grid.name} has no column {wanted}. {found}. Give the right header, or "
             f"a number from 1 to {len(self._names)}, with --set column.{absent[0].name}=HEADER; "
             "or the line of the headers with --set header_row=N.",
-            settings if len(settings) == len(absent) else {},
+            absent[0].name,
+            self.spare(used),
         )
+
+    def spare(self, used: Collection[int]) -> list[SpareColumn]:
+        """The columns of numbers that are not `used`."""
+        return [self._as_spare(at) for at in self._free(used)]
+
+    def _as_spare(self, at: int) -> SpareColumn:
+        header = self._layout.headers[at]
+        if header.unit:
+            return SpareColumn(number=at + 1, name=header.stem, unit=header.unit)
+        return SpareColumn(number=at + 1, name=self._names[at], unit="")
 
     def _free(self, used: Collection[int]) -> list[int]:
         return [at for at in self._layout.value_columns if at not in used]
@@ -227,7 +211,7 @@ class Selector:
 
     def _is_reading(self, at: int, field: WantedColumn) -> bool:
         header = self._layout.headers[at]
-        return _NO_READING.isdisjoint(words(header.stem)) and _unit_fits(header, field)
+        return is_reading(header.stem, header.unit, field)
 
     def _resembles(self, at: int, field: WantedColumn) -> bool:
         """Whether a header is one of the field's names, or has all the words of a longer one."""
@@ -238,9 +222,10 @@ class Selector:
         )
 
 
-def _unit_fits(header: Header, field: WantedColumn) -> bool:
-    return (
-        not header.unit
-        or field.unit is None
-        or convertible(as_temperature(header.unit, field.unit), field.unit)
-    )
+def is_reading(name: str, unit: str, field: WantedColumn) -> bool:
+    """Whether a column with this name and unit could hold readings of a field."""
+    if any(map(_NO_READING.fullmatch, words(name))):
+        return False
+    if not unit or field.unit is None:
+        return True
+    return convertible(as_temperature(unit, field.unit), field.unit)

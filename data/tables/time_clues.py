@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dustbench.data.tables.headers import Header, fold
 from dustbench.data.tables.layout import Layout
 from dustbench.data.tables.values import times
-from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, plain
+from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, WORDED_CLOCK, plain
 from dustbench.data.tables.values.spelling import words
 from dustbench.data.tables.values.zones import ZONE_HOURS
 
@@ -42,6 +42,7 @@ class Shape(enum.Enum):
     DATE = enum.auto()
     CLOCK = enum.auto()  # a time of day, or a duration
     HALF = enum.auto()  # AM or PM
+    WORDED = enum.auto()  # a time with a word that is not understood
     NUMBER = enum.auto()
     OTHER = enum.auto()
 
@@ -74,6 +75,8 @@ def shape_of(layout: Layout, at: int) -> Shape:
         return _dated_shape(cells)
     if _most_match(_UNSIGNED, few):
         return Shape.NUMBER
+    if 2 * len(cells) > len(layout.sample) and _most_match(WORDED_CLOCK, few):
+        return Shape.WORDED
     return Shape.OTHER
 
 

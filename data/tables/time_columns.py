@@ -83,11 +83,16 @@ class _TimeSearch:
             if half.get("half") != clock + 1:  # the next column is read with the clock anyway
                 parts |= half
             return TimeColumns(date=date, clock=clock, parts=parts)
+        worded = next(iter(self._shaped(Shape.WORDED)), None)  # reading it will name the words
         if date is None and not parts:
+            if worded is not None:
+                return self._unix_time() or TimeColumns(date=worded)
             return self._unix_time()
         if clock_parts := self._clock_parts():
-            parts |= clock_parts | self._half_of_day()
-        return TimeColumns(date=date, parts=parts)
+            return TimeColumns(date=date, parts=parts | clock_parts | self._half_of_day())
+        if worded == date:
+            return TimeColumns(date=date, parts=parts)
+        return TimeColumns(date=date, clock=worded, parts=parts)
 
     def _shaped(self, *shapes: Shape) -> list[int]:
         return [at for at, shape in enumerate(self._shapes) if shape in shapes]
@@ -97,7 +102,9 @@ class _TimeSearch:
         chosen = self._chosen
         dates = sorted(self._shaped(Shape.STAMP, Shape.DATE), key=self._rank_of_date)
         if chosen is not None:
-            if self._shapes[chosen] is Shape.CLOCK:
+            if self._shapes[chosen] is Shape.CLOCK or (
+                self._shapes[chosen] is Shape.WORDED and dates
+            ):
                 return _nearest(dates, chosen - 0.5)  # a date usually stands before its clock
             if chosen not in self._numbered.values():
                 return chosen
@@ -231,4 +238,4 @@ def _holds_time(layout: Layout, at: int, found: TimeColumns | None) -> bool:
     """Whether a column plainly holds a time or a part of one. 1430 may be a plain number."""
     if found is not None and at in found.positions and at != found.parts.get("hhmm"):
         return True
-    return shape_of(layout, at) in (Shape.STAMP, Shape.DATE, Shape.CLOCK)
+    return shape_of(layout, at) not in (Shape.HALF, Shape.NUMBER, Shape.OTHER)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from dustbench.data.tables.headers import Header
+from dustbench.data.tables.model import SettingNeeded
 from dustbench.data.tables.options import ReadOptions
 from dustbench.data.tables.sources.grid import Column, Remarks, name_lines
 from dustbench.data.tables.time_columns import PART_LIMITS, PART_SECONDS, TimeColumns
@@ -75,17 +75,16 @@ class TimeReader:
         if zone is None:
             self.remarks.notes.append(
                 "The times name no single zone, and are stored as if they were UTC. "
-                "To convert them, give one, as in --set time_zone=Asia/Dubai."
+                "To convert them, give one, such as Asia/Dubai, with --set time_zone=ZONE."
             )
             return moments
         converted = to_utc(moments[::forward], zone)[::forward]
         for row in np.flatnonzero(np.isnat(converted) & ~np.isnat(moments))[:1]:
-            winter = pd.Timestamp(moments[row]).to_pydatetime().replace(tzinfo=zone)
             raise column.error(
                 row,
                 f"was skipped by the clocks of {zone}. If the logger keeps one time all year, "
-                "give its offset with --set time_zone.",
-                {"time_zone": f"UTC{winter:%z}"},
+                "give its offset from UTC with --set time_zone=ZONE.",
+                SettingNeeded,
             )
         self.remarks.notes.append(f"Times are taken to be in {zone}, and are stored in UTC.")
         return converted
@@ -108,7 +107,7 @@ class TimeReader:
             self.remarks.warnings.append(
                 f"The clock is taken to change by an hour on {name_lines(lines[changes != 0])}, "
                 "so all times are put on the clock of the earliest row. If it did not, or to get "
-                "true UTC, give the zone, as in --set time_zone=UTC or time_zone=Europe/Berlin."
+                "true UTC, give the zone, such as UTC or Europe/Berlin, with --set time_zone=ZONE."
             )
         return np.asarray(moments + np.cumsum(changes).astype("timedelta64[h]"))
 

@@ -9,7 +9,12 @@ from PyQt6.QtCore import QSizeF
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QGridLayout, QLineEdit, QStackedWidget, QWidget
 
-from dustbench.analysis.framework.importing import ImportPreview, import_files, preview_import
+from dustbench.analysis.framework.importing import (
+    Batch,
+    ImportPreview,
+    import_batch,
+    preview_import,
+)
 from dustbench.analysis.particles.trying import displayable
 from dustbench.analysis.runs.kinds import likely_kind
 from dustbench.data.catalog import IMPORTERS
@@ -34,9 +39,11 @@ from dustbench.gui.widgets import (
 )
 
 AUTOMATIC = "(none found)"
+UNUSED = "(do not use)"
 _READER_OPTIONS = [name for name in OPTION_HELP if "." not in name]
 _ADVICE = re.compile(r'--set (?:"([^"]+)"|([\w.]*\w(?:=(?:"[^"]*"|\.\.\.|[^\s,;]*[^\s,;.]))?))')
-_PLACEHOLDERS = ("", "...", "N", "NAME", "UNIT")
+_COMMAND = re.compile(r"\n.*\n  dustbench import .*")
+_PLACEHOLDERS = ("", "...", "N", "NAME", "UNIT", "ZONE")
 
 
 def _title(name: str) -> str:
@@ -95,13 +102,18 @@ class ImportPage(QWidget):
         )
         self.form.edited.connect(lambda: self._preview())
 
-    def offer(self, paths: Sequence[Path], out: Path) -> None:
-        self._paths, self._out = paths, out
+    def _hold(self, paths: Sequence[Path]) -> None:
+        """Make `paths` the files that wait to be imported."""
+        self._paths = paths
         more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-        self.heading.setText(f"Import {paths[0].name}{more}, into {out.name or out}")
+        self.heading.setText(f"Import {paths[0].name}{more}, into {self._out.name or self._out}")
+        self.table.show_rows([])
+
+    def offer(self, paths: Sequence[Path], out: Path) -> None:
+        self._out = out
+        self._hold(paths)
         self.import_button.setEnabled(False)
         self.report.setPlainText("Reading…")
-        self.table.show_rows([])
         self.picture.show_image(QImage(), QSizeF())
         for field in self.options.values():
             field.clear()
@@ -127,14 +139,16 @@ class ImportPage(QWidget):
         }
 
     def _choose(self, name: str, text: str) -> None:
-        self._chosen[name] = "" if text == AUTOMATIC else text
+        self._chosen[name] = {AUTOMATIC: "", UNUSED: "none"}.get(text, text)
         self._preview()
 
     def _preview(self) -> None:
         self.form.check()
         self.import_button.setEnabled(False)
         kind, path, settings = self.kind.currentText(), self._paths[0], self._settings()
-        self._reader.submit(lambda: preview_import(kind, path, settings), self._show_preview)
+        self._reader.submit(
+            lambda: preview_import(kind, path, settings, lists_columns=True), self._show_preview
+        )
 
     def _list_fields(self, names: Sequence[str]) -> None:
         clear(self._fields)
@@ -157,11 +171,14 @@ class ImportPage(QWidget):
         if preview.fields and list(preview.fields) != list(self.columns):
             self._list_fields(list(preview.fields))
         for name, header in preview.fields.items():
-            self.columns[name].offer([AUTOMATIC, *preview.headers], header or AUTOMATIC)
+            shown = header or AUTOMATIC
+            if self._chosen.get(f"column.{name}") == "none":
+                shown = UNUSED
+            self.columns[name].offer([AUTOMATIC, *preview.headers, UNUSED], shown)
         self.table.show_table(preview.headers or [""], preview.rows)
         verdict = preview.refusal or "It can be imported."
         self._tell("\n".join([verdict, *preview.warnings, *preview.notes]))
-        self.import_button.setEnabled(not preview.refusal)
+        self.import_button.setEnabled(not preview.refusal or len(self._paths) > 1)
 
     def _tell(self, text: str) -> None:
         """Advice for the terminal names the list or box that does the same here."""
@@ -182,11 +199,15 @@ class ImportPage(QWidget):
         self.report.setPlainText(_ADVICE.sub(control, text))
 
     def _import(self) -> None:
-        def finish(paths: list[Path]) -> None:
+        def finish(batch: Batch) -> None:
             self.setEnabled(True)
-            self._done(paths)
+            if not batch.refused:
+                self._done([each.path for each in batch.runs])
+                return
+            self._hold(list(batch.refused))  # so that a second try makes no run twice
+            self._tell(_COMMAND.sub("", batch.refusal))
 
         job = (self.kind.currentText(), self._paths, self._settings(), self._out)
         self.setEnabled(False)
         self.report.setPlainText("Importing…")
-        self._writer.submit(lambda: [each.path for each in import_files(*job)], finish)
+        self._writer.submit(lambda: import_batch(*job), finish)

@@ -148,9 +148,24 @@ def test_an_import_keeps_what_is_typed_and_names_its_own_controls(open_window, u
     pick(page.kind, "soil-clean")
     until(lambda: "has no column" in page.report.toPlainText())
     assert page.form.changed_values() == {"panel": "P7"}
-    assert page.report.toPlainText().endswith(
-        "with the list “Before”; or the line of the headers with the box “Header row”."
-    )
+    said = page.report.toPlainText().splitlines()
+    assert said[0].endswith("list “Before”; or the line of the headers with the box “Header row”.")
+    assert "  column 2, 'a': no unit, 90" in said
+
+
+@pytest.mark.slow
+def test_a_batch_leaves_its_refused_files_waiting(open_window, until, tmp_path):
+    page = open_window("bench.toml").runs_page.importer
+    (bad := tmp_path / "bad.csv").write_text("")
+    (good := tmp_path / "good.csv").write_text("x\n1\n")
+    page.offer([bad, good], tmp_path / "out")
+    until(page.import_button.isEnabled)
+    page.import_button.click()
+    until(lambda: "Imported 1 of 2 files" in page.report.toPlainText())
+    assert "bad.csv is empty" in page.report.toPlainText()
+    page.import_button.click()
+    until(lambda: page.report.toPlainText().startswith("bad.csv is empty"))
+    assert len(list(tmp_path.glob("out/*.h5"))) == 1
 
 
 @pytest.mark.slow

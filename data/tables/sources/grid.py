@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.tables.model import SettingNeeded
 
 Row = tuple[int, list[str]]
 Cells = NDArray[Any]  # of StringDType: a quarter of the memory of a list of str
@@ -31,6 +30,9 @@ class Grid:
     warnings: list[str] = field(default_factory=list)
     started: datetime.datetime | None = None
     merged: Sequence[tuple[int, int, int]] = ()  # a column's position, and its first and last line
+    date_order: str | None = None
+    elapsed: int | None = None  # the position of the rows' times, in seconds
+    idle: Sequence[int] = ()  # the positions of channels that hold only noise
 
     @property
     def is_sheet(self) -> bool:
@@ -46,11 +48,10 @@ class Column(NamedTuple):
     cells: Cells
     lines: NDArray[np.int64]
 
-    def error(self, row: int, problem: str, settings: dict[str, str] | None = None) -> InputError:
+    def error(self, row: int, problem: str, kind: type[InputError] = InputError) -> InputError:
         value = self.cells[row][:60]
-        return SettingNeeded(
-            f"{self.source}, line {self.lines[row]}: {value!r} in column {self.header!r} {problem}",
-            settings or {},
+        return kind(
+            f"{self.source}, line {self.lines[row]}: {value!r} in column {self.header!r} {problem}"
         )
 
 

@@ -1,4 +1,4 @@
-"""Text formats that announce themselves: PyMeasure, Campbell TOA5, LabVIEW and NIST's data sets."""
+"""Formats that announce themselves, such as PyMeasure's, Campbell's, Keithley's and NIST's."""
 
 import dataclasses
 import functools
@@ -6,11 +6,15 @@ import itertools
 import re
 
 from dustbench.data.errors import InputError
+from dustbench.data.tables.rows import extent, is_blank
 from dustbench.data.tables.sources.delimited import TextFile, text_grids
 from dustbench.data.tables.sources.grid import Grid
+from dustbench.data.tables.sources.keithley import keithley_grid
 from dustbench.data.tables.sources.lvm import lvm_grid
+from dustbench.data.tables.sources.scopes import keysight_grid, rigol_grid
 
 _STATION = ("format", "station", "logger", "serial", "os", "program", "signature", "table")
+_EXPORT_HEAD_ROWS = 15
 
 
 def instrument_grids(file: TextFile, delimiter: str | None) -> list[Grid]:
@@ -26,6 +30,23 @@ def instrument_grids(file: TextFile, delimiter: str | None) -> list[Grid]:
         starts = [at for at, line in enumerate(file.head()) if line.startswith("Data:")]
         return text_grids(file, " ", after=max(starts, default=0))
     return []
+
+
+def as_export(grid: Grid, header_row: int | None) -> Grid:
+    """The grid as a meter or a scope meant it, unless it is no such export or has another header."""
+    if grid.form == "spaced" or grid.header is not None:
+        return grid
+    head = []
+    for line, cells in itertools.islice(grid.rows(), _EXPORT_HEAD_ROWS):
+        if not is_blank(cells):
+            head.append((line, [cell.strip() for cell in cells[: extent(cells)]]))
+    for reader in (keithley_grid, rigol_grid, keysight_grid):
+        export = reader(grid, head)
+        if export and export.header and header_row in (None, export.header[0]):
+            if grid.delimiter == ",":
+                return dataclasses.replace(export, decimal=".")
+            return export
+    return grid
 
 
 def _toa5(file: TextFile, delimiter: str) -> Grid:

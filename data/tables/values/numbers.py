@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.data.tables.headers import Header
+from dustbench.data.tables.model import SettingNeeded
 from dustbench.data.tables.sources.grid import Cells, Column, Grid, Remarks
 from dustbench.data.tables.values.cells import MISSING, split_number
 from dustbench.data.tables.values.spelling import is_plain_unit, standard_unit, words
@@ -51,6 +52,11 @@ def is_naming(label: str) -> bool:
     return bool(words(label)) and _NAMING.issuperset(words(label))
 
 
+def heads_names(label: str) -> bool:
+    """Whether a label has a word for a name, as Mirror ID has."""
+    return not _NAMING.isdisjoint(words(label))
+
+
 def is_identifiers(cells: Cells, header: Header) -> bool:
     """Whether cells that could be numbers are names: 007, a long serial number, or 2W and 4W."""
     if header.unit:
@@ -72,8 +78,7 @@ def _would_lose_digits(cells: Cells) -> bool:
 
 def _are_codes(cells: list[str], name: str) -> bool:
     """Under a header such as Well, 1E5 is no power of ten. Under an ID, 1.10 is not 1.1."""
-    heads_names = not _NAMING.isdisjoint(words(name))
-    if heads_names and any(re.fullmatch(r"\d+E\d+", cell) for cell in cells):
+    if heads_names(name) and any(re.fullmatch(r"\d+E\d+", cell) for cell in cells):
         return True
     ends_in_id = re.search(r"(?<![A-Za-z])(id|ID)$", name) is not None
     return ends_in_id and any(re.fullmatch(r"\d+\.\d*0", cell) for cell in cells)
@@ -140,8 +145,7 @@ class NumberReader:
 
     def read(self, column: Column) -> Numbers:
         """A column's numbers, with NaN for each gap. A cell that is no number is refused."""
-        has_comma = bool((np.strings.find(column.cells, ",") >= 0).any())
-        mark = self._mark(column.cells, has_comma) or self._customary_mark(column)
+        mark = self._mark(column.cells) or self._customary_mark(column)
         if mark is not None:
             values = _plain_floats(column.cells, mark)
             if values is not None:
@@ -172,22 +176,17 @@ class NumberReader:
         if mark is None and _EITHER.fullmatch(digits):
             raise column.error(
                 row,
-                "may have a decimal mark or a thousands separator. "
-                "Say which mark is decimal with --set decimal=comma or --set decimal=point.",
-                {"decimal": _MARK_NAMES[self._likelier_mark(digits)]},
+                "may have a decimal mark or a thousands separator. Say which mark is decimal:"
+                + "".join(
+                    f"\n  --set decimal={name} gives {_value(digits, each):g}"
+                    for each, name in _MARK_NAMES.items()
+                ),
+                SettingNeeded,
             )
         value = _value(digits, _shown_mark(digits) or mark or ".")
         if not math.isfinite(value):
             raise column.error(row, "is not a number. Correct the cell, or leave it empty.")
         return value
-
-    def _likelier_mark(self, digits: str) -> str:
-        """The decimal mark to suggest: the one that goes with the delimiter, or else the cell's."""
-        if self._grid.delimiter == ";":
-            return ","
-        if self._grid.delimiter != "," and "," in digits:
-            return ","
-        return "."
 
     def _note_thousands(self, column: Column, example: str, mark: str) -> None:
         """Tell how a cell such as 1,234 was read, unless the user or the format gave the mark."""
@@ -200,10 +199,16 @@ class NumberReader:
     def _customary_mark(self, column: Column) -> str | None:
         """Where no number settles it: semicolons, and dates with points, go with decimal commas."""
         cells = [cell for cell in column.cells.tolist() if cell not in MISSING]
-        if self._table_marks or self._grid.is_sheet or not all("," in cell for cell in cells):
+        if self._table_marks or self._grid.is_sheet or not cells:
             return None
+        if all("." in cell for cell in cells) and not any(map(_has_comma, self._table)):
+            self._remarks.notes.append(
+                f"In column {column.header!r}, the point of {cells[0]!r} is taken as a decimal "
+                "mark, as no number has a comma. If it marks thousands, use --set decimal=comma."
+            )
+            return "."
         dotted = any(_DOTTED_DATE.match(other[0]) for other in self._table)
-        if not cells or self._grid.delimiter == ",":
+        if self._grid.delimiter == "," or not all("," in cell for cell in cells):
             return None
         if not dotted and (self._grid.delimiter != ";" or len(cells) == 1):
             return None
@@ -214,15 +219,20 @@ class NumberReader:
         )
         return ","
 
-    def _mark(self, cells: Cells, has_comma: bool) -> str | None:
+    def _mark(self, cells: Cells) -> str | None:
         if self._decimal:
             return self._decimal
+        has_comma = _has_comma(cells)
         marks = _shown_marks(cells) or self._table_marks
         if marks == {"."} and has_comma and self._grid.is_sheet:
             return None  # the points of a sheet's true numbers say nothing about typed text
         if len(marks) == 1:
             return next(iter(marks))
         return None if marks or has_comma or self._grid.delimiter == ";" else "."
+
+
+def _has_comma(cells: Cells) -> bool:
+    return bool((np.strings.find(cells, ",") >= 0).any())
 
 
 def _is_taken_as_thousands(digits: str, mark: str | None) -> bool:

@@ -129,7 +129,7 @@ def _refuse_bare_cells(
             bare[0],
             f"has no unit, while other cells are in {written[0]}. "
             f"Give the unit of such cells with --set unit.{column.key}=UNIT.",
-            {f"unit.{column.key}": written[0]},
+            SettingNeeded,
         )
 
 
@@ -159,7 +159,7 @@ def _percent_or_fraction(
         f"Say which they are with {option}=fraction or {option}=%."
     )
     if grid.form == "xls":  # its percent formats are hidden from us
-        raise SettingNeeded(f"{column.source}: column {doubt}", {f"unit.{column.key}": "fraction"})
+        raise SettingNeeded(f"{column.source}: column {doubt}")
     remarks.warnings.append(f"Column {doubt}")
     return "%"
 
@@ -173,10 +173,8 @@ def _convert(values: Floats, source: str, target: str, column: Column) -> Floats
     except InputError:
         raise SettingNeeded(
             f"{column.source}: column {column.header!r} is in {source!r}, which cannot be "
-            f"converted to {target or 'a plain number'}. Give its unit with "
-            f"--set unit.{column.key}={target or '1'}, or another column with "
-            f"--set column.{column.key}=HEADER.",
-            {f"unit.{column.key}": target or "1"},
+            f"converted to {target or 'a plain number'}. If that is not its unit, give "
+            f"--set unit.{column.key}=UNIT. Or choose another with --set column.{column.key}=HEADER."
         ) from None
     if (factor, offset) == (1.0, 0.0):
         return values

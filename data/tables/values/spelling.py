@@ -61,6 +61,7 @@ _MEASURED_IN = {
 _ANY_QUANTITY = ("reading", "value", "reference", "true", "measured", "signal")
 _SHORT_FORMS = {
     "temp": "temperature",
+    "temperatures": "temperature",
     "tmp": "temperature",
     "ref": "reference",
     "mod": "module",
@@ -81,6 +82,8 @@ _FOLDED = {unit.lower(): unit for unit in _EXACT - {"Mohm", "MPa"}} | {
 }
 _NO_UNIT = frozenset({"", "-", "--", "–", "—", "#", "1", "none", "n/a", "no.", "count", "unitless"})
 _SIGNS = str.maketrans({"μ": "u", "Μ": "u", "Ω": "ohm", "−": "-", "·": "*"})
+# FC2 and M1 name sensors. Only an area, a volume or the likes of cm-1 and Wm2 are units.
+_LABEL = re.compile(r"(?!(?:[kcmun]?m|ft|in)[23]$|[a-z]+-\d$|(?i:k?wm-?2$))[A-Za-z]+ ?-?\d")
 _FACTOR = re.compile(r"(.+?)(?:\^?(-?[1-4]))?")
 
 
@@ -91,7 +94,7 @@ def is_no_unit(text: str) -> bool:
 @functools.lru_cache(maxsize=1024)
 def known_unit(text: str) -> str | None:
     """The standard spelling of a usual laboratory unit; None for any other text."""
-    if len(text) > 30:
+    if len(text) > 30 or _LABEL.fullmatch(text.strip()):
         return None
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_SIGNS).strip()
     text = re.sub(r"(?i)(?:(?<=\w) |(?<=(?-i:W)))[ad]c$", "", text)  # as in Volt DC or kWac
@@ -114,7 +117,7 @@ def known_unit(text: str) -> str | None:
 def is_unit(text: str) -> bool:
     """Whether what stands in a header's brackets is a unit, and no label such as (Lower)."""
     text = text.strip()
-    if is_no_unit(text) or (known_unit(text) and not re.fullmatch(r"[A-Z]\d", text)):
+    if is_no_unit(text) or known_unit(text):
         return True
     factors = [
         re.sub(r"\^?-?\d$|[²³]$", "", each) for each in re.split(r"\s*[/*·\s-]\s*(?!\d)", text)
@@ -124,7 +127,7 @@ def is_unit(text: str) -> bool:
         or is_no_unit(each)
         or known_unit(each)
         for each in factors
-    ) and (not re.fullmatch(r"[A-Z] ?-?\d", text) and "".join(factors) != "")
+    ) and (not _LABEL.fullmatch(text) and "".join(factors) != "")
 
 
 def is_plain_unit(ending: str, name: str) -> bool:
@@ -137,7 +140,8 @@ def _is_doubtful(ending: str, name: str) -> bool:
     unit = known_unit(ending)
     if len(ending) == 1:
         return ending not in "V%°"
-    if ending.lower() in ("min", "day", "rad", "bar", "second"):
+    are_initials = re.fullmatch(r"[A-Z](/[A-Z])+", ending)  # as in Mirror_N_W
+    if are_initials or ending.lower() in ("min", "day", "rad", "bar", "second"):
         return True
     is_two_letters = len(ending) == 2 and ending.isalpha()
     if is_two_letters and ending != unit and ending[0] not in "kK":  # MA is doubtful, but not KV

@@ -8,8 +8,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from dustbench.data.tables.sources.grid import Column, Remarks
-from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, plain
+from dustbench.data.errors import InputError
+from dustbench.data.tables.model import SettingNeeded
+from dustbench.data.tables.sources.grid import Column, Remarks, quote_names
+from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, WORDED_CLOCK, plain
 from dustbench.data.tables.values.zones import ZONE_HOURS, Times
 
 Spans = NDArray[np.timedelta64]
@@ -34,6 +36,13 @@ def is_time(cells: Iterable[str]) -> bool:
                 return False
             present = True
     return present
+
+
+def is_dead(cells: Iterable[str]) -> bool:
+    """Whether dates are written, but none that exists, as by a clock that cannot be reached."""
+    dates = {match[1] for match in map(STAMP.fullmatch, cells) if match}
+    orders = ("dmy", "mdy", "ymd")
+    return bool(dates) and not any(_day(date, order) for date in dates for order in orders)
 
 
 def from_epoch(values: NDArray[np.float64], epoch: str, column: Column) -> Times:
@@ -74,9 +83,24 @@ def read_clocks(column: Column, header: str, *, dated: bool) -> Spans:
                 zones.add(match[2] or "")
                 spans[cell] = _microseconds(match[1], match[2] or "", 24 if dated else 9999)
         except ValueError:
-            raise column.error(cells.index(cell), "is no time of day, as 14:30:00 is.") from None
+            problem = "is no time of day, as 14:30:00 is."
+            raise _unreadable(column, cells.index(cell), problem) from None
     _refuse_periods(zones, column)
     return np.array([spans[cell] for cell in cells], "timedelta64[us]")
+
+
+def _unreadable(column: Column, row: int, problem: str) -> InputError:
+    """The refusal of a cell. It names any words for AM and PM in another language."""
+    found = filter(None, map(WORDED_CLOCK.fullmatch, map(plain, column.cells.tolist())))
+    words = sorted({match[1] or match[2] for match in found})
+    if not words or not WORDED_CLOCK.fullmatch(plain(column.cells[row])):
+        return column.error(row, problem)
+    return column.error(
+        row,
+        f"has a word that is not understood. Replace {quote_names(words, 4)} by AM and PM, "
+        "or save the times with 24 hours.",
+        SettingNeeded,
+    )
 
 
 def _refuse_periods(zones: set[str], column: Column) -> None:
@@ -121,7 +145,9 @@ def read_times(column: Column, order: str | None, remarks: Remarks, clocks: Span
     for candidate in [order] if order else _orders(dates):
         days = np.array([*(_day(date, candidate) for date in dates), None], "datetime64[us]")
         readings[candidate] = days[which] + spans
-    return _choose_order(readings, (which >= 0) & ~np.isnat(spans), column, remarks)
+    present = (which >= 0) & ~np.isnat(spans)
+    is_dotted = all(re.fullmatch(r"\d\d?\. ?\d+\. ?\d+", date) for date in dates)
+    return _choose_order(readings, present, column, remarks, mdy_is_rare=is_dotted and not order)
 
 
 def _split(column: Column, remarks: Remarks) -> tuple[list[str], Lines, Lines]:
@@ -157,13 +183,36 @@ def _parts(cell: str, column: Column, row: int) -> tuple[str, str, str]:
         parts = match.groups("00")
         return "-".join(parts[:3]), ":".join(parts[3:6]), match[7] or ""
     if re.fullmatch(r"[\d.,]+", cell):
-        raise column.error(
-            row,
-            f"is a number, not a date. Use --set unit.{column.key}=excel for a spreadsheet's "
-            f"day numbers, or --set unit.{column.key}=unix for seconds since 1970.",
-            {f"unit.{column.key}": "unix" if re.match(r"\d{9}", cell) else "excel"},
-        )
-    raise column.error(row, _NOT_A_TIME)
+        raise _epoch_needed(column, row)
+    raise _unreadable(column, row, _NOT_A_TIME)
+
+
+def _epoch_needed(column: Column, row: int) -> InputError:
+    """The refusal of a count. Its size shows its epoch, if that gives a date in this century."""
+    lines, settings = ["is a number, not a date. Say what it counts:"], {}
+    for epoch, counted in (("excel", "a spreadsheet's days"), ("unix", "the time since 1970")):
+        gives = "no date"
+        with contextlib.suppress(ValueError):
+            count = np.array([float(column.cells[row].replace(",", "."))])
+            moment = from_epoch(count, epoch, column)[0]
+            gives = _shown(moment)
+            # 45000 may as well be the seconds since midnight.
+            is_telling = epoch == "unix" or "date" in column.header.lower()
+            if is_telling and np.datetime64("2001") < moment < np.datetime64("now") + _DAY:
+                settings[f"unit.{column.key}"] = epoch
+        lines.append(f"  --set unit.{column.key}={epoch}, for {counted}, gives {gives}")
+    return SettingNeeded(str(column.error(row, "\n".join(lines))), settings)
+
+
+def _span(times: Times) -> str:
+    days = np.ptp(times) / _DAY
+    if days < 2:
+        return f"{24 * days:.3g} h"
+    return f"{days:,.0f} days"
+
+
+def _shown(moment: np.datetime64) -> str:
+    return str(moment.astype("datetime64[m]")).replace("T", " ")
 
 
 def _microseconds(clock: str, zone: str, most_hours: int = 24) -> int:
@@ -183,12 +232,10 @@ def _microseconds(clock: str, zone: str, most_hours: int = 24) -> int:
 
 
 def _orders(dates: list[str]) -> list[str]:
-    """Nobody writes the month first with points. A year of two digits may stand first or last."""
-    dotted = all(re.fullmatch(r"\d+\. ?\d+\. ?\d+", date) for date in dates)
-    orders = ["dmy"] if dotted else ["dmy", "mdy"]
+    """A year of two digits may stand first or last."""
     if all(re.fullmatch(r"\d\d[-/.]\d\d[-/.]\d\d", date) for date in dates):
-        orders.append("ymd")
-    return orders
+        return ["dmy", "mdy", "ymd"]
+    return ["dmy", "mdy"]
 
 
 def month_number(text: str) -> int | None:
@@ -213,31 +260,45 @@ def _day(date: str, order: str) -> datetime.date | None:
 
 
 def _choose_order(
-    readings: dict[str, Times], present: NDArray[np.bool_], column: Column, remarks: Remarks
+    readings: dict[str, Times],
+    present: NDArray[np.bool_],
+    column: Column,
+    remarks: Remarks,
+    *,
+    mdy_is_rare: bool,
 ) -> Times:
-    """Of a column's `readings` in each order of day, month and year, the only one that fits."""
+    """Of a column's `readings` in each order of day, month and year, the only one that fits.
+
+    With points, the month is seldom first, so that order counts only if no other one fits.
+    """
     valid = _valid_readings(readings, present, column)
     first, *others = valid.values()
     differing = np.flatnonzero(present & np.any([first != times for times in others], axis=0))
-    if len(differing) == 0:
+    only_rare_is_valid = mdy_is_rare and list(valid) == ["mdy"]
+    if len(differing) == 0 and not only_rare_is_valid:
         return first
     fitting, in_doubt = _orders_that_suit_spacing(valid, present)
+    if only_rare_is_valid:
+        fitting, in_doubt = ["mdy"], True
+    elif mdy_is_rare and fitting != ["mdy"] and "dmy" in valid:
+        usual = {order: times for order, times in valid.items() if order != "mdy"}
+        if (usual.get("ymd", first) == first)[present].all():
+            return first
+        fitting, in_doubt = _orders_that_suit_spacing(usual, present)
     if len(fitting) == 1:
         remarks.add(
             f"Dates in column {column.header!r} are read as {fitting[0]}, the only order that "
-            "suits the spacing of the log. --set date_order changes that.",
+            "suits the log. --set date_order changes that.",
             warn=in_doubt,
         )
         return valid[fitting[0]]
-    row = differing[0]
-    orders = fitting or list(valid)
-    choices = " or ".join(
-        f"--set date_order={order} ({valid[order][row].astype('datetime64[D]')})"
-        for order in orders
-    )
-    raise column.error(
-        row, f"can be read in more than one order. Use {choices}.", {"date_order": orders[0]}
-    )
+    choices = [
+        f"\n  --set date_order={order} begins at {_shown(times[present][0])} and spans "
+        f"{_span(times[present])}"
+        for order, times in valid.items()
+    ]
+    problem = f"can be read in more than one order. Say which:{''.join(choices)}"
+    raise column.error(differing[0], problem, SettingNeeded)
 
 
 def _valid_readings(

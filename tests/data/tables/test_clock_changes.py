@@ -67,11 +67,11 @@ def test_a_shared_name_is_settled_by_its_summer_name(read):
     assert (table.started.hour, table.seconds.tolist()) == (7, [0, 1800])
 
 
-def test_a_skipped_time_is_refused_with_the_offset_to_try(read):
+def test_a_skipped_time_is_refused_until_the_offset_is_given(read):
     text = "time,x\n2024-03-31 01:30,1\n2024-03-31 02:30,1\n"
-    with pytest.raises(InputError, match=r"line 3.*skipped") as refusal:
+    with pytest.raises(InputError, match=r"line 3.*skipped.*time_zone=ZONE"):
         read(text, None, "time_zone=Europe/Berlin")
-    table = read(text, None, f"time_zone={refusal.value.settings['time_zone']}")
+    table = read(text, None, "time_zone=UTC+1")
     assert table.started == datetime(2024, 3, 31, 0, 30, tzinfo=UTC)
 
 

@@ -1,6 +1,5 @@
 """Made-up files in the shapes of real ones, through each kind of import."""
 
-import shlex
 from pathlib import Path
 
 import h5py
@@ -150,23 +149,6 @@ def test_pymeasure_parameters_stay_as_typed(imported):
 def test_a_tdms_header_alone_is_named(imported):
     with pytest.raises(InputError, match="is a TDMS file"):
         imported("table", "binary_a.tdms")
-
-
-@pytest.mark.parametrize(
-    ("kind", "text"),
-    [
-        ("hv-sweep", "n,Spannung,Strom\n1,500,0.1\n2,900,0.2\n"),
-        ("table", "Datum,Strom\n01/02/2024,1\n"),
-        ("dust-loading", "Staub,Strom,reflectance\n0,1,90\n1,1,85\n2,1,81\n"),
-    ],
-)
-@pytest.mark.slow
-def test_a_refusal_gives_the_headers_and_a_command_that_works(imported, cli, kind, text):
-    with pytest.raises(InputError, match="'Strom'") as refusal:
-        imported(kind, text, panel="Panel A")
-    command = shlex.split(str(refusal.value).splitlines()[-1])
-    assert "panel=Panel A" in command
-    assert cli(*command[1:]).code == 0
 
 
 def test_a_preview_outlasts_a_refusal(tmp_path):

@@ -101,7 +101,10 @@ def test_spacing_settles_a_short_year(read, cells, first):
 
 
 def test_a_short_year_within_one_day_is_asked_about(read):
-    with pytest.raises(InputError, match=r"dmy \(2006-05-24\).*ymd \(2024-05-06\)"):
+    with pytest.raises(
+        InputError,
+        match=r"dmy begins at 2006-05-24 10:00 and spans 1 h\n.*ymd begins at 2024-05-06",
+    ):
         read(column("time", "24.05.06 10:00", "24.05.06 11:00"), TIME)
     assert read(column("Date (yy.mm.dd)", "24.05.06"), TIME).started.year == 2024
 
@@ -175,7 +178,7 @@ def test_what_was_taken_and_what_was_left(read):
     assert table.frame.to_dict("list") == {"voltage": [200]}
     assert "voltage from 'SMU Voltage (V)'" in table.notes[-1]
     assert "'Back Temp 2'" in table.warnings[1]
-    assert "column.temperature=3" in table.warnings[1]
+    assert "temperature: 'Back Temp 2'" in table.warnings[1]
 
 
 @pytest.mark.parametrize(

@@ -158,13 +158,11 @@ def test_what_would_be_garbled_is_refused(read, text, cause):
         read(lines(text))
 
 
-@pytest.mark.parametrize(
-    ("text", "mark"), [("n;E / 1;3.697 / 2;987", "comma"), ('n,E / 1,"3,697" / 2,987', "point")]
-)
-def test_the_suggested_decimal_mark_suits_the_delimiter(read, text, mark):
-    with pytest.raises(InputError) as refusal:
+@pytest.mark.parametrize("text", ["n;E / 1;3.697 / 2;987", 'n,E / 1,"3,697" / 2,987'])
+def test_both_decimal_marks_are_listed_and_neither_is_guessed(read, text):
+    with pytest.raises(InputError, match=r"(?s)gives 3\.?697\n.*gives 3\.?697") as refusal:
         read(lines(text))
-    assert refusal.value.settings == {"decimal": mark}
+    assert refusal.value.settings == {}
 
 
 def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):

@@ -130,8 +130,8 @@ def test_bad_cell(read, cell, text, line):
         (HEAD + ONE + "2,86,7,2000\n", "line 3 has 4 cells"),
         (CLEAN.replace(",", " ") + "3 2000\n", "line 4 has 2 cells"),
         (HEAD + '1,"88.6,1100\n' + TWO, "line 2: a quotation mark"),
-        (CLEAN.replace("_V", " (kg)"), "--set unit.voltage=V"),
-        (CLEAN.replace("\n", ",Voltage\n", 1), "columns 3 .* and 4 .*--set column.voltage=3"),
+        (CLEAN.replace("_V", " (kg)"), "--set unit.voltage=UNIT"),
+        (CLEAN.replace("\n", ",Voltage\n", 1), "columns 3 .* and 4 .*--set column.voltage=N"),
         ("cycle,before,voltage\n1,88,1 kV\n2,87,2\n", "line 3: '2' .* has no unit"),
         (HEAD + "1,8\08.6,1100\n", "line 2 holds a zero byte"),
         (("Café 21 °C\n" + CLEAN).encode() + b"\xe9\n", "line 5: this is not utf-8"),
@@ -142,14 +142,20 @@ def test_refusals(read, text, message):
         read(text, FIELDS)
 
 
-@pytest.mark.parametrize(("cell", "decimal"), [("1,234", "comma"), ("1.234", "point")])
-def test_ambiguous_mark(read, cell, decimal):
-    text = f"x;y\n1;{cell}\n"
-    with pytest.raises(InputError, match=r"line 2.*--set decimal=comma"):
+def test_ambiguous_mark(read):
+    text = "x;y\n1;1,234\n"
+    with pytest.raises(InputError, match=r"line 2.*\n.*point gives 1234\n.*comma gives 1.234"):
         read(text, XY)
-    assert read(text, XY, f"decimal={decimal}").frame["y"][0] == 1.234
-    other = "point" if decimal == "comma" else "comma"
-    assert read(text, XY, f"decimal={other}").frame["y"][0] == 1234
+    assert read(text, XY, "decimal=comma").frame["y"][0] == 1.234
+    assert read(text, XY, "decimal=point").frame["y"][0] == 1234
+
+
+def test_a_point_is_decimal_where_no_number_has_a_comma(read):
+    text = "x;y\n1;1.234\n"
+    assert read(text, XY).frame["y"][0] == 1.234
+    assert read(text, XY, "decimal=comma").frame["y"][0] == 1234
+    with pytest.raises(InputError, match="thousands"):
+        read("x;y\n1.234;1,234\n", XY)
 
 
 @pytest.mark.parametrize(

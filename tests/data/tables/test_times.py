@@ -45,7 +45,7 @@ def test_date_apart_from_time(read, text):
 
 
 def test_ambiguous_order(read):
-    with pytest.raises(InputError, match=r"line 2: '01/02/2024'.*date_order=dmy \(2024-02-01\)"):
+    with pytest.raises(InputError, match=r"line 2: '01/02/2024'.*\n.*=dmy begins at 2024-02-01"):
         read(log("01/02/2024"), TIME)
     assert read(log("01/02/2024"), TIME, "date_order=mdy").frame["time"][0].month == 1
     assert read(log("01/02/2024", "13/02/2024"), TIME).frame["time"][0].month == 2
