@@ -54,9 +54,9 @@ def candidates(
         if values.empty:
             found.append(Candidate(column, header, "no plain numbers"))
             continue
-        ends = dict.fromkeys((written[values.idxmin()], written[values.idxmax()]))
+        ends = dict.fromkeys(written.loc[values.sort_values().index[[0, -1]]])
         counts_rows = not column.unit and bool((np.diff(values) == 1).all())
-        is_filler = len(ends) == 1 or counts_rows
+        is_filler = values.nunique() == 1 or counts_rows
         found.append(Candidate(column, header, " to ".join(ends), is_filler=is_filler))
     return found
 

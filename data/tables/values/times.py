@@ -205,7 +205,7 @@ def _epoch_needed(column: Column, row: int) -> InputError:
 
 
 def _span(times: Times) -> str:
-    days = np.ptp(times) / _DAY
+    days = float(np.ptp((times - times[0]) / _DAY))
     if days < 2:
         return f"{24 * days:.3g} h"
     return f"{days:,.0f} days"
