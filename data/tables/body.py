@@ -57,6 +57,11 @@ def collect(
     return np.array(lines), {at: np.concatenate(parts.pop(at)) for at in list(parts)}
 
 
+def _has_unit(cell: str) -> bool:
+    number = split_number(cell.strip())
+    return number is not None and bool(number[1])
+
+
 class _Sorter:
     """Sorts the rows under the header into readings, remarks and totals.
 
@@ -109,6 +114,7 @@ class _Sorter:
             and cells[0][:1] in _DIGITS
             and cells != self._top_row
             and bool(cells[-1] or cells[1])
+            and not self._held
         )
 
     def _put_aside(self, line: int, cells: list[str]) -> bool:
@@ -117,7 +123,7 @@ class _Sorter:
             self._after_gap = True
         elif cells in self._headings:
             self._repeated_headers.append(line)
-        elif self._is_aside(cells) or self._is_setting(cells) or self._is_lone_value(cells):
+        elif self._is_aside(cells) or self._is_setting(cells) or self._is_footer_value(cells):
             self._held.append((line, cells))
         else:
             return False
@@ -171,20 +177,24 @@ class _Sorter:
             return True
         return self._width > 2 and (self._after_gap or len(cells) < self._width)
 
-    def _is_lone_value(self, cells: list[str]) -> bool:
-        """Whether one cell, set apart or with a unit, stands where a reading has several."""
-        first, *others = filter(None, cells)
-        if others or len(self._layout.value_columns) < 2:
+    def _is_footer_value(self, cells: list[str]) -> bool:
+        """Whether a row has two of these signs: it is set apart, has one cell, or has a new unit."""
+        if len(self._layout.value_columns) < 2:
             return False
-        _, unit = split_number(first) or ("", "")
-        return bool(self._held or self._after_gap or unit)
+        is_apart = bool(self._held) or self._after_gap
+        is_lone = len(cells) - cells.count("") == 1
+        if not (is_apart or is_lone):
+            return False
+        pairs = zip(cells, self._layout.sample[0], strict=False)
+        has_new_unit = any(_has_unit(cell) and not _has_unit(top) for cell, top in pairs)
+        return has_new_unit or (is_apart and is_lone)
 
     def _is_mistyped(self, cells: list[str]) -> bool:
         """Whether a last row that looks like a setting is more likely a spoilt reading."""
         has_digit = not _DIGITS.isdisjoint(cells[0])
         if self._starts_with_values and not has_digit:
             return False
-        return not self._is_aside(cells) and not self._is_lone_value(cells)
+        return not self._is_aside(cells) and not self._is_footer_value(cells)
 
     def _release_held(self) -> Iterator[Row]:
         """The held rows lie within the table, where only comments and lone remarks are dropped."""

@@ -16,7 +16,7 @@ from dustbench.data.tables.body import collect
 from dustbench.data.tables.endings import ending_columns, with_endings
 from dustbench.data.tables.headers import Header
 from dustbench.data.tables.layout import Layout
-from dustbench.data.tables.model import SpareColumn, WantedColumn
+from dustbench.data.tables.model import SettingNeeded, SpareColumn, WantedColumn
 from dustbench.data.tables.options import ReadOptions
 from dustbench.data.tables.selection import Selector, check_option_names
 from dustbench.data.tables.sources.grid import Column, Remarks, name_lines
@@ -26,12 +26,13 @@ from dustbench.data.tables.timing import TimeReader
 from dustbench.data.tables.values import times
 from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, cell_kind
 from dustbench.data.tables.values.codes import blank_codes
+from dustbench.data.tables.values.dates import is_dead
 from dustbench.data.tables.values.numbers import NumberReader, heads_names, is_identifiers
 from dustbench.data.tables.values.scaling import scale
 from dustbench.data.tables.values.zones import Times
 from dustbench.data.units import conversion, convertible
 
-_NUMBER_IN_TEXT = re.compile(r"(?:^|[=:<>~±$€] ?)[-+]?\d+(?:[.,;|\t]\d| \S+$)")
+_NUMBER_IN_TEXT = re.compile(r"(?:^|[=:<>~±$€] ?)(?!\S*\.[a-z])[-+]?\d+(?:[.,;|\t]\d| \S+$)")
 
 
 class Columns:
@@ -335,14 +336,22 @@ class Columns:
         try:
             written = reader.as_written(source)
         except InputError as error:
-            is_dead = source.date is not None and times.is_dead(self._columns[source.date].cells)
-            if strict and source.is_dated and not is_dead:
-                raise
+            if strict and source.is_dated:
+                self._refuse_unless_dead(source, error)
             said = self._remarks.warnings if strict else self._remarks.notes
             said.append(f"The rows' times are not used. {error}")
             return None
         self._set_time(source, written)
         return written
+
+    def _refuse_unless_dead(self, source: TimeColumns, error: InputError) -> None:
+        """Dates that cannot be read stop the import, unless the clock never gave a true one."""
+        at = source.positions[0]
+        if isinstance(error, SettingNeeded):
+            raise error
+        if not is_dead(self._columns[at].cells):
+            remedy = f'To do without times, give --set "column.{self._names[at]}=none".'
+            raise InputError(f"{error} {remedy}") from None
 
     def _set_time(self, source: TimeColumns, written: Times) -> Times:
         moments = self._times.in_utc(source, written)

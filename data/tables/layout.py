@@ -175,10 +175,12 @@ def _unnamed_columns(
 
     Decimal commas would shift them, and so would names of rows, which R leaves without a header.
     """
-    widths = {extent(cells) for cells in sample}
-    if not heading.names or grid.form == "spaced" or len(widths) != 1 or len(sample) < 2:
+    if not heading.names or grid.form == "spaced" or len(sample) < 2:
         return 0
-    extra = max(0, widths.pop() - len(heading.names[0]))
+    width = commonest([extent(cells) for cells in sample])
+    if min(map(len, sample)) < width:
+        return 0
+    extra = max(0, width - len(heading.names[0]))
     if is_confirmed or not extra:
         return extra
     has_points = any(re.fullmatch(r"[-+]?\d*\.\d+([eE].+)?", cell.strip()) for cell in sample[0])

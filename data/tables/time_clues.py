@@ -75,7 +75,10 @@ def shape_of(layout: Layout, at: int) -> Shape:
         return _dated_shape(cells)
     if _most_match(_UNSIGNED, few):
         return Shape.NUMBER
-    if 2 * len(cells) > len(layout.sample) and _most_match(WORDED_CLOCK, few):
+    is_named = has_time_word or _part_named(layout.headers[at]) == "clock"
+    may_be_remark = not is_named and re.search(r"[A-Za-z]{3}(?![.A-Za-z])", few[0])
+    is_full = 2 * len(cells) > len(layout.sample)
+    if is_full and not may_be_remark and _most_match(WORDED_CLOCK, few):
         return Shape.WORDED
     return Shape.OTHER
 

@@ -12,6 +12,7 @@ from dustbench.data.tables.sources.grid import Column, Remarks, name_lines
 from dustbench.data.tables.time_columns import PART_LIMITS, PART_SECONDS, TimeColumns
 from dustbench.data.tables.values import times
 from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, plain
+from dustbench.data.tables.values.dates import month_number, stated_order
 from dustbench.data.tables.values.numbers import NumberReader
 from dustbench.data.tables.values.zones import (
     Times,
@@ -50,7 +51,7 @@ class TimeReader:
         if "half" in parts and since_midnight is not None:
             since_midnight = _in_their_half(since_midnight, parts["half"])
         if source.date is not None:
-            order = self.options.date_order or times.stated_order(said)
+            order = self.options.date_order or stated_order(said)
             dates = self._dates_filled_down(self.columns[source.date], source)
             return times.read_times(dates, order, self.remarks, since_midnight)
         if since_midnight is None:
@@ -162,7 +163,7 @@ def _in_their_half(clocks: times.Spans, halves: Column) -> times.Spans:
 def _numbered(months: Column) -> Column:
     if months.cells[0].isdigit():
         return months
-    cells = [str(times.month_number(cell) or cell) for cell in months.cells.tolist()]
+    cells = [str(month_number(cell) or cell) for cell in months.cells.tolist()]
     return months._replace(cells=np.array(cells, months.cells.dtype))
 
 
@@ -183,6 +184,7 @@ def check_order(seconds: times.Floats, lines: times.Lines, warnings: list[str]) 
     steps, lines = np.diff(seconds[known]), lines[known][1:]
     if (steps < 0).any():
         warnings.append(
-            f"The time goes back on {name_lines(lines[steps < 0])}, as after a clock change or "
-            "where logs were joined. Every row keeps the time that the file gives it."
+            f"The time goes back on {name_lines(lines[steps < 0])}, as after a clock change, "
+            "where logs were joined, or if AM and PM were not read. "
+            "Every row keeps the time that the file gives it."
         )

@@ -40,7 +40,8 @@ _ZONED_CLOCK = rf"({CLOCK}) ?(?:({ZONE})|{SHARED_NAMES})?"
 STAMP = re.compile(rf"({DATE})(?:(?:[t_]|,? +(?:at )?){_ZONED_CLOCK})?", re.I | re.ASCII)
 _NO_DATE = r"(?:1899-12-3[01]|1900-01-01)[t ]"  # as databases and pandas pad a time of day
 CLOCK_ONLY = re.compile(rf"(?:{_NO_DATE})?{_ZONED_CLOCK}", re.I | re.ASCII)
-_WORD = r"[^\W\d_]{1,12}\.?(?: ?[^\W\d_]{1,4}\.?)?"
+_LETTER = r"(?:[a-z]|[^\x00-\x7f\s\d])"
+_WORD = rf"{_LETTER}{{1,12}}\.?(?: ?{_LETTER}{{1,4}}\.?)?"
 _DIGITAL = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
 WORDED_CLOCK = re.compile(rf"(?:{DATE},? )?(?:({_WORD}) ?{_DIGITAL}|{_DIGITAL} ?({_WORD}))", re.I)
 """A time with a word before or after it, as 02:30 odp. is in Czech."""

@@ -1,7 +1,6 @@
 """Columns of dates and times, in any usual spelling."""
 
 import contextlib
-import datetime
 import re
 from collections.abc import Iterable
 
@@ -12,6 +11,7 @@ from dustbench.data.errors import InputError
 from dustbench.data.tables.model import SettingNeeded
 from dustbench.data.tables.sources.grid import Column, Remarks, quote_names
 from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, WORDED_CLOCK, plain
+from dustbench.data.tables.values.dates import in_right_order, shown
 from dustbench.data.tables.values.zones import ZONE_HOURS, Times
 
 Spans = NDArray[np.timedelta64]
@@ -19,11 +19,10 @@ Floats = NDArray[np.float64]
 Lines = NDArray[np.int64]
 EPOCHS = {"excel": ("1899-12-30", 86_400_000), "unix": ("1970-01-01", 1000)}
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ :-]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
 BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])[.-]?([0-5]\d)[.-]?([0-5]\d)")  # 143000 or 14.30.00
 _ISO = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?\n)*+", re.ASCII)
-_DAY, _YEAR = np.timedelta64(1, "D"), np.timedelta64(360, "D")
+_DAY = np.timedelta64(1, "D")
 _MOST_OFFSETS = 3  # with more, the end of 06:00-07:00 is no zone
 _NOT_A_TIME = "is not a date and time. Write it like 2024-01-31 14:30."
 
@@ -36,13 +35,6 @@ def is_time(cells: Iterable[str]) -> bool:
                 return False
             present = True
     return present
-
-
-def is_dead(cells: Iterable[str]) -> bool:
-    """Whether dates are written, but none that exists, as by a clock that cannot be reached."""
-    dates = {match[1] for match in map(STAMP.fullmatch, cells) if match}
-    orders = ("dmy", "mdy", "ymd")
-    return bool(dates) and not any(_day(date, order) for date in dates for order in orders)
 
 
 def from_epoch(values: NDArray[np.float64], epoch: str, column: Column) -> Times:
@@ -58,13 +50,6 @@ def from_epoch(values: NDArray[np.float64], epoch: str, column: Column) -> Times
 
 def microseconds(seconds: Floats) -> Spans:
     return np.round(seconds * 1e6).astype("timedelta64[us]")
-
-
-def stated_order(header: str) -> str | None:
-    """The order that a header such as "Date (MM/DD/YYYY)" gives."""
-    match = re.search(r"([dmy])\1+[-/. ]([dmy])\2+[-/. ]([dmy])\3+", header.lower())
-    order = "".join(match.groups()) if match else None
-    return order if order in ("dmy", "mdy", "ymd") else None
 
 
 def read_clocks(column: Column, header: str, *, dated: bool) -> Spans:
@@ -98,7 +83,7 @@ def _unreadable(column: Column, row: int, problem: str) -> InputError:
     return column.error(
         row,
         f"has a word that is not understood. Replace {quote_names(words, 4)} by AM and PM, "
-        "or save the times with 24 hours.",
+        "or save the times with 24 hours and no word.",
         SettingNeeded,
     )
 
@@ -141,13 +126,7 @@ def read_times(column: Column, order: str | None, remarks: Remarks, clocks: Span
     spans = offsets.astype("timedelta64[us]")
     if clocks is not None:
         spans = spans + clocks
-    readings: dict[str, Times] = {}
-    for candidate in [order] if order else _orders(dates):
-        days = np.array([*(_day(date, candidate) for date in dates), None], "datetime64[us]")
-        readings[candidate] = days[which] + spans
-    present = (which >= 0) & ~np.isnat(spans)
-    is_dotted = all(re.fullmatch(r"\d\d?\. ?\d+\. ?\d+", date) for date in dates)
-    return _choose_order(readings, present, column, remarks, mdy_is_rare=is_dotted and not order)
+    return in_right_order(dates, which, spans, order, column, remarks)
 
 
 def _split(column: Column, remarks: Remarks) -> tuple[list[str], Lines, Lines]:
@@ -195,24 +174,13 @@ def _epoch_needed(column: Column, row: int) -> InputError:
         with contextlib.suppress(ValueError):
             count = np.array([float(column.cells[row].replace(",", "."))])
             moment = from_epoch(count, epoch, column)[0]
-            gives = _shown(moment)
+            gives = shown(moment)
             # 45000 may as well be the seconds since midnight.
             is_telling = epoch == "unix" or "date" in column.header.lower()
             if is_telling and np.datetime64("2001") < moment < np.datetime64("now") + _DAY:
                 settings[f"unit.{column.key}"] = epoch
         lines.append(f"  --set unit.{column.key}={epoch}, for {counted}, gives {gives}")
     return SettingNeeded(str(column.error(row, "\n".join(lines))), settings)
-
-
-def _span(times: Times) -> str:
-    days = float(np.ptp((times - times[0]) / _DAY))
-    if days < 2:
-        return f"{24 * days:.3g} h"
-    return f"{days:,.0f} days"
-
-
-def _shown(moment: np.datetime64) -> str:
-    return str(moment.astype("datetime64[m]")).replace("T", " ")
 
 
 def _microseconds(clock: str, zone: str, most_hours: int = 24) -> int:
@@ -229,110 +197,3 @@ def _microseconds(clock: str, zone: str, most_hours: int = 24) -> int:
         minute -= int(f"{shift[1]}1") * (60 * int(shift[2]) + int(shift[3] or 0))
     minute -= round(60 * ZONE_HOURS.get(zone.upper(), 0))
     return (hour * 60 + minute) * 60_000_000 + round(second * 1e6)
-
-
-def _orders(dates: list[str]) -> list[str]:
-    """A year of two digits may stand first or last."""
-    if all(re.fullmatch(r"\d\d[-/.]\d\d[-/.]\d\d", date) for date in dates):
-        return ["dmy", "mdy", "ymd"]
-    return ["dmy", "mdy"]
-
-
-def month_number(text: str) -> int | None:
-    """From 1, for a text that holds a month's English name."""
-    return next((at for at, name in enumerate(_MONTHS, 1) if name in text.lower()), None)
-
-
-def _day(date: str, order: str) -> datetime.date | None:
-    numbers = re.findall(r"\d+", date)
-    if len(numbers) == 2:
-        numbers.insert(1, str(month_number(date)))
-        order = "ymd" if order == "ymd" and len(numbers[2]) < 4 else "dmy"
-    if len(numbers[0]) == 4:
-        order = "ymd"
-    year, month, day = (int(numbers[order.index(part)]) for part in "ymd")
-    if len(numbers[order.index("y")]) <= 2:
-        year += 2000 if year < 69 else 1900
-    try:
-        return datetime.date(year, month, day)
-    except ValueError:
-        return None
-
-
-def _choose_order(
-    readings: dict[str, Times],
-    present: NDArray[np.bool_],
-    column: Column,
-    remarks: Remarks,
-    *,
-    mdy_is_rare: bool,
-) -> Times:
-    """Of a column's `readings` in each order of day, month and year, the only one that fits.
-
-    With points, the month is seldom first, so that order counts only if no other one fits.
-    """
-    valid = _valid_readings(readings, present, column)
-    first, *others = valid.values()
-    differing = np.flatnonzero(present & np.any([first != times for times in others], axis=0))
-    only_rare_is_valid = mdy_is_rare and list(valid) == ["mdy"]
-    if len(differing) == 0 and not only_rare_is_valid:
-        return first
-    fitting, in_doubt = _orders_that_suit_spacing(valid, present)
-    if only_rare_is_valid:
-        fitting, in_doubt = ["mdy"], True
-    elif mdy_is_rare and fitting != ["mdy"] and "dmy" in valid:
-        usual = {order: times for order, times in valid.items() if order != "mdy"}
-        if (usual.get("ymd", first) == first)[present].all():
-            return first
-        fitting, in_doubt = _orders_that_suit_spacing(usual, present)
-    if len(fitting) == 1:
-        remarks.add(
-            f"Dates in column {column.header!r} are read as {fitting[0]}, the only order that "
-            "suits the log. --set date_order changes that.",
-            warn=in_doubt,
-        )
-        return valid[fitting[0]]
-    choices = [
-        f"\n  --set date_order={order} begins at {_shown(times[present][0])} and spans "
-        f"{_span(times[present])}"
-        for order, times in valid.items()
-    ]
-    problem = f"can be read in more than one order. Say which:{''.join(choices)}"
-    raise column.error(differing[0], problem, SettingNeeded)
-
-
-def _valid_readings(
-    readings: dict[str, Times], present: NDArray[np.bool_], column: Column
-) -> dict[str, Times]:
-    """Those in which every date exists. With none, the refusal goes by the order that fails least."""
-    failures = {order: np.isnat(times) & present for order, times in readings.items()}
-    valid = {order: readings[order] for order, failed in failures.items() if not failed.any()}
-    if not valid:
-        order = min(failures, key=lambda order: int(failures[order].sum()))
-        raise column.error(
-            int(failures[order].argmax()),
-            f"is no date in the order {order}. Correct it, or check --set date_order.",
-        )
-    return valid
-
-
-def _orders_that_suit_spacing(
-    valid: dict[str, Times], present: NDArray[np.bool_]
-) -> tuple[list[str], bool]:
-    """The orders in which the rows follow on as a log's do, and whether that is weak evidence."""
-    fitting = [order for order, times in valid.items() if _runs_on(times[present])]
-    if len(fitting) == 1 or "ymd" not in valid:
-        return fitting, False
-    # With the year at the wrong end, each new day is a new year.
-    fitting = [order for order, times in valid.items() if not _leaps_by_years(times[present])]
-    in_doubt = fitting == ["ymd"]  # the rarer order, and visits once a year would look the same
-    return fitting, in_doubt
-
-
-def _runs_on(times: Times) -> bool:
-    return bool((np.abs(np.diff(times)) <= np.timedelta64(6, "h")).all())
-
-
-def _leaps_by_years(times: Times) -> bool:
-    steps = np.abs(np.diff(times.astype("datetime64[D]")))
-    return bool(2 * (steps >= _YEAR).sum() > np.count_nonzero(steps))

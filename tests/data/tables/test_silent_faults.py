@@ -50,6 +50,17 @@ def test_foreign_words_for_am_and_pm_are_named(read, fields, text, words):
         read(lines(text), fields)
 
 
+def test_a_remark_with_a_time_in_it_is_no_clock(read):
+    assert read("date,note\n2025-06-13,washed 08:00\n2025-06-14,washed 08:10\n").warnings == []
+
+
+def test_a_clock_that_fails_for_a_while_can_be_done_without(read):
+    text = "time,x\n2025-01-02 10:00,1\n2165-25-45 45:85:85,2\n"
+    with pytest.raises(InputError, match=r"line 3.*column.time=none"):
+        read(text)
+    assert list(read(text, None, "column.time=none").frame["x"]) == [1, 2]
+
+
 @pytest.mark.parametrize("stamp", ["85/85/2165 25:85:85", "2000-00-00 00:00:00", "00.00.00,10:00"])
 def test_a_dead_clock_leaves_rows_without_times(read, stamp):
     table = read(f"{stamp},21.0\n{stamp},21.5\n")
@@ -107,7 +118,9 @@ def test_a_header_that_may_lack_its_first_cell_needs_the_users_word(read):
     assert list(read(text, ELAPSED, "header_row=1").frame["time"]) == [1, 2]
 
 
-@pytest.mark.parametrize("footer", [", / Einwaage, / 12.40g, / 98.5%,", "12.40g,", ", / ,12.4"])
+@pytest.mark.parametrize(
+    "footer", [", / Einwaage, / 12.40g, / 98.5%,", "12.40g,", ", / ,12.4", ", / In,Out / 12.4g,98%"]
+)
 def test_values_under_a_table_are_left_out(read, footer):
     table = read(lines(f"Zeit,Masse / 60,14.4 / 120,14.1 / 180,13.7 / {footer}"))
     assert list(table.frame["Zeit"]) == [60, 120, 180]
