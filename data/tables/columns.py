@@ -24,7 +24,7 @@ from dustbench.data.tables.time_clues import is_time_name
 from dustbench.data.tables.time_columns import TimeColumns, find_time, time_of_fields
 from dustbench.data.tables.timing import TimeReader
 from dustbench.data.tables.values import times
-from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, cell_kind
+from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, cell_kind
 from dustbench.data.tables.values.codes import blank_codes
 from dustbench.data.tables.values.dates import is_dead
 from dustbench.data.tables.values.numbers import NumberReader, heads_names, is_identifiers
@@ -270,13 +270,15 @@ class Columns:
             not looks_numeric or heads_names(column.header)
         ):
             return
+        are_clocks = all(map(CLOCK_ONLY.fullmatch, first))
         strays = (row for row in filled if cell_kind(column.cells[row]) == "text")
-        row = next(strays, filled[0])
-        are_times = all(CLOCK_ONLY.fullmatch(cell) or STAMP.fullmatch(cell) for cell in first)
+        row = filled[0]
+        if not are_clocks:
+            row = next(strays, row)
         self._remarks.add(
             f"Column {column.header!r} is kept as text: line {self.lines[row]} holds "
             f"{column.cells[row][:60]!r}.",
-            warn=not are_times,
+            warn=not are_clocks,
         )
 
     def _add(self, field: WantedColumn, at: int) -> None:
