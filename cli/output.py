@@ -1,7 +1,6 @@
 """What commands print: tables for people, or one JSON object."""
 
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from dustbench.data.escaping import legible
 from dustbench.data.files import working_folder
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ STATUS_STYLES = {"finished": "green", "running": "cyan", "failed": "bold red"}
 
 def printable(text: object) -> str:
     """Text from a file must not be able to drive the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", str(text))
+    return legible(str(text)).replace("\r", r"\x0d")
 
 
 def nearby(path: Path) -> Path:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from dustbench.data.errors import InputError
+from dustbench.data.escaping import storable
 
 SHARING_PATIENCE = 10.0
 """Seconds for which a file that another program holds open is waited for."""
@@ -61,10 +62,16 @@ def require_new(path: Path) -> Path:
     return path
 
 
+def _as_bytes(content: str | bytes) -> bytes:
+    if isinstance(content, str):
+        return storable(content).encode()
+    return content
+
+
 def write_new(path: Path, content: str | bytes) -> None:
     try:
         with require_new(path).open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(_as_bytes(content))
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
@@ -78,7 +85,7 @@ def write_atomically(
     handle, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".draft")
     try:
         with os.fdopen(handle, "wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(_as_bytes(content))
             if durable:
                 file.flush()
                 os.fsync(handle)

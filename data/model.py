@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias, TypeVar
 from pydantic import JsonValue, TypeAdapter, ValidationError
 
 from dustbench.data.errors import InputError
+from dustbench.data.escaping import storable_within
 from dustbench.data.results import Result
 
 FORMAT_VERSION = 1
@@ -201,13 +202,8 @@ Stored = TypeVar("Stored", Stream, Event, Header, Outcome)
 _checker: Callable[[type], TypeAdapter[object]] = functools.cache(TypeAdapter)
 
 
-def storable(text: str) -> str:
-    """`text` without what HDF5 cannot hold: NUL, and bytes that were not valid Unicode."""
-    return text.encode("utf-8", "replace").decode().replace("\0", "\ufffd")
-
-
 def to_json(item: Stream | Event | Header | Outcome) -> str:
-    return storable(json.dumps(asdict(item), ensure_ascii=False).replace("\\u0000", "\\ufffd"))
+    return json.dumps(storable_within(asdict(item)), ensure_ascii=False)
 
 
 def from_json(kind: type[Stored], text: str | bytes) -> Stored:

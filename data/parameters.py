@@ -11,6 +11,7 @@ from typing import Generic, Literal, Self, TypeVar, overload
 from pymeasure.experiment import parameters as stock
 
 from dustbench.data.errors import InputError, ParameterError, unknown
+from dustbench.data.escaping import storable
 from dustbench.data.lookalikes import as_it_looks
 from dustbench.data.model import Setting, Value
 from dustbench.data.units import parse_quantity, with_unit
@@ -262,6 +263,13 @@ class Text(Strict[str]):
         return str(value)
 
 
+class Label(Text):
+    """Text by which something is known again later. So it is given the form that it is stored in."""
+
+    def convert(self, value: object) -> str:
+        return storable(super().convert(value))
+
+
 class Choice(Strict[str]):
     """A parameter that is one of a few words. Users may type the word in any case.
 
@@ -297,7 +305,7 @@ class Words(Strict[list[str]]):
         super().__init__(description, default)
 
     def convert(self, value: object) -> list[str]:
-        words = [_chosen(w, self.among) if self.among else str(w) for w in _items(value)]
+        words = [_chosen(w, self.among) if self.among else storable(str(w)) for w in _items(value)]
         if not all(words):
             raise InputError("a name in the list is empty")
         return words

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, JsonValue, model_validator
 
 from dustbench.data.errors import unknown
-from dustbench.data.parameters import Text
+from dustbench.data.parameters import Label, Text
 from dustbench.data.toml import parse_toml, read_user_file
 from dustbench.data.userfiles import Percent, Section, in_unit, validate
 from dustbench.physics.charge import QUARTZ_DENSITY, sauter_mean
@@ -57,8 +57,8 @@ def load_catalogue(own: Path | None = None) -> Catalogue:
 class Sampled:
     """The parameters that every procedure and importer has."""
 
-    panel = Text("The panel's name")
-    dust = Text("The dust's name; the catalogue knows Dubai, Negev and others")
+    panel = Label("The panel's name")
+    dust = Label("The dust's name; the catalogue knows Dubai, Negev and others")
     operator = Text("Who is running it")
     notes = Text("Anything else worth keeping with the data")
     catalogue = Text("Your own TOML file of dusts and panels")

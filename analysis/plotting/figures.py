@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Ticks
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
@@ -29,6 +30,7 @@ from dustbench.analysis.plotting.plots import (
     marker_number,
 )
 from dustbench.data.errors import InputError
+from dustbench.data.escaping import legible
 from dustbench.data.files import write_new
 from dustbench.physics.arrays import floats
 
@@ -75,7 +77,7 @@ def save_figure(plots: Sequence[Plot], path: Path, title: str, *, simulated: boo
 
 def render(plots: Sequence[Plot], kind: str, title: str = "", *, simulated: bool) -> bytes:
     """The plots as one figure, two abreast when there are more than two."""
-    lines = [line[:90] for line in title.splitlines()[:_TITLE_LINES]]
+    lines = [line[:90] for line in legible(title).splitlines()[:_TITLE_LINES]]
     across = 1 if len(plots) <= 2 else 2
     down = math.ceil(len(plots) / across)
     with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
@@ -89,6 +91,8 @@ def render(plots: Sequence[Plot], kind: str, title: str = "", *, simulated: bool
         if simulated:
             note = "SIMULATED DATA: no evidence about real dust"
             figure.supxlabel(note, x=0.99, ha="right", color="#B00020", weight="bold", size=9)
+        for text in figure.findobj(Text):
+            text.set_text(legible(text.get_text()))
         content = io.BytesIO()
         figure.savefig(content, format=kind, dpi=150 if kind == "png" else 300)
     return content.getvalue()
@@ -187,7 +191,7 @@ def _add_key(axes: Axes, plot: Plot) -> None:
 
 def _mark(ticks: Ticks, axis: Axis) -> None:
     if axis.categories:
-        ticks.set_ticks(range(len(axis.categories)), [word[:30] for word in axis.categories])
+        ticks.set_ticks(range(len(axis.categories)), [legible(w[:30]) for w in axis.categories])
     elif axis.ticks:
         ticks.set_ticks(axis.ticks, [f"{value:g}" for value in axis.ticks])
     elif axis.whole:

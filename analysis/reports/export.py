@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dustbench.analysis.framework.experiments import analyze_or_explain
 from dustbench.data.errors import InputError, unknown
+from dustbench.data.escaping import legible
 from dustbench.data.files import require_new, write_new
 from dustbench.data.run import Run
 
@@ -77,7 +78,6 @@ def csv_text(rows: Iterable[Row]) -> str:
 def _workbook(sheets: dict[str, Iterable[Row]]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book = Workbook(write_only=True)
     for name, rows in sheets.items():
@@ -88,9 +88,7 @@ def _workbook(sheets: dict[str, Iterable[Row]]) -> bytes:
         for row in rows:
             for place, value in enumerate(row):
                 if isinstance(value, str):
-                    row[place] = cell = WriteOnlyCell(
-                        sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
-                    )
+                    row[place] = cell = WriteOnlyCell(sheet, legible(value))
                     cell.data_type = "s"
                 elif isinstance(value, float) and not math.isfinite(value):
                     row[place] = None

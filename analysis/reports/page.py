@@ -19,6 +19,7 @@ from dustbench.analysis.studies.comparison import Comparison
 from dustbench.analysis.studies.design import Runs, gather
 from dustbench.calibration.store import calibration_of
 from dustbench.data.errors import InputError
+from dustbench.data.escaping import legible
 from dustbench.data.events import Context
 from dustbench.data.files import require_new, slug, unused, writable_folder, write_new
 from dustbench.data.model import Event
@@ -178,7 +179,7 @@ def _checked(target: Path) -> Path:
 def _write(content: Content, target: Path, figures: Path | None) -> list[Path]:
     kind = target.suffix.lower().lstrip(".")
     if kind in ("html", "htm"):
-        write_new(target, _page(content))
+        write_new(target, legible(_page(content)))
     elif content.plots:
         write_new(target, render(content.plots, kind, content.key, simulated=content.simulated))
     else:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import h5py
 import numpy as np
 
+from dustbench.data.escaping import storable
 from dustbench.data.model import (
     FORMAT_VERSION,
     Column,
@@ -15,7 +16,6 @@ from dustbench.data.model import (
     Header,
     Outcome,
     Stream,
-    storable,
     to_json,
 )
 from dustbench.data.storage.journal import Columns

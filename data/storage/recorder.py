@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
 from dustbench.data.errors import DustbenchError, InputError, unknown
+from dustbench.data.escaping import storable
 from dustbench.data.files import writable_folder
 from dustbench.data.model import (
     Event,
@@ -23,7 +24,6 @@ from dustbench.data.model import (
     Outcome,
     Status,
     Stream,
-    storable,
     to_json,
 )
 from dustbench.data.results import Result

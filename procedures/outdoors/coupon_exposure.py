@@ -8,7 +8,7 @@ from dustbench.data.actions import ActionKind
 from dustbench.data.errors import InputError
 from dustbench.data.events import Exposed
 from dustbench.data.model import Column, EventKind, Stream
-from dustbench.data.parameters import Count, OptionalQuantity, Quantity, Text, Words
+from dustbench.data.parameters import Count, Label, OptionalQuantity, Quantity, Words
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run, summaries
 from dustbench.instruments.roles.meters import Balance, LightSensor, Meter, Reflectometer
@@ -34,7 +34,7 @@ class CouponExposure(CouponSettings, BenchProcedure):
         ["control", "shield", "coating"],
     )
     quantities = Words("What is read on each", ["mass", "transmittance"], tuple(QUANTITIES))
-    campaign = Text("A name under which visits on different days are joined")
+    campaign = Label("A name under which visits on different days are joined")
     visits = Count("Visits before it ends; 1 frees the bench until the next", 5, 1, 1000)
     interval = Quantity("Time between those visits", "day", 7, 0, 365)
     day = OptionalQuantity(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from dustbench.data.errors import InputError
 from dustbench.data.files import numbered, slug, writable_folder, write_atomically
@@ -74,8 +74,9 @@ class Ledger:
     @classmethod
     def read(cls, folder: Path) -> "Ledger":
         try:
-            state = State.model_validate_json((folder / FILE).read_bytes())
-        except (OSError, ValidationError):
+            # Unlike pydantic, json reads back the odd bytes that a file's name may have.
+            state = State.model_validate(json.loads((folder / FILE).read_bytes()))
+        except (OSError, ValueError, RecursionError):
             raise InputError(f"{folder / FILE} is missing or damaged.") from None
         if state.format > 1:
             raise InputError(f"{folder} was made by a newer dustbench. Upgrade dustbench.")

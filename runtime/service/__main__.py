@@ -93,7 +93,7 @@ def serve(setup: Setup, mailbox: Mailbox) -> None:
 def main() -> None:
     """Its first line of output is its mailbox; a second says why it could not take the bench."""
     setup = Setup(sys.argv[1], Path(sys.argv[2]), patient=True, attended=True)
-    report = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    report = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="backslashreplace")
     os.dup2(2, 1)  # a user's procedure may print, and nobody reads this pipe for long
     with contextlib.suppress(OSError), report:
         try:

@@ -89,7 +89,7 @@ def test_users_text_cannot_drive_the_terminal(cli, published):
         "--set",
         "panel=[/b]\x1b[2J",
     )
-    assert "[/b]\ufffd[2J" in cli("list").out
+    assert r"[/b]\x1b[2J" in cli("list").out
 
 
 @pytest.mark.slow

@@ -56,7 +56,7 @@ def test_everything_recorded_comes_back(tmp_path):
         np.testing.assert_equal(
             run.streams["numbers"]["Voltage (V)"].tolist()[2:], [np.nan, 1.5, np.inf]
         )
-        assert run.streams["words"].word.tolist() == ["naïve\ufffd ?"]
+        assert run.streams["words"].word.tolist() == [r"naïve\x00 \xff"]
         assert run.events[0].details == {"depth": [1, 2]}
         np.testing.assert_array_equal(run.image("tile"), picture)
     assert [path.name for path in tmp_path.iterdir()] == [made.path.name]

@@ -34,6 +34,7 @@ NESTED = {
     "inline tables": lambda n: "a = " + "{ b = 1, a = " * (n - 1) + "1" + "}" * (n - 1),
     "inline key": lambda n: f"a = {{ {key(n - 1)} = 1 }}",
     "lists": lambda n: "a = " + "[\n1.5, " * (n - 1) + "]" * (n - 1),
+    "beside a long string": lambda n: f'a = {{ b = """x"""", {key(n - 1)} = 1 }}',
     "after long strings": lambda n: f'b = """\n"\\"""""\nc = \'\'\'"\'\'\'\'\n{key(n)} = 1',
 }
 
