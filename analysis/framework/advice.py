@@ -126,10 +126,14 @@ def _fits(column: SpareColumn, field: WantedColumn) -> bool:
 
 
 def _header_says(column: SpareColumn, field: WantedColumn, is_lacked: bool) -> bool:
-    """A quantity with a dimension must state its unit. One without must be named."""
-    own = set(words(column.name))
-    names = [name for name in (field.name, *field.aliases) if len(name) > 1]
-    is_named = any(own.issuperset(words(name)) for name in names)
+    """A quantity with a dimension must state its unit. One without must be named.
+
+    An alias names it only at the start: a performance ratio is no soiling ratio.
+    """
+    own = words(column.name)
+    aliases = [words(alias) for alias in field.aliases if len(alias) > 1]
+    begins_with_alias = any(own[: len(alias)] == alias for alias in aliases)
+    is_named = begins_with_alias or set(own).issuperset(words(field.name))
     if not _fits(column, field):
         return False
     if field.unit in _UNTELLING_UNITS:

@@ -34,7 +34,8 @@ from dustbench.analysis.outdoors.stray_times import is_stray
 from dustbench.data.errors import InputError
 from dustbench.data.model import Setting, Stream
 from dustbench.data.parameters import Choice, Quantity
-from dustbench.data.tables import SettingNeeded, Table
+from dustbench.data.tables import Table
+from dustbench.data.tables.model import ColumnNeeded
 from dustbench.data.tables.sources.grid import name_lines
 from dustbench.data.tables.timing import check_order
 from dustbench.data.tables.values.spelling import words
@@ -150,12 +151,9 @@ class PvLogImporter(SoilingSettings, Importer):
 
 
 def _refusal(table: Table) -> InputError:
-    """For a table with no way to a ratio. A column is offered only if it is called a ratio."""
+    """For a table with no way to a ratio."""
     message = f"{table.source} has no columns that are known to give a soiling ratio. {FORMS}"
-    ratios = [spare for spare in table.spare if set(words(spare.name)) & set(RATIO.aliases)]
-    if len(ratios) != 1:
-        return InputError(message)
-    return SettingNeeded(message, {f"column.{RATIO.name}": str(ratios[0].number)})
+    return ColumnNeeded(message, RATIO.name, table.spare)
 
 
 def _name_unused_flags(table: Table) -> None:

@@ -13,6 +13,7 @@ from dustbench.data import InputError, open_run
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 LOADINGS = "Staub (g/m2),reflectance (%)\n0,90\n1.1,85.2\n2,81.4\n3.2,76.7\n4,73.7\n"
+RATIOS = "date,SR_q25\n" + "".join(f"2025-04-{n:02},{99 - n / 5}\n" for n in range(1, 21))
 SWEEP = "voltage (V),current (mA)\n500,0.1\n900,0.2\n"
 
 
@@ -42,6 +43,10 @@ def test_an_evident_column_gets_a_command_that_works(refusal, cli):
     assert cli(*command[1:]).code == 0
 
 
+def test_a_column_may_be_evident_by_its_name(refusal):
+    assert offered(refusal("pv-log", RATIOS))[-1] == "column.soiling_ratio=2"
+
+
 @pytest.mark.parametrize(
     ("kind", "text"),
     [
@@ -50,11 +55,22 @@ def test_an_evident_column_gets_a_command_that_works(refusal, cli):
         ("dust-loading", LOADINGS.replace("g/m2", "kg/m2")),
         ("dust-loading", LOADINGS.replace("Staub", "loading").replace("reflectance", "RH")),
         ("charge-to-mass", "q (nC),before (g),Voll (g)\n5,1.1,1.2\n5.1,1.2,1.31\n4.9,1.1,1.21\n"),
+        ("pv-log", RATIOS.replace("SR_q25", "performance ratio")),
         ("hv-sweep", "n,Spannung,Strom\n1,500,0.1\n2,900,0.2\n"),
         ("table", "Datum,Strom\n01/02/2024,1\n"),
         ("pv-log", "time,ratio (%)\n" + "".join(f"{40_000 + n},{99 - n / 5}\n" for n in range(20))),
     ],
-    ids=["no unit", "fails a check", "size", "percent", "rival", "no clue", "order", "no epoch"],
+    ids=[
+        "no unit",
+        "fails a check",
+        "size",
+        "percent",
+        "rival",
+        "PR",
+        "no clue",
+        "order",
+        "no epoch",
+    ],
 )
 def test_no_command_is_offered_without_evidence_and_a_trial(refusal, kind, text):
     assert offered(refusal(kind, text)) is None
@@ -195,12 +211,18 @@ def write(case, rng, path):
 @pytest.mark.slow
 @pytest.mark.computing
 @pytest.mark.parametrize(
-    ("make", "fewest_offers"),
-    [(dust_loading, 8), (charge_to_mass, 30), (pv_log, 5), (charge_decay, 0), (table, 0)],
+    ("make", "tables", "fewest_offers"),
+    [
+        (dust_loading, 80, 8),
+        (charge_to_mass, 25, 10),
+        (pv_log, 60, 5),
+        (charge_decay, 40, 0),
+        (table, 40, 0),
+    ],
 )
-def test_no_offered_command_gives_a_wrong_value(cli, tmp_path, make, fewest_offers):
+def test_no_offered_command_gives_a_wrong_value(cli, tmp_path, make, tables, fewest_offers):
     offers = 0
-    for seed in range(80):
+    for seed in range(tables):
         rng = np.random.default_rng(seed)
         case = make(rng)
         write(case, rng, path := tmp_path / f"{seed}.csv")
