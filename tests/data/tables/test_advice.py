@@ -215,7 +215,7 @@ def write(case, rng, path):
     [
         (dust_loading, 80, 8),
         (charge_to_mass, 25, 10),
-        (pv_log, 60, 5),
+        (pv_log, 80, 3),
         (charge_decay, 40, 0),
         (table, 40, 0),
     ],
