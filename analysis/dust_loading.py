@@ -36,6 +36,7 @@ from dustbench.calibration.uncertainty import (
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity
+from dustbench.data.results import NOT_NEGATIVE, PERCENTAGE
 from dustbench.data.run import Run
 from dustbench.data.tables import Table, WantedColumn
 from dustbench.physics.arrays import Floats, floats
@@ -141,12 +142,22 @@ def analyze(run: Run) -> Analysis:
     law = None
     if len(set(plain_values(loadings))) >= 3:
         law = _fit(loadings, light, measure, extra)
-    _add_law(analysis, law, path_length(run, measure), unit)
-    analysis.add("max_loading", max(loadings, key=nominal_value, default=None), "g/m^2", TOO_FEW)
+    is_share = unit == "%" and measure != "power"
+    _add_law(analysis, law, path_length(run, measure))
+    clean = law and law.clean
+    bounds = PERCENTAGE if is_share else NOT_NEGATIVE
+    analysis.add("clean_value", clean, unit, TOO_FEW, within=bounds)
+    analysis.add(
+        "max_loading",
+        max(loadings, key=nominal_value, default=None),
+        "g/m^2",
+        TOO_FEW,
+        within=NOT_NEGATIVE,
+    )
     analysis.add("passes", 2 if measure == "reflectance" else 1)
     analysis.extend(extra)
     if law:
-        if unit == "%" and measure != "power":
+        if is_share:
             _check_clean_value(analysis, law, light, measure)
         _describe_fit(run, analysis, measure, count=len(loadings))
     analysis.plots = [_plot(plain_values(loadings), light, law, Axis(measure.capitalize(), unit))]
@@ -195,15 +206,13 @@ def _usable_points(
     return kept_loadings, kept_light
 
 
-def _add_law(analysis: Analysis, law: Law | None, passes: float, unit: str) -> None:
-    extinction = initial_slope = clean = None
+def _add_law(analysis: Analysis, law: Law | None, passes: float) -> None:
+    extinction = initial_slope = None
     if law:
         extinction = law.rate / passes
         initial_slope = 100 * law.rate
-        clean = law.clean
-    analysis.add("extinction", extinction, "m^2/g", TOO_FEW)
-    analysis.add("loss_per_loading", initial_slope, "%/(g/m^2)", TOO_FEW)
-    analysis.add("clean_value", clean, unit, TOO_FEW)
+    analysis.add("extinction", extinction, "m^2/g", TOO_FEW, within=NOT_NEGATIVE)
+    analysis.add("loss_per_loading", initial_slope, "%/(g/m^2)", TOO_FEW, within=NOT_NEGATIVE)
 
 
 def _check_clean_value(analysis: Analysis, law: Law, light: list[UFloat], measure: str) -> None:

@@ -4,14 +4,17 @@ import itertools
 from pathlib import Path
 
 import numpy as np
-from uncertainties import nominal_value
+import pandas as pd
+from uncertainties import UFloat, nominal_value
 
 from dustbench.analysis.framework.assumptions import NO_SLIPS, SLIP, Assumption, slips
 from dustbench.analysis.framework.importing import Imported, Importer
 from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
-from dustbench.calibration.uncertainty import mean_of, plain_values
-from dustbench.data.model import Column, Stream
+from dustbench.calibration.uncertainty import mean_of, plain_values, readings, resolution_of
+from dustbench.data.events import Dosed
+from dustbench.data.model import Column, EventKind, Stream
+from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
 from dustbench.data.tables import WantedColumn
 from dustbench.physics.arrays import Floats, floats
@@ -20,6 +23,8 @@ SAMPLES = Stream(
     "sweep",
     (Column("step"), Column("current", "mA"), Column("voltage", "V"), Column("setpoint", "V")),
 )
+UNITS = {"voltage": "kV", "current": "mA", "power": "W"}
+LEAST_RISE = 50.0  # V above the highest step; less may be the monitor's noise
 RISES = Assumption(
     "The current rises with the voltage.",
     "The current at {where} is over twice that at a higher voltage. Look for a discharge or a "
@@ -41,21 +46,66 @@ def _check_steps(kilovolts: Floats, currents: Floats, analysis: Analysis) -> Non
     analysis.check(NO_SLIPS, [f"the step at {each:.4g} kV" for each in dict.fromkeys(places)])
 
 
+def _means(table: pd.DataFrame, column: str) -> list[UFloat]:
+    """Of each step's samples. A lone one has only its rounding, which decides the digits shown."""
+    step = resolution_of(table[column])
+    means = []
+    for _, samples in table.groupby("step")[column]:
+        if len(samples) > 1:
+            means.append(mean_of(samples))
+        else:
+            means += readings(samples, step=step)
+    return means
+
+
+def _beyond_the_steps(run: Run, top: float) -> dict[str, float]:
+    """The most that was on above `top` V, in a sweep that was cut short; in kV, mA and W.
+
+    The supply's log shows it, or else the time that was spent at a set point.
+    """
+    if run.status == "finished":
+        return {}
+    log = run.columns.get("hv", {})
+    volts, current = floats(log.get("voltage", [])), floats(log.get("current", []))
+    if not len(volts):
+        volts = floats([Dosed.of(event).volts for event in run.events_of(EventKind.DOSE)])
+        current = np.full(len(volts), np.nan)
+    above = volts > max(1.02 * top, top + LEAST_RISE)
+    if not above.any():
+        return {}
+    kilovolts, current = volts[above] / 1e3, current[above]
+    columns = {"voltage": kilovolts, "current": current, "power": kilovolts * current}
+    return {
+        name: float(np.nanmax(each)) for name, each in columns.items() if np.isfinite(each).any()
+    }
+
+
+def _add_maxima(run: Run, analysis: Analysis, means: dict[str, list[UFloat]]) -> None:
+    top = 1e3 * max(plain_values(means["voltage"]), default=0.0)
+    beyond = _beyond_the_steps(run, top)
+    why = "No current was read, so there are no results."
+    for name, unit in UNITS.items():
+        value = max(means[name], key=nominal_value, default=None)
+        step = None
+        if name in beyond and (value is None or beyond[name] > nominal_value(value)):
+            value = beyond[name]
+            step = abs(value) / 1000  # it is one reading of a monitor
+        analysis.add(f"max_{name}", value, unit, why, within=NOT_NEGATIVE, step=step)
+    if beyond and run.status != "running":
+        analysis.warn(
+            f"The sweep ended at {beyond['voltage']:.3g} kV, before that step was measured. The "
+            "maxima include the last single readings; the curves have only the measured steps."
+        )
+
+
 def analyze(run: Run) -> Analysis:
     analysis = Analysis()
-    steps = [
-        rows for _, rows in run.table(SAMPLES).dropna(subset=["current", "voltage"]).groupby("step")
-    ]
-    kilovolts = [mean_of(rows.voltage) / 1e3 for rows in steps]
-    currents = [mean_of(rows.current) for rows in steps]
+    table = run.table(SAMPLES).dropna(subset=["current", "voltage"])
+    steps = [rows for _, rows in table.groupby("step")]
+    kilovolts = [volts / 1e3 for volts in _means(table, "voltage")]
+    currents = _means(table, "current")
     powers = [volts * amps for volts, amps in zip(kilovolts, currents, strict=True)]
-    why = "No current was read, so there are no results."
-    for name, values, unit in (
-        ("voltage", kilovolts, "kV"),
-        ("current", currents, "mA"),
-        ("power", powers, "W"),
-    ):
-        analysis.add(f"max_{name}", max(values, key=nominal_value, default=None), unit, why)
+    _add_maxima(run, analysis, {"voltage": kilovolts, "current": currents, "power": powers})
     x, axis = [nominal_value(each) for each in kilovolts], Axis("Voltage", "kV")
     if steps:
         _check_steps(floats(x), plain_values(currents), analysis)

@@ -18,6 +18,7 @@ from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import mean_of, plain_values
 from dustbench.data.model import Column, Stream
+from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats, floats
 
@@ -55,13 +56,13 @@ def analyze(run: Run) -> Analysis:
         )
     why = "The glass was not scanned clean, soiled and cleaned."
     for name, base in RATIOS.items():
-        analysis.add(name, _cleaned_over(base, light, places), "%", why)
+        analysis.add(name, _cleaned_over(base, light, places), "%", why, within=NOT_NEGATIVE)
     _add_electrical(run, analysis)
     ratios: Profiles = {}
     for name, base in RATIOS.items():
         ratios[name] = {x: _cleaned_over(base, light, [x]) for x in places}
         for x, ratio in ratios[name].items():
-            analysis.add(f"{name}.{x:.4g}mm", ratio, "%")
+            analysis.add(f"{name}.{x:.4g}mm", ratio, "%", within=NOT_NEGATIVE)
     analysis.extend(extra)
     analysis.plots = _plots(run, light, light_axis, ratios)
     return analysis
@@ -139,10 +140,15 @@ def _add_electrical(run: Run, analysis: Analysis) -> None:
     length, width, speed = (run.number(name) or np.nan for name in ("length", "width", "speed"))
     power = mean_of(rows.current * rows.voltage / 1e3)
     hours_per_m2 = length / speed / 3600 / (length * width / 1e6)
-    analysis.add("electrode_power", power, "W")
-    analysis.add("energy_per_area", power * hours_per_m2, "Wh/m^2")
+    analysis.add("electrode_power", power, "W", within=NOT_NEGATIVE)
+    analysis.add("energy_per_area", power * hours_per_m2, "Wh/m^2", within=NOT_NEGATIVE)
     if motors := run.number("motor_power"):
-        analysis.add("energy_per_area_with_motors", (power + motors) * hours_per_m2, "Wh/m^2")
+        analysis.add(
+            "energy_per_area_with_motors",
+            (power + motors) * hours_per_m2,
+            "Wh/m^2",
+            within=NOT_NEGATIVE,
+        )
     usual = float(np.median(rows.current))
     spread = float(median_abs_deviation(rows.current, scale="normal"))
     high = rows.current.to_numpy() > usual + max(SPIKE_SPREADS * spread, SPIKE_SHARE * usual, 0.003)

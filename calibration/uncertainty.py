@@ -141,6 +141,15 @@ def spread_of_parts(parts: dict[Source, float]) -> Spread:
     return Spread(u, 1 / doubt if doubt > 1e-9 else math.inf)
 
 
+def without_interval(value: UFloat | float) -> UFloat | float:
+    """`value`, whose known errors are too small a part of the whole to make an interval of.
+
+    They still decide how many digits are shown.
+    """
+    only_digits = Source(RESOLUTION, random=True, only_rounding=True)
+    return uncertain(nominal_value(value), std_dev(value), only_digits)
+
+
 def margin(value: UFloat | float) -> float:
     """Half the width of the 95 % interval."""
     return NORMAL_95 * spread_of(value).widened

@@ -1,23 +1,30 @@
 """Errors that wander: in readings taken one after another, each is like the last.
 
 Such readings hold less information than their number suggests. Their errors are modelled as a
-first-order autoregression, AR(1). A short record tells its correlation poorly, so every
-correlation counts, as far as the restricted likelihood supports it (H. D. Patterson and
-R. Thompson, Biometrika 58 (1971) 545). That is a posterior mean, with a uniform prior.
+first-order autoregression, AR(1), and in a long record also as a slow one under independent noise.
+Each model is a spectrum, since a cosine transform makes such errors nearly independent.
+
+A record tells its spectrum poorly, so every model counts, as far as its restricted likelihood
+supports it (H. D. Patterson and R. Thompson, Biometrika 58 (1971) 545): a posterior mean.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import dct
 
 from dustbench.physics.arrays import Floats, floats
 
 FEWEST_READINGS = 15
 """Fewer cannot show wander, and are taken as independent."""
 _FEWEST_DOF = 10
+_LONG_RECORD = 40  # readings that can tell slow wander from the noise on top of it
+_SLOW_PRIOR = 0.25  # the odds of that kind, against a plain autoregression
 _HINT = 0.25  # the chance under which wander is allowed for; above it, nothing changes
-_CORRELATIONS = 200
+_BAND_RATIO = 1.06  # of a band's highest frequency to its lowest
+_MEAN_FREQUENCY = 0.4  # half cycles in the record; the mean takes in all that is slower than one
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,33 @@ class Wander:
 
     chance: float
     covariance: Floats
+
+
+@dataclass(frozen=True)
+class _Bands:
+    """Columns of readings, split by frequency.
+
+    Attributes:
+        frequencies: Of each band, in radians a reading.
+        sizes: The number of cosines in each.
+        products: For each, the matrix of the columns' products with each other.
+    """
+
+    frequencies: Floats
+    sizes: Floats
+    products: Floats
+
+    @classmethod
+    def of(cls, columns: Floats) -> "_Bands":
+        count = len(columns)
+        cosines = dct(columns, axis=0, norm="ortho")
+        edges = [0]
+        while edges[-1] < count:
+            edges.append(min(int(_BAND_RATIO * edges[-1]) + 1, count))
+        bands = [cosines[first:end] for first, end in itertools.pairwise(edges)]
+        sizes = floats(np.diff(edges))
+        middles = np.fmax(edges[:-1] + (sizes - 1) / 2, _MEAN_FREQUENCY)
+        return cls(np.pi * middles / count, sizes, floats([band.T @ band for band in bands]))
 
 
 def find_wander(design: Floats, residuals: Floats, u: float) -> Wander | None:
@@ -51,22 +85,19 @@ def find_wander(design: Floats, residuals: Floats, u: float) -> Wander | None:
     basis, to_coefficients = _orthonormal(design)
     misfit = residuals - basis @ (basis.T @ residuals)
     size = float(np.linalg.norm(misfit))
-    if not 0 < size < math.inf:
+    if not 1e-6 * np.linalg.norm(residuals) < size < math.inf:
         return None
 
-    correlations = 1 - np.geomspace(1, 1 / count, _CORRELATIONS)
-    likelihoods, variances = _restricted_fits(basis, misfit / size, correlations)
-    best = float(likelihoods.max())
-    chance = math.erfc(math.sqrt(best - likelihoods[0])) / 2  # of the likelihood ratio, one-sided
+    bands = _Bands.of(np.column_stack((basis, misfit / size)))
+    spectra, priors = _models(bands.frequencies, count)
+    likelihoods, scales = _restricted_fits(bands, spectra)
+    chance = _chance(likelihoods, count)
     if chance > _HINT:
         return Wander(chance, np.zeros((terms, terms)))
 
-    weights = np.exp(likelihoods - best) * (1 - correlations)  # they lie closer together near 1
-    shares = size**2 * variances * weights / weights.sum()
-    autocovariance = np.zeros(count)
-    for place in np.flatnonzero(shares > 1e-6 * shares.max()):
-        autocovariance += shares[place] * correlations[place] ** np.arange(count)
-    wandering = basis.T @ _toeplitz_product(autocovariance, basis)
+    weights = priors * np.exp(likelihoods - likelihoods.max())
+    spectrum = size**2 * (weights * scales) @ spectra / weights.sum()
+    wandering = np.tensordot(spectrum, bands.products[:, :-1, :-1], axes=1)
     excess, directions = np.linalg.eigh(wandering - u**2 * np.eye(len(wandering)))
     root = to_coefficients @ directions * np.sqrt(np.fmax(excess, 0.0))
     return Wander(chance, root @ root.T)
@@ -80,30 +111,42 @@ def _orthonormal(design: Floats) -> tuple[Floats, Floats]:
     return floats(basis[:, kept]), floats(directions[kept].T / sizes[kept] / norms[:, None])
 
 
-def _restricted_fits(basis: Floats, misfit: Floats, correlations: Floats) -> tuple[Floats, Floats]:
-    """For each correlation, the log of its restricted likelihood, and one reading's variance.
+def _autoregressions(correlations: Floats, frequencies: Floats) -> Floats:
+    """A row for each lag-one correlation: its spectrum, which is 1 at a frequency of zero."""
+    rho = correlations[:, None]
+    return floats(1 / (1 + rho * (2 * np.sin(frequencies / 2) / (1 - rho)) ** 2))
 
-    `misfit` has a length of 1, and is orthogonal to `basis`.
+
+def _models(frequencies: Floats, count: int) -> tuple[Floats, Floats]:
+    """A spectrum for each model, and its prior weight. The first is that of independent noise."""
+    correlations = 1 - np.geomspace(1, 1 / count, 80)
+    spectra = _autoregressions(correlations, frequencies)
+    priors = (1 - correlations) / np.sum(1 - correlations)  # uniform, though they crowd near 1
+    if count < _LONG_RECORD:
+        return spectra, priors
+    slow = _autoregressions(1 - np.geomspace(0.25, 2 / count, 7), frequencies)
+    under_noise = np.concatenate([1 + height * slow for height in np.geomspace(1, 100 * count, 16)])
+    evenly = np.full(len(under_noise), _SLOW_PRIOR / len(under_noise))
+    return np.concatenate((spectra, under_noise)), np.concatenate((priors, evenly))
+
+
+def _restricted_fits(bands: _Bands, spectra: Floats) -> tuple[Floats, Floats]:
+    """For each spectrum, the log of its restricted likelihood, and the factor that fits it best.
+
+    The last column of the `bands` is the residuals, and the others are the design.
     """
-    columns = np.column_stack((basis, misfit))
-    steps, ends = np.diff(columns, axis=0), columns[[0, -1]]
-    rho = correlations[:, None, None]
-    # The columns' products with each other, once each row has lost rho times the row before it.
-    products = (
-        (1 - rho) ** 2 * np.eye(columns.shape[1])
-        + rho * (steps.T @ steps)
-        + rho * (1 - rho) * (ends.T @ ends)
-    )
+    products = np.tensordot(1 / spectra, bands.products, axes=1)
     pivots = np.diagonal(np.linalg.cholesky(products), axis1=1, axis2=2)
-    squares, dof = pivots[:, -1] ** 2, len(misfit) - basis.shape[1]
-    fresh = 1 - correlations**2  # the share of a reading's variance that the last does not explain
-    likelihoods = (np.log(fresh) - dof * np.log(squares)) / 2 - np.log(pivots[:, :-1]).sum(axis=1)
-    return floats(likelihoods), floats(squares / dof / fresh)
+    of_design, squares = pivots[:, :-1], pivots[:, -1] ** 2
+    dof = bands.sizes.sum() - of_design.shape[1]
+    deviances = np.log(spectra) @ bands.sizes + 2 * np.log(of_design).sum(axis=1)
+    deviances += dof * np.log(squares)
+    return floats(-deviances / 2), floats(squares / dof)
 
 
-def _toeplitz_product(autocovariance: Floats, columns: Floats) -> Floats:
-    """The readings' covariance matrix times `columns`. It is never built: it could be huge."""
-    count = len(autocovariance)
-    circle = np.concatenate((autocovariance, [0.0], autocovariance[:0:-1]))
-    spectra = np.fft.rfft(circle)[:, None] * np.fft.rfft(columns, 2 * count, axis=0)
-    return floats(np.fft.irfft(spectra, axis=0)[:count])
+def _chance(likelihoods: Floats, count: int) -> float:
+    """That independent noise would favour a wandering model as much: a one-sided ratio test."""
+    chance = math.erfc(math.sqrt(likelihoods.max() - likelihoods[0])) / 2
+    if count < _LONG_RECORD:
+        return chance
+    return 2 * chance  # two kinds of model were tried

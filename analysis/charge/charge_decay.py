@@ -13,6 +13,7 @@ from dustbench.analysis.charge.decay import (
     check_readings,
     fit_record,
     shows_decay,
+    with_zero_drift,
 )
 from dustbench.analysis.framework.assumptions import (
     NO_GAPS,
@@ -69,7 +70,7 @@ def analyze(run: Run) -> Analysis:
             continue
         check_readings(record, fit, analysis)
         if shows_decay(record, fit, decay := Decay.of(fit, record), analysis):
-            decays.append(decay)
+            decays.append(with_zero_drift(record, fit, decay, analysis))
             grid = np.union1d(np.linspace(0, t.max(), 200), t.max() * np.geomspace(1e-4, 1, 200))
             fitted = fit.offset + np.exp(-np.outer(grid, fit.rates)) @ fit.amplitudes
             curves.append(Series("" if number else "Fit", grid, fitted, None, "line", 6))
@@ -81,8 +82,8 @@ def analyze(run: Run) -> Analysis:
         analysis.did("The noise shrank with the voltage, so the readings were weighted by it.")
     if not decays and analysis.checked.get(DECAYS) and all(b := [r.least_tau() for r in records]):
         bound = min(filter(None, b))
-        analysis.add("tau_at_least", bound, "s")
-        analysis.warn(f"If the charge decays to zero at all, tau is at least {bound:.4g} s.")
+        analysis.add("tau_at_least", bound, "s", step=bound / 100)
+        analysis.warn(f"If the charge decays to zero at all, tau is at least {bound:.3g} s.")
     time = Axis("Time from the first reading", "s")
     analysis.plots = [
         Plot("Charge decay", time, Axis("Surface voltage", "V"), curves),

@@ -29,6 +29,7 @@ from dustbench.calibration.uncertainty import (
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity, Text
+from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_run
 from dustbench.data.tables import WantedColumn
@@ -133,7 +134,7 @@ def charge_step(rows: pd.DataFrame) -> UFloat | None:
     if rows.overflow.any() or rows.charge.isna().any():
         return None
     design = np.column_stack((after, np.ones(len(rows)), rows.time - rows.time.mean()))
-    return fit_linear(design, readings(rows.charge, 0.0), "charge").coefficients[0]
+    return fit_linear(design, readings(rows.charge, 0.0), "charge", ordered=True).coefficients[0]
 
 
 def _entered(run: Run, analysis: Analysis) -> list[Catch]:
@@ -224,22 +225,28 @@ def _ratios(catches: list[Catch], blank: UFloat | float, analysis: Analysis) -> 
     ]
 
 
-def _mean(values: list[UFloat]) -> UFloat | None:
-    """Of what was caught. Helpings differ in size, and that is no uncertainty of weighing them."""
-    return sum(values) / len(values) if values else None
+def _mean(repeats: list[UFloat]) -> UFloat | None:
+    return combine(repeats, ordered=True)
+
+
+def _less(blank: UFloat | float, mean: UFloat | None) -> UFloat | None:
+    """The blank's error is the same in every repeat, so it shows in no scatter."""
+    if mean is None:
+        return None
+    return mean - blank
 
 
 def analyze(run: Run) -> Analysis:
     analysis, details = Analysis(), Analysis()
     catches = _entered(run, details) + _measured(run, details)
-    details.check(HAS_CHARGE, [catch for catch in catches if catch.charge is None])
     blanks = _under("blank", catches)
-    blank = combine([catch.charge for catch in _charged(blanks)])
+    details.check(HAS_CHARGE, [catch for catch in blanks if catch.charge is None])
+    blank = _mean([catch.charge for catch in _charged(blanks)])
     sands = [_sand(name, _under(name, catches), blank, details) for name in _conditions(catches)]
 
     headline = sands[0]
     _add_means(analysis, headline, suffix="")
-    _add_saturation(run, analysis, combine(headline.ratios), headline.why_undefined)
+    _add_saturation(run, analysis, _mean(headline.ratios), headline.why_undefined)
     if len(sands) > 1:
         for sand in sands:
             _add_means(analysis, sand, suffix=f".{sand.condition}")
@@ -270,10 +277,14 @@ def _sand(condition: str, catches: list[Catch], blank: UFloat | None, analysis: 
         blank = 0.0
     elif charged:
         analysis.did("The blank's charge was subtracted from the EDS charge.")
-    ratios = _ratios(charged, blank, analysis)
+    own = Analysis()
+    own.check(HAS_CHARGE, [catch for catch in catches if catch.charge is None])
+    ratios = _ratios(charged, blank, own)
     why_undefined = "No sand was measured."
-    if analysis.warnings:
-        why_undefined = analysis.warnings[-1]  # why its repeats were left out
+    if own.warnings:
+        why_undefined = own.warnings[-1]  # why its repeats were left out
+    own.methods = analysis.methods + own.methods
+    analysis.extend(own)
     return Sand(
         condition,
         masses=[catch.mass for catch in catches],
@@ -286,11 +297,11 @@ def _sand(condition: str, catches: list[Catch], blank: UFloat | None, analysis: 
 
 def _add_means(analysis: Analysis, sand: Sand, *, suffix: str) -> None:
     why = sand.why_undefined
-    charges = [catch.charge - sand.blank for catch in sand.charged]
+    charge = _mean([catch.charge for catch in sand.charged])
     analysis.repeats[f"charge_to_mass{suffix}"] = list(map(nominal_value, sand.ratios))
-    analysis.add(f"charge_to_mass{suffix}", combine(sand.ratios), "uC/g", why)
-    analysis.add(f"mass{suffix}", _mean(sand.masses), "mg", why)
-    analysis.add(f"charge{suffix}", _mean(charges), "nC", why)
+    analysis.add(f"charge_to_mass{suffix}", _mean(sand.ratios), "uC/g", why)
+    analysis.add(f"mass{suffix}", _mean(sand.masses), "mg", why, within=NOT_NEGATIVE)
+    analysis.add(f"charge{suffix}", _less(sand.blank, charge), "nC", why)
 
 
 def _plots(sands: list[Sand]) -> list[Plot]:
@@ -322,7 +333,7 @@ def _add_saturation(run: Run, analysis: Analysis, ratio: UFloat | None, why: str
                 if ratio is None
                 else 100 * ratio * math.copysign(1, nominal_value(ratio)) / limit
             )
-            analysis.add(f"saturation.{name}", share, "%", why)
+            analysis.add(f"saturation.{name}", share, "%", why, within=NOT_NEGATIVE)
             if share is not None:
                 percent = nominal_value(share)
                 analysis.require(BELOW_SATURATION, percent < 300, share=percent)

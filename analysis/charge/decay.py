@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import fdtrc
 from uncertainties import UFloat, nominal_value, umath
 
+from dustbench.analysis.charge.zero_drift import find_zero_drift
 from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
     RESOLVED,
@@ -28,6 +29,7 @@ from dustbench.calibration.uncertainty import (
     is_dithered,
     noise_or_scatter,
     resolution_of,
+    uncertain,
     wander_in,
 )
 from dustbench.data.errors import InputError
@@ -37,6 +39,7 @@ LEVELS = {"tau": 1 / math.e, "half_life": 0.5, "time_to_10_percent": 0.1}
 ENOUGH_TIME_CONSTANTS = 3.0
 SMALL_OFFSET = 0.03  # of the first voltage; more is no mere error of the probe's zero
 LEAST_FALL = 0.3  # of the first voltage, for a record that ends in mid-decay
+FALSE_DRIFTS = 0.02  # the chance that a steady offset is taken for a drift
 
 _TIMES = (*LEVELS, "tau_slow", "tau_fast", "slow_share")
 DECAYS = Assumption(
@@ -80,6 +83,12 @@ FITS = Assumption(
     "describes them only roughly.",
     _TIMES,
 )
+STEADY_ZERO = Assumption(
+    "The probe's zero does not drift.",
+    "The probe's zero seems to drift in {where}, by about {offset:.2g} V, which bends the curve. "
+    "The intervals are widened for that. Zero the probe on a grounded plate, before and after.",
+    _TIMES,
+)
 STARTS_AT_PEAK = Assumption(
     "The record starts with the decay.",
     "The voltage peaks {delay:.3g} s after the first reading of {where}. The readings before that "
@@ -109,6 +118,12 @@ class Decay:
         values = [number + error for number, error in zip(numbers, errors, strict=True)]
         terms = len(fit.rates)
         return cls(values[:terms], values[terms:-1], values[-1])
+
+    def shifted(self, shifts: Floats, error: UFloat) -> "Decay":
+        """With each amplitude and rate moved by `error` times its own of the `shifts`."""
+        pairs = zip([*self.amplitudes, *self.rates], shifts.tolist(), strict=True)
+        moved = [value + shift * error for value, shift in pairs]
+        return Decay(moved[: len(self.rates)], moved[len(self.rates) :], self.offset)
 
     @property
     def floor(self) -> float:
@@ -247,6 +262,19 @@ def check_readings(record: Record, fit: ExponentialFit, analysis: Analysis) -> N
         worst = t[np.argmax(np.abs(residuals))]
         analysis.check(FITS, record.where(is_wavy or drifts or is_loose), time=worst)
     analysis.check(RESOLVED, ["the decay"] if is_coarse(np.ptp(volts) / 3, step) else [])
+
+
+def with_zero_drift(record: Record, fit: ExponentialFit, decay: Decay, analysis: Analysis) -> Decay:
+    """Where a drift explains the offset better, the truth may lie as far off as it would put it."""
+    drift = None
+    if is_clear_of_zero(decay.offset) and fit.residuals.std() > record.exact:
+        drift = find_zero_drift(record.slopes(fit), fit.residuals, record.t, fit.offset)
+    is_shown = drift is not None and drift.chance < FALSE_DRIFTS
+    analysis.check(STEADY_ZERO, record.where(is_shown), offset=fit.offset)
+    if drift is None:
+        return decay
+    analysis.did("The intervals allow for a drift of the probe's zero in place of the offset.")
+    return decay.shifted(drift.shifts, uncertain(0.0, 1 / math.sqrt(3), "drift of the zero"))
 
 
 def shows_decay(record: Record, fit: ExponentialFit, decay: Decay, analysis: Analysis) -> bool:

@@ -24,6 +24,7 @@ from dustbench.calibration.uncertainty import (
     is_clear_of_zero,
     plain_values,
     resolution_of,
+    without_interval,
 )
 from dustbench.physics.arrays import floats
 
@@ -102,7 +103,7 @@ class Pool:
         losses = [cycle.loss for cycle in self.cycles]
         shares = self._shares(gains, losses)
         if len(shares) == 1:
-            return nominal_value(shares[0])
+            return without_interval(shares[0])
         return combine(shares, ordered=True)
 
     def repeats(self) -> list[float]:

@@ -8,6 +8,7 @@ from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.particles import clearance, results
 from dustbench.analysis.particles.scans import scans_of
 from dustbench.data.model import Stream
+from dustbench.data.results import PERCENTAGE
 from dustbench.data.run import Run
 
 CLEAN_READING = Stream("clean_reflectance", SIGNAL)
@@ -32,7 +33,7 @@ def analyze(run: Run) -> Analysis:
     reflectance = clean_reflectance(run, aside)
     clearance.add_clearance(analysis, scans_of(run), reflectance)
     if reflectance is not None:
-        analysis.add("initial_reflectance", reflectance, "%")
+        analysis.add("initial_reflectance", reflectance, "%", within=PERCENTAGE)
     analysis.extend(aside)
     return analysis
 

@@ -36,6 +36,7 @@ from dustbench.calibration.uncertainty import (
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity
+from dustbench.data.results import NOT_NEGATIVE, PERCENTAGE
 from dustbench.data.run import Run
 from dustbench.data.tables import WantedColumn
 from dustbench.data.units import pretty
@@ -173,12 +174,14 @@ def analyze(run: Run) -> Analysis:
     energy = _energies(run, at)
     no_energy = _why_no_energy(cleanings, energy)
 
-    analysis.add("removal_efficiency", removal.get(top), "%", NOTHING_WEIGHED)
+    analysis.add("removal_efficiency", removal.get(top), "%", NOTHING_WEIGHED, within=PERCENTAGE)
     voltages = [each.voltage for each in cleanings]
     onset = fit_onset(voltages, [each.efficiency for each in cleanings], extra)
     analysis.checked |= extra.checked
-    analysis.add("onset_voltage", onset and onset.voltage, "V", NOTHING_WEIGHED)
-    analysis.add("energy_per_area", energy.get(top), "Wh/m^2", no_energy)
+    analysis.add(
+        "onset_voltage", onset and onset.voltage, "V", NOTHING_WEIGHED, within=NOT_NEGATIVE
+    )
+    analysis.add("energy_per_area", energy.get(top), "Wh/m^2", no_energy, within=NOT_NEGATIVE)
     analysis.add("highest_voltage", top, "V", NOTHING_WEIGHED)
     if cleanings:
         analysis.repeats["removal_efficiency"] = [nominal_value(c.efficiency) for c in at[top]]
@@ -189,7 +192,7 @@ def analyze(run: Run) -> Analysis:
             f"panel. The headline is the mean at {top:g} V.",
         )
     for volts, value in removal.items():
-        analysis.add(f"removal_efficiency.{volts:g}V", value, "%")
+        analysis.add(f"removal_efficiency.{volts:g}V", value, "%", within=PERCENTAGE)
     analysis.plots = [_removal_plot(cleanings, onset)]
     if _any_known(energy):
         _add_energies(run, analysis, energy, no_energy)
@@ -252,7 +255,9 @@ def _add_energies(
     run: Run, analysis: Analysis, energy: dict[float, UFloat | None], why_undefined: str
 ) -> None:
     for volts, value in energy.items():
-        analysis.add(f"energy_per_area.{volts:g}V", value, "Wh/m^2", why_undefined)
+        analysis.add(
+            f"energy_per_area.{volts:g}V", value, "Wh/m^2", why_undefined, within=NOT_NEGATIVE
+        )
     line = Series.of("", list(energy), list(energy.values()), colour=2)
     analysis.plots.append(
         Plot("Energy for one cleaning", Axis("Voltage", "V"), Axis("Energy", "Wh/m^2"), [line])

@@ -1,5 +1,6 @@
 """A table of cycles with the reflectance before, soiled and cleaned."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,7 @@ from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import Count, OptionalQuantity
+from dustbench.data.results import NOT_NEGATIVE, PERCENTAGE
 from dustbench.data.run import Run
 from dustbench.data.tables import WantedColumn
 
@@ -45,6 +47,11 @@ RUN_IN = 2
 WHOLE_CYCLES = Assumption(
     "Every cycle has its three readings.",
     "Cycle {where} lacks a reading, and is left out of the results.",
+)
+NO_CYCLE_MISSING = Assumption(
+    "The cycles are numbered without a gap.",
+    "Cycle {where} is missing: the numbers skip it. If it was run, the pooled recovery lacks it, "
+    "while the retention includes what it did.",
 )
 
 
@@ -78,6 +85,17 @@ def _stages(table: pd.DataFrame, values: list[UFloat]) -> dict[int, dict[str, UF
     return found
 
 
+def _skipped(numbers: list[int]) -> list[str]:
+    """The gaps between the first number and the last, such as "21" and "30 to 34"."""
+    gaps = []
+    for last, following in itertools.pairwise(sorted(numbers)):
+        if following == last + 2:
+            gaps.append(f"{last + 1}")
+        elif following > last + 2:
+            gaps.append(f"{last + 1} to {following - 1}")
+    return gaps
+
+
 def _read_cycles(
     run: Run, analysis: Analysis
 ) -> tuple[dict[int, dict[str, UFloat]], list[Cycle], bool]:
@@ -90,6 +108,7 @@ def _read_cycles(
     if run.status != "running":
         begun = run.table(READINGS).cycle.dropna().astype(int).unique().tolist()
         analysis.check(WHOLE_CYCLES, [n for n in begun if len(found.get(n, ())) < len(STAGES)])
+        analysis.check(NO_CYCLE_MISSING, _skipped(begun))
     return found, cycles, percent is not None
 
 
@@ -170,12 +189,14 @@ def _add_results(
 
     analysis.add("steady_recovery", steady.recovery_with_scatter(), "%", no_steady)
     analysis.add("pooled_recovery", whole.recovery, "%", no_loss)
-    analysis.add("retention", retention(in_percent), "%", no_scale)
-    analysis.add("initial_reflectance", initial, "%", no_scale)
-    analysis.add("final_reflectance", final, "%", no_scale)
+    analysis.add("retention", retention(in_percent), "%", no_scale, within=NOT_NEGATIVE)
+    analysis.add("initial_reflectance", initial, "%", no_scale, within=PERCENTAGE)
+    analysis.add("final_reflectance", final, "%", no_scale, within=PERCENTAGE)
     if len(before_boost.cycles) < len(whole.cycles):
         analysis.add("pooled_recovery_before_boost", before_boost.recovery, "%", no_loss)
-        analysis.add("retention_before_boost", retention(in_percent[:-1]), "%", no_scale)
+        analysis.add(
+            "retention_before_boost", retention(in_percent[:-1]), "%", no_scale, within=NOT_NEGATIVE
+        )
 
 
 def _describe_pooling(

@@ -15,6 +15,7 @@ from dustbench.calibration.polynomial import fit_polynomial
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.uncertainty import mean_of
 from dustbench.data.model import Column, Stream
+from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats
 
@@ -135,7 +136,7 @@ def analyze(run: Run) -> Analysis:
     analysis.add("passed", float(not faults))
     _check_edges(captures[-1], analysis)
     frequencies = [capture.phases[0].frequency for capture in captures]
-    analysis.add("frequency", mean_of(frequencies), "Hz", NO_EDGE)
+    analysis.add("frequency", mean_of(frequencies), "Hz", NO_EDGE, within=NOT_NEGATIVE)
     for number in range(len(PHASES)):
         _add_phase(run, analysis, captures, number)
     if faults:
@@ -159,9 +160,26 @@ def _add_phase(run: Run, analysis: Analysis, captures: list[Capture], number: in
     """One phase's means over the captures. The lags are behind the first phase."""
     name = PHASES[number]
     phases = [capture.phases[number] for capture in captures]
-    analysis.add(f"amplitude.{name}", mean_of([each.share(number) for each in captures]), "%")
-    analysis.add(f"rise_time.{name}", mean_of([1e3 * each.rise for each in phases]), "ms", NO_EDGE)
-    analysis.add(f"fall_time.{name}", mean_of([1e3 * each.fall for each in phases]), "ms", NO_EDGE)
+    analysis.add(
+        f"amplitude.{name}",
+        mean_of([each.share(number) for each in captures]),
+        "%",
+        within=NOT_NEGATIVE,
+    )
+    analysis.add(
+        f"rise_time.{name}",
+        mean_of([1e3 * each.rise for each in phases]),
+        "ms",
+        NO_EDGE,
+        within=NOT_NEGATIVE,
+    )
+    analysis.add(
+        f"fall_time.{name}",
+        mean_of([1e3 * each.fall for each in phases]),
+        "ms",
+        NO_EDGE,
+        within=NOT_NEGATIVE,
+    )
     if number > 0:
         frequency = run.number("frequency") or 0
         lags = [_lag(capture.phases, number, frequency) for capture in captures]

@@ -11,6 +11,7 @@ from dustbench.analysis.particles.distribution import diameter_of
 from dustbench.analysis.particles.scans import STAGES, Scan, main_scan
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import uncertain
+from dustbench.data.results import PERCENTAGE
 from dustbench.physics.arrays import Floats, floats
 
 LEAST_SOILING = 0.02  # points of coverage; a clean field may read this much
@@ -98,7 +99,7 @@ def add_clearance(
     latest = [scan for scan in scans if scan.cycle == scans[-1].cycle]
     for scan in latest:
         covered = results.coverage(scan, error) + results.scatter(scan)
-        analysis.add(f"coverage_{scan.stage}", covered, "%")
+        analysis.add(f"coverage_{scan.stage}", covered, "%", within=PERCENTAGE)
     if len(trials) > 1:
         for trial in trials:
             analysis.add(f"clearance.{trial.clean.cycle}", clearance([trial], error), "%", why)

@@ -11,6 +11,7 @@ from dustbench.analysis.particles.distribution import Sizes, cleanliness_level
 from dustbench.analysis.particles.method import VERSION, Method
 from dustbench.analysis.particles.scans import Scan, pixel_size, scans_of
 from dustbench.calibration.uncertainty import Source, uncertain
+from dustbench.data.results import NOT_NEGATIVE, PERCENTAGE
 from dustbench.data.run import Run
 from dustbench.physics.charge import QUARTZ_DENSITY
 
@@ -62,7 +63,7 @@ def add_coverage(analysis: Analysis, scan: Scan, covered: UFloat) -> None:
     why = "Coverage is undefined: no bare background is in view. Magnify more, or set a threshold."
     if not scan.examined:
         why = "Coverage is undefined: all of the picture was left out."
-    analysis.add("coverage", covered, "%", why)
+    analysis.add("coverage", covered, "%", why, within=PERCENTAGE)
     low, high = 100 * scan.share("covered_low"), 100 * scan.share("covered_high")
     sensitive = high - low > max(SENSITIVE * nominal_value(covered), 0.02)
     analysis.require(checks.FIRM_THRESHOLD, not sensitive, low=low, high=high)
@@ -90,7 +91,7 @@ def _add_cleanliness(analysis: Analysis, scan: Scan, pixel: float) -> None:
     longest = scan.tally_by("feret_max")
     area = scan.examined * (1e-6 * pixel) ** 2
     if level := cleanliness_level(longest.values * pixel, longest.counts, area):
-        analysis.add("cleanliness_level", uncertain(*level, "counting"))
+        analysis.add("cleanliness_level", uncertain(*level, "counting"), within=NOT_NEGATIVE)
 
 
 def _median(scan: Scan, column: str) -> tuple[float, float]:
@@ -115,23 +116,30 @@ def _add_sizes(analysis: Analysis, scan: Scan, covered: UFloat, misplaced: UFloa
 
     def add_percentiles(suffix: str, *, power: int) -> None:
         for share in _SHARES:
-            analysis.add(f"d{share}{suffix}", length(*sizes.quantile(share / 100, power)), unit)
+            analysis.add(
+                f"d{share}{suffix}",
+                length(*sizes.quantile(share / 100, power)),
+                unit,
+                within=NOT_NEGATIVE,
+            )
 
     add_percentiles("", power=0)
     sauter = sizes.moment(3) / sizes.moment(2)
     d32 = length(sauter, sauter * sizes.ratio_error(3, 2))
-    analysis.add("d32", d32, unit)
+    analysis.add("d32", d32, unit, within=NOT_NEGATIVE)
     mass = None
     if pixel is not None:
         mass = 2 / 3 * density_of(scan.run) * d32 * covered * 1e-5
     why = "Sizes are in pixels, and there is no mass: give --set pixel_size=MICROMETRES."
-    analysis.add("mass_per_area", mass, "g/m^2", why)
+    analysis.add("mass_per_area", mass, "g/m^2", why, within=NOT_NEGATIVE)
     add_percentiles("_volume", power=3)
     add_percentiles("_area", power=2)
     if scan.version > 1:
-        analysis.add("feret_max", length(*_median(scan, "feret_max")), unit)
-        analysis.add("feret_min", length(*_median(scan, "feret_min")), unit)
-        analysis.add("circularity", uncertain(*_median(scan, "circularity"), "counting"))
+        analysis.add("feret_max", length(*_median(scan, "feret_max")), unit, within=NOT_NEGATIVE)
+        analysis.add("feret_min", length(*_median(scan, "feret_min")), unit, within=NOT_NEGATIVE)
+        analysis.add(
+            "circularity", uncertain(*_median(scan, "circularity"), "counting"), within=(0.0, 1.0)
+        )
     _check_sizes(analysis, scan, sizes, covered)
 
 

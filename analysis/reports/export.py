@@ -4,13 +4,15 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from dustbench.analysis.framework.experiments import analyze_or_explain
+from dustbench.calibration.uncertainty import student
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.escaping import legible
 from dustbench.data.files import require_new, write_new
+from dustbench.data.results import Result
 from dustbench.data.run import Run
 
 Row = list[object]
@@ -30,6 +32,21 @@ def _stream_rows(run: Run, name: str) -> Iterator[Row]:
         yield [*(each if isinstance(each, str) else float(each) for each in row), *mark]
 
 
+def _result_rows(results: Mapping[str, Result], origin: str) -> list[Row]:
+    """The widened uncertainty is the ± of tables. The standard one is that without Student's t."""
+    headings = ["result", "value", "standard uncertainty", "unit", "origin"]
+    rows: list[Row] = [[*headings, "95 % from", "95 % to", "dof", "widened uncertainty"]]
+    for name, result in results.items():
+        standard = None
+        if result.u is not None:
+            standard = result.u / student(result.dof or math.inf)
+        interval = result.interval or ("", "")
+        rows.append(
+            [name, result.value, standard, result.unit, origin, *interval, result.dof, result.u]
+        )
+    return rows
+
+
 def tables(run: Run) -> dict[str, Iterable[Row]]:
     analysis, header = analyze_or_explain(run), run.header
     facts = {
@@ -47,11 +64,7 @@ def tables(run: Run) -> dict[str, Iterable[Row]]:
         plain = isinstance(setting.value, int | float) and not isinstance(setting.value, bool)
         about.append([name, setting.value, setting.unit] if plain else [name, str(setting), ""])
     about += [["warning", text, ""] for text in analysis.warnings]
-    results: list[Row] = [
-        ["result", "value", "standard uncertainty", "unit", "origin", "95 % from", "95 % to", "dof"]
-    ]
-    for name, r in analysis.results.items():
-        results.append([name, r.value, r.u, r.unit, run.origin, *(r.interval or ("", "")), r.dof])
+    results = _result_rows(analysis.results, run.origin)
     events: list[Row] = [["time (s)", "utc", "kind", "text"]]
     events += [[event.time, event.utc, event.kind, event.text] for event in run.events]
     streams = {name: _stream_rows(run, name) for name in run.layout}
@@ -83,7 +96,7 @@ def _workbook(sheets: dict[str, Iterable[Row]]) -> bytes:
     for name, rows in sheets.items():
         sheet = book.create_sheet(re.sub(r"\W", "_", name)[:28])
         sheet.freeze_panes = "A2"
-        for letter in "ABCDEFGH":
+        for letter in "ABCDEFGHI":
             sheet.column_dimensions[letter].width = 22
         for row in rows:
             for place, value in enumerate(row):
