@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dustbench.calibration.wander import Wander, find_wander
 from dustbench.data.errors import InputError
 from dustbench.physics.arrays import Floats, floats
 
@@ -24,6 +25,7 @@ class PolynomialFit:
         degrees_of_freedom: The number of points, less that of the fitted coefficients.
         reduced_chi_square: The sum of the squared residuals, each over its uncertainty if any were
             given, for each degree of freedom. It is NaN with no freedom left.
+        wander: For points that were `ordered`, what their wander would add to `covariance`.
     """
 
     coefficients: Floats
@@ -31,6 +33,7 @@ class PolynomialFit:
     residuals: Floats
     degrees_of_freedom: int
     reduced_chi_square: float
+    wander: Wander | None = None
 
     @property
     def uncertainties(self) -> Floats:
@@ -68,6 +71,7 @@ def fit_polynomial(
     u: ArrayLike | None = None,
     *,
     through_origin: bool = False,
+    ordered: bool = False,
 ) -> PolynomialFit:
     """Fit a polynomial by least squares.
 
@@ -79,6 +83,7 @@ def fit_polynomial(
             enlarged if the scatter exceeds them. Without, it comes from the scatter about the
             curve (JCGM 100:2008, H.3).
         through_origin: Holds c0 at zero.
+        ordered: Whether the points stand in the order taken, and are to be searched for wander.
 
     Returns:
         The coefficients from c0 upwards, with their covariance and the residuals.
@@ -114,7 +119,11 @@ def fit_polynomial(
     chi_square = float(np.sum((residuals * weights) ** 2) / free) if free else math.nan
     factor = chi_square if u is None else float(np.fmax(chi_square, 1.0))
     root = back @ inverse
-    return PolynomialFit(back @ scaled, factor * root @ root.T, residuals, free, chi_square)
+    wander = None
+    if ordered and (found := find_wander(q @ r, residuals * weights, math.sqrt(factor))):
+        wander = Wander(found.chance, back @ found.covariance @ back.T)
+    covariance = factor * root @ root.T
+    return PolynomialFit(back @ scaled, covariance, residuals, free, chi_square, wander)
 
 
 def _positive(u: ArrayLike, like: Floats) -> Floats:

@@ -251,14 +251,12 @@ def covariance_by_rule(
     return covariance / np.fmax(reduced_chi_square, 1.0) * ratio**2, source.dof
 
 
-def wander_in(design: Floats, residuals: Floats, u: float, rounding: float) -> Wander | None:
-    """As `find_wander`, for readings whose `rounding` has this standard uncertainty.
+def shows_noise(residuals: Floats, rounding: float) -> bool:
+    """Whether residuals are more than `rounding` of this standard uncertainty explains.
 
     Rounding a smooth series leaves residuals that are alike too, and that is no wander.
     """
-    if residuals.std() <= 2 * rounding:
-        return None
-    return find_wander(design, residuals, u)
+    return bool(residuals.std() > 2 * rounding)
 
 
 def fit_errors(
@@ -313,9 +311,9 @@ def fit_linear(
         named[part.name] += variance if u >= noise else variance * (u / noise) ** 2
     named[name] += max(u**2 - noise**2, 0.0)
     wander = None
-    if ordered and scatter:
-        rounding = math.sqrt(sum(v for part, v in own.items() if part.name == RESOLUTION))
-        wander = wander_in(matrix, residuals, u, rounding)
+    rounding = math.sqrt(sum(v for part, v in own.items() if part.name == RESOLUTION))
+    if ordered and scatter and shows_noise(residuals, rounding):
+        wander = find_wander(matrix, residuals, u)
     covariance = weights @ weights.T
     errors = fit_errors({label: v * covariance for label, v in named.items()}, source, wander)
     coefficients = [each + error for each, error in zip(solution.tolist(), errors, strict=True)]

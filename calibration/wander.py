@@ -23,6 +23,7 @@ _FEWEST_DOF = 10
 _LONG_RECORD = 40  # readings that can tell slow wander from the noise on top of it
 _SLOW_PRIOR = 0.25  # the odds of that kind, against a plain autoregression
 _HINT = 0.25  # the chance under which wander is allowed for; above it, nothing changes
+_BEYOND_DOUBT = 0.004
 _BAND_RATIO = 1.06  # of a band's highest frequency to its lowest
 _MEAN_FREQUENCY = 0.4  # half cycles in the record; the mean takes in all that is slower than one
 
@@ -101,6 +102,19 @@ def find_wander(design: Floats, residuals: Floats, u: float) -> Wander | None:
     excess, directions = np.linalg.eigh(wandering - u**2 * np.eye(len(wandering)))
     root = to_coefficients @ directions * np.sqrt(np.fmax(excess, 0.0))
     return Wander(chance, root @ root.T)
+
+
+def error_of_mean(samples: Floats) -> float:
+    """The standard uncertainty of the mean of one reading's samples, in the order taken.
+
+    A run has many readings, so wander counts only where it is beyond doubt.
+    """
+    scatter = float(samples.std(ddof=1))
+    variance = scatter**2 / len(samples)
+    wander = find_wander(np.ones((len(samples), 1)), samples - samples.mean(), scatter)
+    if wander is not None and wander.chance < _BEYOND_DOUBT:
+        variance += wander.covariance.item()
+    return math.sqrt(variance)
 
 
 def _orthonormal(design: Floats) -> tuple[Floats, Floats]:

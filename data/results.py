@@ -11,6 +11,7 @@ from dustbench.data.units import pretty
 from dustbench.data.wording import is_numbered, result_label
 
 LONGEST_SERIES = 31
+_USUAL_DIGITS = 4  # of a value whose inputs say nothing of theirs
 
 Bounds = tuple[float | None, float | None]
 """The least and the most that a quantity can be. None is no bound."""
@@ -91,16 +92,22 @@ def rounded(result: Result) -> str:
 
 
 def _bare(value: float, step: float | None) -> str:
-    """To the digit that `step` begins with, and to six digits at most."""
+    """To the digit that `step` begins with, and to six digits at most.
+
+    With no step, a number as short as a count or a setting is shown whole, and any other is cut.
+    """
+    size = math.floor(math.log10(abs(value) or step or 1.0))
     if step:
-        size = math.floor(math.log10(abs(value) or step))
-        last = min(math.floor(math.log10(step) + 1e-9), size)
-        if -4 <= size <= 9 and size - last < 6:
-            return f"{round(value, -last):z.{max(-last, 0)}f}"
-        value = round(value, -last)
-    if 1e5 <= abs(value) < 1e10:
-        return f"{value:.0f}"
-    return f"{value:.6g}"
+        last = min(max(math.floor(math.log10(step) + 1e-9), size - 5), size)
+    elif math.isclose(float(f"{value:.6g}"), value, rel_tol=1e-12) and abs(value) < 1e5:
+        return f"{value:z.6g}"
+    else:
+        last = size - _USUAL_DIGITS + 1
+    if not -4 <= size <= 9:
+        return f"{value:.{size - last}e}"
+    if not step:
+        last = min(last, 0)
+    return f"{round(value, -last):z.{max(-last, 0)}f}"
 
 
 def interval_text(result: Result) -> str:

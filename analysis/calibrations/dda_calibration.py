@@ -48,7 +48,7 @@ def analyze(run: Run) -> Analysis:
         analysis.add("field_height", height * pixel / 1000, "mm")
     if len(angles := table.angle.dropna()):
         extras["angle"] = angle = float(angles.iloc[-1])
-        analysis.add("camera_angle", angle, "deg")
+        analysis.add("camera_angle", angle, "deg", step=0.01)
         if abs(math.remainder(angle, 90)) > WORST_SKEW:
             analysis.warn("The camera is askew to the stage, so tiles will not meet. Turn it.")
     axes = Axis("In the picture", "px"), Axis("On the sample", "um")
@@ -57,7 +57,7 @@ def analyze(run: Run) -> Analysis:
     if len(flat := run.table(FLAT)):
         grid = flat.pivot_table("response", "row", "column").to_numpy()
         record = record.model_copy(update={"extras": extras | {"flat_field": grid.tolist()}})
-        analysis.add("vignetting", 100 * (1 - grid.min()), "%")
+        analysis.add("vignetting", 100 * (1 - grid.min()), "%", step=0.1)
         raster = Raster(100 * grid[::-1], (0, 100, 0, 100), Axis("Response", "%"))
         analysis.plots.append(
             Plot("Flat field", Axis("Width", "%"), Axis("Height", "%"), (), raster)

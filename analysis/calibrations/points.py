@@ -163,7 +163,8 @@ def describe_record(record: Calibration, analysis: Analysis, quantity: str = "Kn
     """Add a record's coefficients, its curve and its residuals to `analysis`."""
     for power, c in enumerate(record.curve().coefficients):
         analysis.add(f"c{power}", c, coefficient_unit(record.x_unit, record.y_unit, power))
-    analysis.add("largest_residual", float(np.abs(record.residuals).max()), record.y_unit)
+    largest = float(np.abs(record.residuals).max())
+    analysis.add("largest_residual", largest, record.y_unit, step=largest / 10)
     axes = Axis("Reading", record.x_unit), Axis(quantity, record.y_unit)
     analysis.plots += curve_plots(np.array(record.x), np.array(record.y), record.apply, *axes)
 
@@ -181,6 +182,6 @@ def curve_plots(
         Series("", x, y - curve(x), style="points"),
     ]
     return [
-        Plot("Calibration curve", x_axis, y_axis, fitted),
-        Plot("Residuals", x_axis, Axis("Point − fit", y_axis.unit), residuals),
+        Plot("Calibration curve", x_axis, y_axis, fitted, main=1),
+        Plot("Residuals", x_axis, Axis("Point − fit", y_axis.unit), residuals, main=1),
     ]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from uncertainties import UFloat
 
 from dustbench.analysis.calibrations.points import coefficient_unit, curve_plots
 from dustbench.analysis.framework.assumptions import (
@@ -25,10 +26,12 @@ from dustbench.calibration.uncertainty import (
     RESOLUTION,
     ROUNDING,
     Source,
+    fit_errors,
+    is_series,
     noise_or_scatter,
     resolution_of,
+    shows_noise,
     student,
-    uncertain,
 )
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.tables import OPTION_HELP, ReadOptions, WantedColumn, read_table
@@ -83,8 +86,10 @@ def fit_table(
     frame = table.frame.dropna()
     xs, ys, y_unit = frame[x].to_numpy(), frame[y].to_numpy(), table.units[y]
     fit, source = _fit(xs - origin, ys, degree, through_origin=through_origin)
+    errors = fit_errors({source.name: fit.covariance}, source, fit.wander)
+    coefficients = [c + error for c, error in zip(fit.coefficients.tolist(), errors, strict=True)]
 
-    _add_coefficients(analysis, fit, source, x_unit=table.units[x], y_unit=y_unit)
+    _add_coefficients(analysis, coefficients, source, x_unit=table.units[x], y_unit=y_unit)
     _check_fit(
         analysis, xs - origin, ys, table.lines[frame.index], degree, through_origin=through_origin
     )
@@ -93,7 +98,7 @@ def fit_table(
     _add_correlations(analysis, fit)
     analysis.add("points", len(xs))
     if at is not None:
-        prediction = uncertain(*fit.predict(at - origin), source)
+        prediction = sum(c * (at - origin) ** power for power, c in enumerate(coefficients))
         analysis.add("prediction", prediction, y_unit, widen=False)
         if not xs.min() <= at <= xs.max():
             analysis.warn(f"{at:g} lies outside the fitted range, {xs.min():g} to {xs.max():g}.")
@@ -116,22 +121,24 @@ def _fit(
     x: Floats, y: Floats, degree: int, *, through_origin: bool
 ) -> tuple[PolynomialFit, Source]:
     """The fit, and what its covariance rests on: the scatter, or the rounding if that is more."""
-    fit = fit_polynomial(x, y, degree, through_origin=through_origin)
+    fit = fit_polynomial(x, y, degree, through_origin=through_origin, ordered=is_series(x))
     rounding, dof = ROUNDING * resolution_of(y), fit.degrees_of_freedom
     u, source = noise_or_scatter(rounding, fit.residual_sd, dof, RESOLUTION)
     if source.name == RESOLUTION and dof and u:
         rounded_only = fit_polynomial(x, np.zeros_like(y), degree, u, through_origin=through_origin)
         fit = replace(fit, covariance=rounded_only.covariance)
+    if not shows_noise(fit.residuals, max(rounding, 1e-12 * np.abs(y).max())):
+        fit = replace(fit, wander=None)
     return fit, source
 
 
 def _add_coefficients(
-    analysis: Analysis, fit: PolynomialFit, source: Source, *, x_unit: str, y_unit: str
+    analysis: Analysis, coefficients: list[UFloat], source: Source, *, x_unit: str, y_unit: str
 ) -> None:
     """With their plain standard errors, as a statistics program gives them."""
-    for power, (value, u) in enumerate(zip(fit.coefficients, fit.uncertainties, strict=True)):
+    for power, coefficient in enumerate(coefficients):
         unit = coefficient_unit(x_unit, y_unit, power)
-        analysis.add(f"c{power}", uncertain(value, u, source), unit, widen=False)
+        analysis.add(f"c{power}", coefficient, unit, widen=False)
     if student(source.dof) > NOTABLY_WIDER:
         analysis.warn(
             f"With so few points the 95 % interval is ±{NORMAL_95 * student(source.dof):.3g} u, "

@@ -29,9 +29,10 @@ from dustbench.calibration.uncertainty import (
     is_dithered,
     noise_or_scatter,
     resolution_of,
+    shows_noise,
     uncertain,
-    wander_in,
 )
+from dustbench.calibration.wander import find_wander
 from dustbench.data.errors import InputError
 from dustbench.physics.arrays import Floats, floats
 
@@ -112,7 +113,9 @@ class Decay:
         if not is_dithered(volts):  # readings that stick to one value share one error
             rounding *= math.sqrt(len(volts) / len(np.unique(volts)))
         u, source = noise_or_scatter(rounding, scatter, dof, "resolution")
-        wander = wander_in(record.slopes(fit), fit.residuals, u, max(rounding, record.exact))
+        wander = None
+        if shows_noise(fit.residuals, max(rounding, record.exact)):
+            wander = find_wander(record.slopes(fit), fit.residuals, u)
         errors = fit_errors({source.name: fit.covariance * (u / scatter) ** 2}, source, wander)
         numbers = floats([*fit.amplitudes, *fit.rates, fit.offset]).tolist()
         values = [number + error for number, error in zip(numbers, errors, strict=True)]

@@ -11,7 +11,14 @@ from dustbench.analysis.framework.assumptions import INDEPENDENT, Assumption
 from dustbench.analysis.framework.wandering import Wandering
 from dustbench.analysis.plotting.plots import Plot
 from dustbench.calibration.records import Calibration
-from dustbench.calibration.uncertainty import NORMAL_95, ROUNDING, Source, parts_of, spread_of_parts
+from dustbench.calibration.uncertainty import (
+    NORMAL_95,
+    ROUNDING,
+    WANDER,
+    Source,
+    parts_of,
+    spread_of_parts,
+)
 from dustbench.data.errors import InputError
 from dustbench.data.notebook import SIMULATED, html_warnings
 from dustbench.data.results import UNBOUNDED, Bounds, Result, html_results, interval_within
@@ -113,7 +120,9 @@ class Analysis:
         if any(each.only_rounding for each in parts):
             self.results[name] = replace(bare, step=spread.u / ROUNDING)
             return
-        u = spread.widened if widen else spread.u
+        u = spread.widened
+        if not widen:
+            u = math.hypot(*(part for source, part in parts.items() if source.name != WANDER))
         interval = interval_within(bare.bounds, bare.value, NORMAL_95 * spread.widened)
         dof = round(spread.dof, 2) if math.isfinite(spread.dof) else None
         self.results[name] = replace(bare, u=u, interval=interval, dof=dof)

@@ -79,8 +79,9 @@ def add_dust(analysis: Analysis, scan: Scan, error: UFloat) -> None:
     _add_sizes(analysis, scan, covered, outlined - nominal_value(outlined))
     if math.isnan(nominal_value(covered)):
         return
-    analysis.add("coverage_low", 100 * scan.share("covered_low"), "%")
-    analysis.add("coverage_high", 100 * scan.share("covered_high"), "%")
+    for end in ("low", "high"):
+        share = 100 * scan.share(f"covered_{end}")
+        analysis.add(f"coverage_{end}", share, "%", step=std_dev(covered) / 10)
     if (pixel := pixel_size(scan.run)) is not None:
         analysis.add("examined_area", scan.examined * (pixel / 1000) ** 2, "mm^2")
         if scan.version > 1:

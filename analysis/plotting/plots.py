@@ -136,7 +136,8 @@ class Plot:
         raster: A map or a picture behind the series.
         shaded: Stretches of x in which high voltage was on.
         to_scale: Whether both axes have the same scale.
-        main: The place of the series that stands for all, in a crowded overlay.
+        main: The place of the series that stands for all in a crowded overlay: the readings, and
+            not their fit.
     """
 
     title: str
@@ -192,7 +193,7 @@ def _merged(title: str, plots: list[tuple[int, str, Plot]]) -> Plot:
     for colour, name, plot in plots[:MOST_CURVES]:
         own = plot.series[plot.main : plot.main + 1] if is_crowded else plot.series
         for marker, each in enumerate(own):
-            label = name if marker == 0 else ""
+            label = name if each is plot.series[plot.main] else ""
             if each.label and len(own) > 1:
                 label = f"{name}: {each.label}"
             style = "both" if each.style == "bars" and len(plots) > 3 else each.style

@@ -25,26 +25,29 @@ MOST_PLOTS = 8
 
 @dataclass(frozen=True)
 class Spread:
-    """`sd` is the standard deviation of the `n` values; `u` is a lone value's own uncertainty."""
+    """`sd` is the standard deviation of the `n` values; `u` and `step` are a lone value's own."""
 
     mean: float | None
     sd: float | None
     n: int
     u: float | None
     unit: str
+    step: float | None = None
 
     @classmethod
     def of(cls, results: Sequence[Result]) -> "Spread":
         values = [result.value for result in results if result.value is not None]
-        sd = statistics.stdev(values) if len(values) > 1 else None
-        u = next(r.u for r in results if r.value is not None) if len(values) == 1 else None
-        return cls(
-            statistics.fmean(values) if values else None, sd, len(values), u, results[0].unit
-        )
+        unit = results[0].unit
+        if not values:
+            return cls(None, None, 0, None, unit)
+        if len(values) == 1:
+            lone = next(result for result in results if result.value is not None)
+            return cls(lone.value, None, 1, lone.u, unit, lone.step)
+        return cls(statistics.fmean(values), statistics.stdev(values), len(values), None, unit)
 
     @property
     def shown(self) -> Result:
-        return Result(self.mean, self.sd or self.u, self.unit)
+        return Result(self.mean, self.sd or self.u, self.unit, step=self.step)
 
 
 @dataclass(frozen=True)

@@ -168,6 +168,8 @@ class Meter(Role):
             Their mean as `value`, and its standard uncertainty as `u`. Both are in `unit`, with no
             calibration applied.
         """
+        from dustbench.calibration.wander import error_of_mean  # SciPy is slow to load
+
         context = self.context
         count = 1 if self.by_hand else self.settings.samples
         times, values, lateness = [], [], []
@@ -181,7 +183,7 @@ class Meter(Role):
         if count > 1:
             context.wait(times[0] + self.settings.sample_time - context.clock.now())
         samples = np.array(values)
-        scatter = samples.std(ddof=1) / math.sqrt(count) if count > 1 else math.nan
+        scatter = error_of_mean(samples) if count > 1 else math.nan
         u = float(np.fmax(scatter, self._u))
         return Reading(float(samples.mean()), u, np.array(times), samples, np.array(lateness))
 

@@ -29,6 +29,23 @@ class Fault(enum.Enum):
     WILD = enum.auto()
 
 
+class Wandering:
+    """Stands in for a random generator. Its normal noise is AR(1) down the rows, with `correlation`."""
+
+    def __init__(self, seed, correlation):
+        self._random, self._correlation = np.random.default_rng(seed), correlation
+
+    def __getattr__(self, name):
+        return getattr(self._random, name)
+
+    def normal(self, mean, sd, size):
+        noise = self._random.normal(0, 1, size)
+        for row in range(1, len(noise)):
+            fresh = np.sqrt(1 - self._correlation**2) * noise[row]
+            noise[row] = self._correlation * noise[row - 1] + fresh
+        return mean + sd * noise
+
+
 def spoil(random, values, fault, coarse):
     """With the fault, other than a wrong sign. `coarse` is a step that is too large."""
     values = np.array(values, float)
