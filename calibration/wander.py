@@ -22,7 +22,6 @@ FEWEST_READINGS = 15
 _FEWEST_DOF = 10
 _LONG_RECORD = 40  # readings that can tell slow wander from the noise on top of it
 _SLOW_PRIOR = 0.25  # the odds of that kind, against a plain autoregression
-_HINT = 0.25  # the chance under which wander is allowed for; above it, nothing changes
 _BEYOND_DOUBT = 0.004
 _BAND_RATIO = 1.06  # of a band's highest frequency to its lowest
 _MEAN_FREQUENCY = 0.4  # half cycles in the record; the mean takes in all that is slower than one
@@ -93,7 +92,7 @@ def find_wander(design: Floats, residuals: Floats, u: float) -> Wander | None:
     spectra, priors = _models(bands.frequencies, count)
     likelihoods, scales = _restricted_fits(bands, spectra)
     chance = _chance(likelihoods, count)
-    if chance > _HINT:
+    if chance > _hint(count):
         return Wander(chance, np.zeros((terms, terms)))
 
     weights = priors * np.exp(likelihoods - likelihoods.max())
@@ -131,6 +130,11 @@ def _autoregressions(correlations: Floats, frequencies: Floats) -> Floats:
     return floats(1 / (1 + rho * (2 * np.sin(frequencies / 2) / (1 - rho)) ** 2))
 
 
+def _doublings(least: float, most: float) -> Floats:
+    """From `least` to `most`, in equal ratios of a little under two."""
+    return floats(np.geomspace(least, most, math.ceil(1.3 * math.log2(most / least)) + 1))
+
+
 def _models(frequencies: Floats, count: int) -> tuple[Floats, Floats]:
     """A spectrum for each model, and its prior weight. The first is that of independent noise."""
     correlations = 1 - np.geomspace(1, 1 / count, 80)
@@ -138,8 +142,8 @@ def _models(frequencies: Floats, count: int) -> tuple[Floats, Floats]:
     priors = (1 - correlations) / np.sum(1 - correlations)  # uniform, though they crowd near 1
     if count < _LONG_RECORD:
         return spectra, priors
-    slow = _autoregressions(1 - np.geomspace(0.25, 2 / count, 7), frequencies)
-    under_noise = np.concatenate([1 + height * slow for height in np.geomspace(1, 100 * count, 16)])
+    slow = _autoregressions(1 - _doublings(2 / count, 0.25), frequencies)
+    under_noise = np.concatenate([1 + height * slow for height in _doublings(1, 100 * count)])
     evenly = np.full(len(under_noise), _SLOW_PRIOR / len(under_noise))
     return np.concatenate((spectra, under_noise)), np.concatenate((priors, evenly))
 
@@ -156,6 +160,14 @@ def _restricted_fits(bands: _Bands, spectra: Floats) -> tuple[Floats, Floats]:
     deviances = np.log(spectra) @ bands.sizes + 2 * np.log(of_design).sum(axis=1)
     deviances += dof * np.log(squares)
     return floats(-deviances / 2), floats(squares / dof)
+
+
+def _hint(count: int) -> float:
+    """The chance under which wander is allowed for. Above it, the plain errors stand.
+
+    A short record can hide strong wander, so there a fainter hint must do.
+    """
+    return min(max(6 / count, 0.1), 0.25)
 
 
 def _chance(likelihoods: Floats, count: int) -> float:

@@ -98,7 +98,8 @@ def _bare(value: float, step: float | None) -> str:
     """
     size = math.floor(math.log10(abs(value) or step or 1.0))
     if step:
-        last = min(max(math.floor(math.log10(step) + 1e-9), size - 5), size)
+        last = max(math.floor(math.log10(step) + 1e-9), size - 5)
+        size = max(size, last)
     elif math.isclose(float(f"{value:.6g}"), value, rel_tol=1e-12) and abs(value) < 1e5:
         return f"{value:z.6g}"
     else:

@@ -76,7 +76,7 @@ def trial(random, n, fault):
     gain = loss * random.normal(0.8, 0.06, count)
     before = 92 - np.append(0, np.cumsum(loss - gain)[:-1])
     true = np.column_stack((before, before - loss, before - loss + gain))
-    read = spoil(random, true + random.normal(0, 0.05, true.shape), fault, 1.0)
+    read = spoil(random, true + random.normal(0, 0.05, true.size).reshape(true.shape), fault, 1.0)
     if fault is Fault.WRONG_SIGN:
         read = read[:, [1, 0, 2]]
     rows = {
