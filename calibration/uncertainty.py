@@ -279,6 +279,14 @@ def fit_errors(
     return [sum(errors) for errors in zip(*parts, strict=True)]
 
 
+def wander_of(value: UFloat | float) -> UFloat | float:
+    """The part of the error of `value` that was added for wander, at zero."""
+    if not isinstance(value, UFloat):
+        return 0.0
+    slopes = value.derivatives.items()
+    return sum(k * (each - each.n) for each, k in slopes if _source_of(each).name == WANDER)
+
+
 def fit_linear(
     design: ArrayLike,
     values: Sequence[UFloat | float],

@@ -34,7 +34,9 @@ from dustbench.calibration.uncertainty import (
     is_clear_of_zero,
     readings,
     resolution_of,
+    wander_of,
 )
+from dustbench.calibration.wander import FEWEST_READINGS
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity, Text
@@ -118,7 +120,8 @@ class Coupon:
         fit, change = fit_days(self.days, self.values), self.values[-1] - self.values[0]
         if fit is None or not fit.dof:
             return fit and change
-        return nominal_value(change) + math.sqrt(2) * fit.error()
+        wander = wander_of(fit.coefficients[1]) * float(np.ptp(self.days))
+        return nominal_value(change) + math.sqrt(2) * fit.error() + wander
 
 
 @dataclass(frozen=True)
@@ -154,13 +157,15 @@ def _coupons(run: Run, table: pd.DataFrame, quantity: str, analysis: Analysis) -
             )
     if quantity != "mass":
         check_scale(rows.value, f"the {quantity} of " + rows.coupon, analysis)
-    if sum(odds_of_uneven_gains(coupon.days, coupon.values) for coupon in coupons) <= 0:
+    # A longer record shows its wander to the fit itself.
+    short = [coupon for coupon in coupons if len(coupon.days) < FEWEST_READINGS]
+    if sum(odds_of_uneven_gains(coupon.days, coupon.values) for coupon in short) <= 0:
         return coupons
     analysis.did(
         f"The changes in {quantity} vary from visit to visit, so the uncertainty of each coupon's "
         "rate is that of a random walk."
     )
-    return [replace(coupon, uneven=True) for coupon in coupons]
+    return [replace(coupon, uneven=len(coupon.days) < FEWEST_READINGS) for coupon in coupons]
 
 
 def _mean(values: Iterable[UFloat | None], factor: float = 1.0) -> UFloat | None:

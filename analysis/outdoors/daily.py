@@ -20,13 +20,21 @@ from dustbench.analysis.outdoors.sensors import (
     share_of_best,
 )
 from dustbench.analysis.outdoors.soiling import ELECTRICAL, LOG, RATIOS, Signal, compare
-from dustbench.calibration.uncertainty import ROUNDING, noise_or_scatter, resolution_of, uncertain
+from dustbench.calibration.uncertainty import (
+    ROUNDING,
+    fit_errors,
+    noise_or_scatter,
+    resolution_of,
+    uncertain,
+    wander_in,
+)
 from dustbench.data.model import Setting
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
 from dustbench.physics.arrays import Floats, floats
 
 DARK = 20.0  # W/m²
+FEWEST_DAYS = 3  # that give a rate
 FULL_SUN = 1000.0  # W/m²
 DEAD = 0.1  # of the reference
 RARE = 0.03  # of a log's rows
@@ -273,24 +281,37 @@ def daily_ratios(rows: pd.DataFrame, washes: Washes, analysis: Analysis) -> list
     parts, ratios = good.groupby(["day", "cleanings", "rains"]), good.soiled / good.clean
     usual = ratios.groupby(parts.ngroup()).transform("median")
     analysis.check(SAME_LIGHT, _days_of(good[(ratios - usual).abs() > UNSTEADY]))
+    # From three days on, the scatter between them takes in any wander within each.
+    ordered = good.day.nunique() < FEWEST_DAYS
     points = []
     for _, part in parts:
-        soiled, clean, count = part.soiled.to_numpy(), part.clean.to_numpy(), len(part)
-        ratio, rounding = soiled.sum() / clean.sum(), float(part.rounding.mean())
-        scatter = math.sqrt(np.sum((soiled - ratio * clean) ** 2) * count / max(count - 1, 1))
-        if np.ptp(soiled / clean):  # else the readings share one error of rounding
-            rounding /= math.sqrt(count)
-        u, source = noise_or_scatter(rounding, scatter / clean.sum(), count - 1, "resolution")
-        source = replace(source, only_rounding=count == 1)
+        clean = part.clean.to_numpy()
         points.append(
             Daily(
                 day=int(part.day.iloc[0]),
                 time=float(part.time.to_numpy() @ clean / clean.sum() / DAY),
-                ratio=uncertain(ratio, u if u > 1e-12 else 0.0, source),
+                ratio=_ratio_of_sums(part, ordered=ordered),
                 cleaned_at=float(cleaned_at[part.cleanings.iloc[0]]),
                 rained_at=float(rained_at[part.rains.iloc[0]]),
                 step=float(part.rounding.mean()) / ROUNDING,
-                readings=count,
+                readings=len(part),
             )
         )
     return points
+
+
+def _ratio_of_sums(rows: pd.DataFrame, *, ordered: bool) -> UFloat:
+    """With the uncertainty that the rows' scatter gives; and their wander, if they are `ordered`."""
+    soiled, clean, count = rows.soiled.to_numpy(), rows.clean.to_numpy(), len(rows)
+    ratio, rounding = soiled.sum() / clean.sum(), float(rows.rounding.mean())
+    misfits = (soiled - ratio * clean) / clean.mean()
+    scatter = math.sqrt(misfits @ misfits / max(count - 1, 1) / count)
+    least = rounding
+    if np.ptp(soiled / clean):  # else the readings share one error of rounding
+        least /= math.sqrt(count)
+    u, source = noise_or_scatter(least, scatter, count - 1, "resolution")
+    if u <= 1e-12:
+        return float(ratio)
+    if ordered and (wander := wander_in(np.ones((count, 1)), misfits, u * count**0.5, rounding)):
+        return ratio + fit_errors({source.name: floats([[u**2]])}, source, wander)[0]
+    return uncertain(ratio, u, replace(source, only_rounding=count == 1))

@@ -6,10 +6,17 @@ from uncertainties import UFloat, nominal_value, umath
 from dustbench.analysis.framework.assumptions import RESOLVED, Assumption, is_coarse
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import Daily
-from dustbench.analysis.outdoors.intervals import SoilingInterval, Start
+from dustbench.analysis.outdoors.intervals import SoilingInterval, Start, trend_line
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import is_exponential
-from dustbench.calibration.uncertainty import ROUNDING, is_clear_of_zero, margin, uncertain
+from dustbench.calibration.uncertainty import (
+    ROUNDING,
+    is_clear_of_zero,
+    margin,
+    uncertain,
+    wander_of,
+)
+from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats
 
@@ -40,13 +47,13 @@ def add_forecast(
         why = "A soiling rate needs three days without a cleaning."
     else:
         why = "No cleaning is forecast, since the ratio is not falling."
-        level, slope = _present_line(run, analysis, trend, recent[-1])
+        level, slope = _present_line(run, analysis, intervals, trend, recent[-1])
         rate = -100 * slope
         forecast = _due_day(run, analysis, intervals, recent[-1], level=level, slope=slope)
     if forecast is not None:
         days_left = forecast - (now - intervals[-1].since)
     analysis.add("soiling_rate", rate, "%/day", why)
-    analysis.add("forecast_day", forecast, "day", why)
+    analysis.add("forecast_day", forecast, "day", why, within=NOT_NEGATIVE)
     analysis.add("days_to_cleaning", days_left, "day", why)
     if intervals:
         latest = intervals[-1].points[-1]
@@ -63,14 +70,18 @@ def _latest_with_rate(intervals: list[SoilingInterval]) -> SoilingInterval | Non
 
 
 def _present_line(
-    run: Run, analysis: Analysis, trend: SoilingInterval, latest: SoilingInterval
+    run: Run,
+    analysis: Analysis,
+    intervals: list[SoilingInterval],
+    trend: SoilingInterval,
+    latest: SoilingInterval,
 ) -> tuple[UFloat, UFloat]:
     """The level and the slope of the line that the ratio follows in the `latest` days.
 
     The slope is that of the `trend`, which is of an earlier soiling interval if the latest is too short.
     """
     exponential = is_exponential(run)
-    level, slope = trend.line(exponential=exponential).coefficients
+    level, slope = trend_line(intervals, trend, exponential=exponential)
     analysis.did(
         f"The rate is that of the {run.text('trend')} through days {trend.points[0].day} to "
         f"{trend.points[-1].day}."
@@ -100,7 +111,7 @@ def _due_day(
     exponential = is_exponential(run)
     threshold = (run.number("cleaning_threshold") or 100) / 100
     forecast = None
-    if nominal_value(slope) < 0 and is_clear_of_zero(slope, 2):
+    if nominal_value(slope) < 0 and is_clear_of_zero(slope - wander_of(slope), 2):
         forecast = _reaching(threshold, level, slope, exponential=exponential)
     if forecast is None or nominal_value(forecast) < latest.ages[0]:
         crossed = _crossing(intervals, threshold, analysis, exponential=exponential)
@@ -174,7 +185,7 @@ def _day_between(
     """Where a line through the `near` days crosses; or midway, if that line tells no more."""
     u = ROUNDING * (latest - earliest)
     midway = uncertain((earliest + latest) / 2, u, "time between readings")
-    level, slope = near.line(exponential=exponential).coefficients
+    level, slope = near.line(exponential=exponential, ordered=True).coefficients
     if nominal_value(slope) >= 0:
         return midway
     day = _reaching(threshold, level, slope, exponential=exponential)

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import fdtrc, stdtrit
 from uncertainties import UFloat, nominal_value, std_dev, umath
 
@@ -17,7 +18,7 @@ from dustbench.analysis.framework.assumptions import (
     wanders,
 )
 from dustbench.analysis.framework.results import Analysis
-from dustbench.analysis.outdoors.daily import Daily
+from dustbench.analysis.outdoors.daily import FEWEST_DAYS, Daily
 from dustbench.analysis.outdoors.sensors import LONG_GAP
 from dustbench.calibration.uncertainty import (
     MAD_TO_SD,
@@ -28,11 +29,13 @@ from dustbench.calibration.uncertainty import (
     noise_or_scatter,
     plain_values,
     uncertain,
+    wander_of,
 )
+from dustbench.calibration.wander import find_wander
 from dustbench.physics.arrays import Floats, floats
 
-FEWEST_DAYS = 3
 _FALSE_RAINS = 0.02  # the chance of finding one in a record that has none
+_MEMORY = 90  # ratios before the latest trend, that tell how it may wander
 _SIDE = 15  # days before and after a rise, that help to judge it
 
 RAIN_CONFIRMED = Assumption(
@@ -71,9 +74,13 @@ class SoilingInterval:
     def values(self, *, exponential: bool) -> list[UFloat]:
         return [umath.log(p.ratio) if exponential else p.ratio for p in self.points]
 
-    def line(self, *, exponential: bool) -> LinearFit:
-        """The ratio, or its logarithm, at the interval's start; and its change a day."""
-        return fit_linear(line_through(self.ages), self.values(exponential=exponential))
+    def line(self, *, exponential: bool, ordered: bool = False) -> LinearFit:
+        """The ratio, or its logarithm, at the interval's start; and its change a day.
+
+        A line whose uncertainty goes into a result must be `ordered`, to allow for wander.
+        """
+        values = self.values(exponential=exponential)
+        return fit_linear(line_through(self.ages), values, ordered=ordered)
 
     def last(self, days: float) -> "SoilingInterval":
         """Its last `days`, or as many more as a rate needs."""
@@ -152,11 +159,29 @@ def find_rises(
     steps, found, least = surprises(t, y), set[int](), _limit(len(t)) * noise
     likely = np.flatnonzero((steps > 2 * noise) & (np.diff(y) > 0))
     candidates = [n + 1 for n in likely[np.argsort(-steps[likely])].tolist()]
-    for place in 2 * [n for n in candidates if n not in known | skipped]:
-        is_plain = steps[place - 1] > least * math.sqrt(2)
-        if is_plain or is_step(t, y, place, known | found, least=least):
+    candidates = [n for n in candidates if n not in known | skipped]
+    plain = {n for n in candidates if steps[n - 1] > least * math.sqrt(2)}
+    for place in 2 * candidates:
+        if place in plain or is_step(t, y, place, known | found, least=least):
             found.add(place)
-    return found
+    if found == plain:
+        return found
+    # Wander parts two lines too, though it makes no plain jump from one day to the next.
+    breaks = known | found
+    widening = _widening(t, y, sorted(breaks | set(gap_ends(t))), noise)
+    return plain | {n for n in found if is_step(t, y, n, breaks, least=least * widening[n])}
+
+
+def _widening(t: Floats, y: Floats, breaks: list[int], noise: float) -> dict[int, float]:
+    """For the step between parallel lines at each break: how many times wander widens its error."""
+    steps = np.arange(len(t))[:, None] >= breaks
+    design = np.column_stack((steps, line_through(t)))
+    weights = np.linalg.pinv(design)
+    wander = find_wander(design, y - design @ (weights @ y), noise)
+    if wander is None or wander.chance > _FALSE_RAINS:
+        return dict.fromkeys(breaks, 1.0)
+    excess = np.diag(wander.covariance) / (noise**2 * np.sum(weights**2, axis=1))
+    return {place: math.sqrt(1 + excess[column]) for column, place in enumerate(breaks)}
 
 
 def is_step(t: Floats, y: Floats, place: int, breaks: set[int], *, least: float) -> bool:
@@ -182,7 +207,32 @@ def common_fit(intervals: list[SoilingInterval], *, exponential: bool) -> Linear
         return None
     which = np.repeat(np.arange(len(used)), [len(interval.points) for interval in used])
     design = np.column_stack((np.concatenate([s.ages for s in used]), np.eye(len(used))[which]))
-    return fit_linear(design, [v for s in used for v in s.values(exponential=exponential)])
+    values = [value for interval in used for value in interval.values(exponential=exponential)]
+    return fit_linear(design, values, ordered=True)
+
+
+def trend_line(
+    intervals: list[SoilingInterval], trend: SoilingInterval, *, exponential: bool
+) -> list[UFloat]:
+    """The level and the slope of the `trend`, which is the last days of one of the `intervals`.
+
+    Those are too few to show whether the ratios wander, so the days before are asked too. They
+    get lines of their own, and change only the uncertainty.
+    """
+    before = [
+        point for each in intervals for point in each.points if point.time < trend.points[0].time
+    ]
+    times = {point.time for point in before[-_MEMORY:]}
+    parts = [
+        replace(each, points=[p for p in each.points if p.time in times]) for each in intervals
+    ]
+    parts = [*(part for part in parts if part.has_rate), trend]
+    design = block_diag(*(line_through(part.ages) for part in parts))
+    values = [value for part in parts for value in part.values(exponential=exponential)]
+    level, slope = fit_linear(design, values, ordered=True).coefficients[-2:]
+    if std_dev(wander_of(slope)) > 0:
+        return [level, slope]
+    return trend.line(exponential=exponential).coefficients
 
 
 def with_scatter(

@@ -37,7 +37,9 @@ from dustbench.calibration.uncertainty import (
     is_clear_of_zero,
     line_through,
     plain_values,
+    wander_of,
 )
+from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats
 
@@ -93,13 +95,18 @@ def analyze(run: Run) -> Analysis:
     sun = totals(rows, "irradiance", extra)
     energy = _daily_energy(run, rows, extra)
 
-    analysis.add("soiling_ratio", 100 * ratios[-1] if points else None, "%", NO_RATIO)
+    analysis.add(
+        "soiling_ratio", 100 * ratios[-1] if points else None, "%", NO_RATIO, within=NOT_NEGATIVE
+    )
     _check_level(run, points, intervals, common, extra)
     trend = add_forecast(run, analysis, scattered, rows.time.max() / DAY, NO_RATIO)
     if points:
         check_overdue(run, analysis, points[-1], washes.cleanings)
     weighted = _weighted_ratio(rows, sun, points, ratios, analysis)
-    analysis.add("weighted_soiling_ratio", weighted, "%", NO_LIGHT if points else NO_RATIO)
+    if weighted is not None and common:
+        weighted += _wander_of_mean(intervals, common)
+    why = NO_LIGHT if points else NO_RATIO
+    analysis.add("weighted_soiling_ratio", weighted, "%", why, within=NOT_NEGATIVE)
     if common:
         analysis.add("mean_soiling_rate", -100 * common.coefficients[0], "%/day")
         _check_mean_rate(points, intervals, common, extra, exponential=exponential)
@@ -192,7 +199,7 @@ def _add_daily_ratios(analysis: Analysis, points: list[Daily], ratios: list[UFlo
     # A cleaning parts its day in two, and the later part stands for the day.
     by_day = {point.day: ratio for point, ratio in zip(points, ratios, strict=True)}
     for day, ratio in list(by_day.items())[-MOST_DAILY_RESULTS:]:
-        analysis.add(f"soiling_ratio.{day}", 100 * ratio, "%")
+        analysis.add(f"soiling_ratio.{day}", 100 * ratio, "%", within=NOT_NEGATIVE)
 
 
 def _daily_plots(
@@ -234,6 +241,17 @@ def _weighted_ratio(
     return sum(share * ratio for share, ratio in zip(shares, ratios, strict=True))
 
 
+def _wander_of_mean(intervals: list[SoilingInterval], common: LinearFit) -> UFloat | float:
+    """What wander adds to the error of the days' mean ratio, in points: as to that of their lines."""
+    slope, *levels = common.coefficients
+    fitted = [interval for interval in intervals if interval.has_rate]
+    total = sum(
+        len(interval.points) * level + float(interval.ages.sum()) * slope
+        for interval, level in zip(fitted, levels, strict=True)
+    )
+    return 100 * wander_of(total) / len(common.residuals)
+
+
 def _add_intervals(
     analysis: Analysis, intervals: list[SoilingInterval], *, exponential: bool
 ) -> None:
@@ -241,7 +259,7 @@ def _add_intervals(
     for number, interval in enumerate(intervals, 1):
         if not interval.has_rate:
             continue
-        line = interval.line(exponential=exponential)
+        line = interval.line(exponential=exponential, ordered=True)
         y = plain_values(interval.values(exponential=exponential))
         analysis.add(f"spell_rate.{number}", -100 * line.coefficients[1], "%/day")
         analysis.add(f"spell_start.{number}", interval.points[0].day, "day")

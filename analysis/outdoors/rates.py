@@ -48,7 +48,9 @@ FRACTION = 1.5  # no larger optical reading is one
 
 def fit_days(days: ArrayLike, values: list[UFloat]) -> LinearFit | None:
     """A straight line, whose second coefficient is the change a day. None for a single day."""
-    return fit_linear(line_through(days), values) if len(np.unique(floats(days))) > 1 else None
+    if len(np.unique(floats(days))) < 2:
+        return None
+    return fit_linear(line_through(days), values, ordered=True)
 
 
 def _gains(days: Floats, values: list[UFloat]) -> float:

@@ -10,9 +10,8 @@ from uncertainties import nominal_value
 
 from dustbench.analysis.framework.assumptions import Assumption
 from dustbench.analysis.framework.results import Analysis
-from dustbench.analysis.outdoors.daily import Daily, Washes, daily_ratios
+from dustbench.analysis.outdoors.daily import FEWEST_DAYS, Daily, Washes, daily_ratios
 from dustbench.analysis.outdoors.intervals import (
-    FEWEST_DAYS,
     find_rises,
     gap_ends,
     is_step,
