@@ -36,7 +36,6 @@ from dustbench.calibration.uncertainty import (
     resolution_of,
     wander_of,
 )
-from dustbench.calibration.wander import FEWEST_READINGS
 from dustbench.data.errors import InputError, unknown
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity, Text
@@ -157,15 +156,13 @@ def _coupons(run: Run, table: pd.DataFrame, quantity: str, analysis: Analysis) -
             )
     if quantity != "mass":
         check_scale(rows.value, f"the {quantity} of " + rows.coupon, analysis)
-    # A longer record shows its wander to the fit itself.
-    short = [coupon for coupon in coupons if len(coupon.days) < FEWEST_READINGS]
-    if sum(odds_of_uneven_gains(coupon.days, coupon.values) for coupon in short) <= 0:
+    if sum(odds_of_uneven_gains(coupon.days, coupon.values) for coupon in coupons) <= 0:
         return coupons
     analysis.did(
         f"The changes in {quantity} vary from visit to visit, so the uncertainty of each coupon's "
         "rate is that of a random walk."
     )
-    return [replace(coupon, uneven=len(coupon.days) < FEWEST_READINGS) for coupon in coupons]
+    return [replace(coupon, uneven=True) for coupon in coupons]
 
 
 def _mean(values: Iterable[UFloat | None], factor: float = 1.0) -> UFloat | None:

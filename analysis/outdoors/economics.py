@@ -13,7 +13,7 @@ from dustbench.analysis.framework.assumptions import Assumption
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.intervals import SoilingInterval, Start
 from dustbench.analysis.outdoors.sensors import share_of_best
-from dustbench.analysis.outdoors.soiling import is_exponential
+from dustbench.analysis.outdoors.soiling import TOTALS_STEP, is_exponential
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats, floats
@@ -160,7 +160,7 @@ def add_revenue(
         "threshold": economics.revenue(threshold=(run.number("cleaning_threshold") or 0) / 100),
     }
     for name, revenue in revenues.items():
-        analysis.add(f"revenue.{name}", revenue)
+        analysis.add(f"revenue.{name}", revenue, step=TOTALS_STEP * price * float(energies.sum()))
     analysis.did(
         "Each schedule's revenue replays the soiling and the rain that were measured, at "
         f"{run.text('price')} a kWh and {run.text('cleaning_cost')} a cleaning. The best interval "

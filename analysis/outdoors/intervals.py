@@ -35,6 +35,7 @@ from dustbench.calibration.wander import find_wander
 from dustbench.physics.arrays import Floats, floats
 
 _FALSE_RAINS = 0.02  # the chance of finding one in a record that has none
+_SENSORS_WANDER = 0.005  # of the ratio; a slow misfit beyond this is taken to be real dust
 _MEMORY = 90  # ratios before the latest trend, that tell how it may wander
 _SIDE = 15  # days before and after a rise, that help to judge it
 
@@ -243,7 +244,7 @@ def with_scatter(
     A day keeps its own uncertainty if that is larger, or if the readings' noise explains the scatter.
     """
     scatter = common.scatter
-    if wanders(common.residuals):  # the dust's own course is no error of a day's ratio
+    if wanders(common.residuals, _SENSORS_WANDER):  # the dust's course is no error of a day's ratio
         scatter = min(scatter, math.sqrt(np.mean(np.diff(common.residuals, 2) ** 2) / 6))
     u, source = noise_or_scatter(common.floor, scatter, common.dof, "scatter")
     within = sum(p.readings - 1 for interval in intervals for p in interval.points)

@@ -29,7 +29,7 @@ from dustbench.analysis.outdoors.intervals import (
 )
 from dustbench.analysis.outdoors.light_rain import hides_rain
 from dustbench.analysis.outdoors.sensors import DAY
-from dustbench.analysis.outdoors.soiling import LOG, Signal, is_exponential
+from dustbench.analysis.outdoors.soiling import LOG, TOTALS_STEP, Signal, is_exponential
 from dustbench.analysis.outdoors.washes import sift_washes
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
@@ -46,6 +46,7 @@ from dustbench.physics.arrays import Floats
 MOST_DAILY_RESULTS = 400
 NO_RATIO = "The soiling ratio is undefined: no row has good light and the power of both modules."
 MISMATCH = 0.02  # how far from 1 the ratio of two clean modules may be
+NO_POWER = "The energy needs the soiled module's power in W."
 NO_SUN = "There is no irradiance to add up."
 NO_LIGHT = "There is no irradiance to weight the ratio by."
 
@@ -111,7 +112,8 @@ def analyze(run: Run) -> Analysis:
         analysis.add("mean_soiling_rate", -100 * common.coefficients[0], "%/day")
         _check_mean_rate(points, intervals, common, extra, exponential=exponential)
     analysis.checked |= extra.checked
-    _add_totals(analysis, sun, energy)
+    _add_total(analysis, "peak_sun_hours", sun, "h", NO_SUN)
+    _add_total(analysis, "energy", energy, "kWh", NO_POWER)
     _add_counts(analysis, washes, intervals)
     analysis.plots = _daily_plots(run, scattered, trend, sun)
     if energy is not None and common:
@@ -183,10 +185,11 @@ def _check_mean_rate(
     )
 
 
-def _add_totals(analysis: Analysis, sun: Floats | None, energy: Floats | None) -> None:
-    analysis.add("peak_sun_hours", None if sun is None else sun.sum(), "h", NO_SUN)
-    no_power = "The energy needs the soiled module's power in W."
-    analysis.add("energy", None if energy is None else energy.sum(), "kWh", no_power)
+def _add_total(analysis: Analysis, name: str, days: Floats | None, unit: str, why: str) -> None:
+    if days is None:
+        analysis.add(name, None, unit, why)
+    else:
+        analysis.add(name, days.sum(), unit, step=TOTALS_STEP * float(days.sum()))
 
 
 def _add_counts(analysis: Analysis, washes: Washes, intervals: list[SoilingInterval]) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from uncertainties import UFloat, nominal_value
+from uncertainties import UFloat, nominal_value, std_dev
 
 from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
@@ -26,6 +26,7 @@ from dustbench.calibration.uncertainty import (
     margin,
     plain_values,
     uncertain,
+    wander_of,
 )
 from dustbench.physics.arrays import Floats, floats
 
@@ -74,12 +75,16 @@ def odds_of_uneven_gains(days: Floats, values: list[UFloat]) -> float:
 
 
 def error_of_uneven_gains(days: Floats, values: list[UFloat], fit: LinearFit) -> UFloat | float:
-    """What a random walk adds to the error of the slope of `fit`, at zero."""
+    """What a random walk adds to the error of the slope of `fit`, at zero.
+
+    Dust that has settled stays, so this goes beyond wander, which comes back to the line.
+    """
     if not fit.dof or not np.diff(days).all():
         return 0.0
     weights = np.linalg.pinv(line_through(days))[1]
     walk = _gains(days, values) * np.cumsum(weights)[:-1] ** 2 @ np.diff(days)
-    more = max(walk - fit.scatter**2 * weights @ weights, 0.0)
+    allowed = fit.scatter**2 * weights @ weights + std_dev(wander_of(fit.coefficients[1])) ** 2
+    more = max(walk - allowed, 0.0)
     return uncertain(0.0, math.sqrt(more), Source("uneven gains", fit.dof, random=True))
 
 

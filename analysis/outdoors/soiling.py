@@ -47,6 +47,7 @@ REFERENCE_CLEANINGS = Stream("reference_cleanings", ())
 RAIN = Stream("rain", (Column("rain", "mm"),))
 """What fell since the row before."""
 JUST_BEFORE = 1e-3  # s; a cleaning or a rain comes this long before the row that tells of it
+TOTALS_STEP = 1e-3  # of a total of sun, energy or money; no meter bears more digits
 STEADY = 0.02
 PLAUSIBLE_CELSIUS = (-50.0, 110.0)
 

@@ -189,7 +189,7 @@ def _rains(run: Run, rows: pd.DataFrame, cleanings: Floats, analysis: Analysis) 
     if gauge.empty:
         return floats([])
     events = rain_events(gauge, run.number("rain_threshold") or 0.0)
-    analysis.add("rainfall", gauge.rain.sum(), "mm")
+    analysis.add("rainfall", gauge.rain.sum(), "mm", step=0.1)
     analysis.add("rain_events", len(events))
     times = np.unique(floats(events)) - JUST_BEFORE
     record = Record.parted_at(np.union1d(times, cleanings), rows)
