@@ -176,7 +176,7 @@ def find_rises(
 def _widening(t: Floats, y: Floats, breaks: list[int], noise: float) -> dict[int, float]:
     """For the step between parallel lines at each break: how many times wander widens its error."""
     steps = np.arange(len(t))[:, None] >= breaks
-    design = np.column_stack((steps, line_through(t)))
+    design = floats(np.column_stack((steps, line_through(t))))
     weights = np.linalg.pinv(design)
     wander = find_wander(design, y - design @ (weights @ y), noise)
     if wander is None or wander.chance > _FALSE_RAINS:

@@ -58,6 +58,8 @@ def _is_running_total(read: pd.DataFrame) -> bool:
     resets = read.time[_is_reset(read)]
     if resets.empty:
         return bool(is_held.any())
+    if len(resets) > 1 and read.rain[resets.index].median() > 0:
+        return False  # most totals start again from nothing
     usual_wait = read.time.diff().median()
     if held_for > len(resets) * max(DAY, 3 * usual_wait):
         return True

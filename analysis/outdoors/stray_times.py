@@ -14,8 +14,9 @@ _FEW = 0.1  # of the rows
 def is_stray(seconds: Floats) -> NDArray[np.bool_]:
     """Find the stamps that lie apart from the record.
 
-    Those are all that five empty years part from most rows. So are a few rows within one day that
-    long gaps part from the rest, if they stand out of order or are most of a year away.
+    Those are all that five empty years part from most rows, and a lone row that is days from both
+    its neighbours. So are a few rows within one day that long gaps part from the rest, if they
+    stand out of order or are most of a year away.
 
     Args:
         seconds: Each row's time, in the order of the file.
@@ -29,6 +30,7 @@ def is_stray(seconds: Floats) -> NDArray[np.bool_]:
     usual = max(float(np.median(np.diff(times))), DAY)
     ages = _groups(seconds, gap=max(_OTHER_AGE, LONG_GAP * usual))
     stray: NDArray[np.bool_] = ages != np.bincount(ages).argmax()
+    stray |= _is_lone_jump(seconds, gap=LONG_GAP * usual)
 
     groups = _groups(seconds, gap=LONG_GAP * usual)
     brief = [group for group in np.unique(groups[~stray]) if np.ptp(seconds[groups == group]) < DAY]
@@ -44,6 +46,15 @@ def is_stray(seconds: Floats) -> NDArray[np.bool_]:
         is_out_of_order = ((ahead > 0) != (row > np.flatnonzero(sound))).any()
         stray[row] = is_out_of_order or np.abs(ahead).min() > _WRONG_YEAR
     return stray
+
+
+def _is_lone_jump(seconds: Floats, *, gap: float) -> NDArray[np.bool_]:
+    """Where the time of a log that is otherwise in order jumps by over `gap`, and straight back."""
+    steps, jumps = np.diff(seconds), np.zeros(len(seconds), bool)
+    if (steps < 0).mean() <= _FEW:
+        is_long = np.abs(steps) > gap
+        jumps[1:-1] = is_long[:-1] & is_long[1:] & (np.abs(steps[:-1] + steps[1:]) <= gap)
+    return jumps
 
 
 def _groups(seconds: Floats, *, gap: float) -> NDArray[np.intp]:

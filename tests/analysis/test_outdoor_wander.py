@@ -37,6 +37,13 @@ def pv_days(random, count, correlation):
     return run_of("pv-log", {soiling.RATIOS: rows}, pv_log.IMPORTER), truth
 
 
+def pv_with_rains(random, count, correlation):
+    days = np.arange(count)
+    ratios = 100 - 0.3 * (days % 10) + 0.1 * wandering(random, count, correlation)
+    run = run_of("pv-log", {soiling.RATIOS: {"time": DAY * days, "ratio": ratios}}, pv_log.IMPORTER)
+    return run, dict.fromkeys(("mean_soiling_rate", "soiling_rate"), 0.3)
+
+
 def pv_one_day(random, count, correlation):
     ratio = 0.97 + 0.003 * wandering(random, count, correlation)
     rows = {"time": 60.0 * np.arange(count), "irradiance": 900.0, "power": 270 * ratio}
@@ -67,7 +74,7 @@ def coupons(random, count, correlation):
     return run_of("coupon-exposure", {coupon_exposure.VISITS: rows}, importer), truth
 
 
-MAKERS = pytest.mark.parametrize("make", [pv_days, pv_one_day, mirror, coupons])
+MAKERS = pytest.mark.parametrize("make", [pv_days, pv_with_rains, pv_one_day, mirror, coupons])
 
 
 def tried(make, count, correlation, tries):
@@ -129,3 +136,10 @@ def test_wander_widens_each_mean_and_fit_and_is_warned_of(make):
         del truths["soiling_ratio"]
     for name in truths:
         assert "wander" in found.budgets[name], name
+
+
+@pytest.mark.slow
+@pytest.mark.computing
+def test_wander_is_seldom_taken_for_rain():
+    runs = [pv_days(np.random.default_rng(seed), 100, 0.7)[0] for seed in range(12)]
+    assert sum(analyze(run).results["cleanings_found"].value for run in runs) <= 1

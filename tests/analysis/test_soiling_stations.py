@@ -299,6 +299,12 @@ def test_a_rain_column_of_words_is_named_and_left_out(tmp_path):
     assert preview.warnings == ["Column 'rain' cannot be read as mm of rain, so it is not used."]
 
 
+def test_steady_drizzle_is_no_running_total(analysed):
+    rows = station(20, each_day=2)[1::2]
+    found = analysed(rows.assign(rain=1.5 + 10 * at(rows, (4.5, 12.5))))
+    assert found.value("rainfall") == 50
+
+
 def test_a_rain_adds_up_across_midnight_but_not_across_a_dry_day():
     hours, mm = np.array([22, 23, 25, 27, 60, 90]), [0.4, 0.3, 0.3, 0.2, 0.6, 0.6]
     events = rain.rain_events(pd.DataFrame({"time": 3600.0 * hours, "rain": mm}), threshold=1)
@@ -380,8 +386,14 @@ def test_stray_stamps_are_found_in_any_record_and_outages_are_not():
         assert np.flatnonzero(stray_times.is_stray(seconds)).tolist() == [row]
 
 
-def test_a_wrong_month_and_a_clock_that_was_reset_for_days_are_stray():
+def test_a_wrong_day_or_month_and_a_clock_that_was_reset_for_days_are_stray():
     seconds = 3600.0 * np.arange(480)
-    seconds[100] += 60 * DAY
+    seconds[100:102] += 60 * DAY
+    seconds[300] -= 10 * DAY
     seconds[400:] -= 25 * 365 * DAY
-    assert np.flatnonzero(stray_times.is_stray(seconds)).tolist() == [100, *range(400, 480)]
+    assert np.flatnonzero(stray_times.is_stray(seconds)).tolist() == [
+        100,
+        101,
+        300,
+        *range(400, 480),
+    ]
