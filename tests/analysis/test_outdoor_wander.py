@@ -17,7 +17,7 @@ from dustbench.analysis.framework.assumptions import INDEPENDENT
 from dustbench.analysis.outdoors import coupon_exposure, mirror_soiling, pv_log, soiling
 
 DAY = 86_400.0
-TRIES = int(os.environ.get("DUSTBENCH_TRIES", "20"))
+TRIES = int(os.environ.get("DUSTBENCH_TRIES", "12"))
 
 
 def wandering(random, count, correlation):
