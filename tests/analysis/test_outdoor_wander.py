@@ -141,5 +141,10 @@ def test_wander_widens_each_mean_and_fit_and_is_warned_of(make):
 @pytest.mark.slow
 @pytest.mark.computing
 def test_wander_is_seldom_taken_for_rain():
-    runs = [pv_days(np.random.default_rng(seed), 100, 0.7)[0] for seed in range(12)]
-    assert sum(analyze(run).results["cleanings_found"].value for run in runs) <= 1
+    days, rains = np.arange(300), 0
+    for seed in range(8):
+        ratios = 100 - 0.01 * days + 0.3 * wandering(np.random.default_rng(seed), len(days), 0.7)
+        rows = {"time": DAY * days, "ratio": ratios}
+        found = analyze(run_of("pv-log", {soiling.RATIOS: rows}, pv_log.IMPORTER))
+        rains += found.results["cleanings_found"].value
+    assert rains <= 1

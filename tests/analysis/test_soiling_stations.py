@@ -226,6 +226,8 @@ def test_a_reference_that_soils_counts_only_after_its_washes(analysed, header):
     found = analysed(rows.assign(**{header: at(rows, washes)}))
     assert found.value("mean_soiling_rate") == RATE
     assert found.value("soiling_ratio") == pytest.approx(100 - 0.3 * 16.25, abs=0.15)
+    days = [name.partition(".")[2] for name in found.results if name.startswith("soiling_ratio.")]
+    assert days == ["1", "5", "9", "13", "17"]
     assert "the reference soils too" in found.said
 
 
@@ -297,6 +299,11 @@ def test_a_rain_column_of_words_is_named_and_left_out(tmp_path):
     preview = preview_import("pv-log", tmp_path / "log.csv")
     assert preview.refusal == ""
     assert preview.warnings == ["Column 'rain' cannot be read as mm of rain, so it is not used."]
+
+
+def test_a_total_may_be_reset_while_it_rains(analysed):
+    rows = station(1)[:6].assign(rain=[20, 23, 22.9, 2, 3, 3])
+    assert analysed(rows, rain_gauge="total").value("rainfall") == 6
 
 
 def test_steady_drizzle_is_no_running_total(analysed):
