@@ -25,9 +25,10 @@ from dustbench.calibration.uncertainty import (
     fit_errors,
     noise_or_scatter,
     resolution_of,
+    shows_noise,
     uncertain,
-    wander_in,
 )
+from dustbench.calibration.wander import find_wander
 from dustbench.data.model import Setting
 from dustbench.data.run import Run
 from dustbench.data.units import pretty
@@ -312,6 +313,9 @@ def _ratio_of_sums(rows: pd.DataFrame, *, ordered: bool) -> UFloat:
     u, source = noise_or_scatter(least, scatter, count - 1, "resolution")
     if u <= 1e-12:
         return float(ratio)
-    if ordered and (wander := wander_in(np.ones((count, 1)), misfits, u * count**0.5, rounding)):
+    wander = None
+    if ordered and shows_noise(misfits, rounding):
+        wander = find_wander(np.ones((count, 1)), misfits, u * math.sqrt(count))
+    if wander is not None:
         return ratio + fit_errors({source.name: floats([[u**2]])}, source, wander)[0]
     return uncertain(ratio, u, replace(source, only_rounding=count == 1))
