@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from dustbench.calibration.uncertainty import WANDER, Source
 
-FALSE_WARNINGS = 0.03
+FALSE_WARNINGS = 0.025
 """The chance that an analysis of independent readings is warned of wander, however many series."""
 _NOTABLE = 0.3  # of a result's variance; that widens its interval by a fifth
 

@@ -66,7 +66,7 @@ def under_wander(make, size, correlation, count):
     for seed in range(count):
         run, truths = make(Wandering([seed, size], correlation), size, Fault.NONE)
         analysis = analyze(run)
-        warned += not analysis.checked[INDEPENDENT]
+        warned += analysis.checked.get(INDEPENDENT) is False
         for name, truth in truths.items():
             low, high = analysis.results[name].interval or (truth, truth)
             missed[name] += not low <= truth <= high
