@@ -83,7 +83,7 @@ def _beyond_the_steps(run: Run, top: float) -> dict[str, float]:
 def _add_maxima(run: Run, analysis: Analysis, means: dict[str, list[UFloat]]) -> None:
     top = 1e3 * max(plain_values(means["voltage"]), default=0.0)
     beyond = _beyond_the_steps(run, top)
-    why = "No current was read, so there are no results."
+    why = "No current was read at any step."
     for name, unit in UNITS.items():
         value = max(means[name], key=nominal_value, default=None)
         step = None

@@ -1,11 +1,12 @@
 """Intervals, digits and warnings that say no more than the data do."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
-from benches import virtual
+from benches import twin, virtual
 from made_up import run_of
 from scipy import stats
 from uncertainties import ufloat
@@ -17,6 +18,8 @@ from dustbench.analysis.plotting.plots import Axis, overlay
 from dustbench.analysis.reports.export import export
 from dustbench.data import Result
 from dustbench.data.results import PERCENTAGE, rounded
+from dustbench.instruments.clock import VirtualClock
+from dustbench.instruments.virtual.rig import VirtualRig
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 SAMPLES = Path(__file__).parents[1] / "samples" / "results"
@@ -81,6 +84,25 @@ def test_a_mean_mass_and_charge_include_their_scatter(tmp_path):
     for name, values in (("mass", [53.9, 43.3, 36.4]), ("charge", [44.4, 34.1, 30.5])):
         students = stats.ttest_1samp(values, 0).confidence_interval()
         assert run.results[name].interval == pytest.approx(tuple(students), rel=1e-4)
+
+
+def test_the_mean_charge_is_less_the_blank_and_as_uncertain_as_both(imported):
+    rows = "eds,44.4,53.9\neds,34.1,43.3\neds,30.5,36.4\nblank,2.1,\nblank,8.3,\nblank,4.9,\n"
+    charge = imported("charge-to-mass", f"condition,charge (nC),mass (mg)\n{rows}").results[
+        "charge"
+    ]
+    welch = stats.ttest_ind([44.4, 34.1, 30.5], [2.1, 8.3, 4.9], equal_var=False)
+    assert charge.interval == pytest.approx(tuple(welch.confidence_interval()), rel=1e-3)
+
+
+def test_a_reading_whose_samples_creep_is_less_sure_than_their_number_suggests(monkeypatch):
+    bench = VirtualRig(VirtualClock()).bench
+    bench.open(["reflectometer"])
+    meter = bench.roles["reflectometer"]
+    creep = itertools.count(3.0, 0.01)
+    monkeypatch.setattr(meter, "read", lambda: next(creep))
+    reading = meter.average()
+    assert reading.u > 2 * stats.sem(reading.samples)
 
 
 def test_an_undefined_ratio_has_the_reason_of_its_own_condition(imported):
@@ -155,6 +177,14 @@ def test_a_tripped_sweep_gives_the_voltage_that_was_on(tmp_path):
     assert done["max_voltage"].value == pytest.approx(8, rel=0.01)
     assert done["max_current"].value > done.run.streams["sweep"].current.max()
     assert "ended at 8 kV" in done.warnings
+
+
+def test_a_tripped_sweep_with_no_readback_gives_the_set_point_that_was_on(tmp_path):
+    settings = {"voltages": [6000, 8000], "dwell": 20}
+    config = twin({"hv": "manual"})
+    done = virtual(tmp_path, "hv-sweep", faults=["door-open@55"], config=config, **settings)
+    assert done.run.streams["sweep"].setpoint.max() == 6000
+    assert done["max_voltage"].value == 8
 
 
 def test_the_workbook_gives_both_uncertainties(tmp_path):
