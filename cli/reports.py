@@ -52,6 +52,10 @@ def compare(
     difference: Annotated[
         str | None, typer.Option(metavar="SIZE", help="Say how many repeats would show this.")
     ] = None,
+    best: Annotated[
+        str | None,
+        typer.Option(metavar="highest|lowest", help="Which is better. Default: by the result."),
+    ] = None,
     to: Annotated[
         Path | None,
         typer.Option(metavar="FILE.html", help="Or .svg, .pdf or .png, for the figure."),
@@ -63,7 +67,7 @@ def compare(
     from dustbench.analysis.studies import comparing
     from dustbench.cli.output import print_comparison, print_json
 
-    found = comparing.compare(runs, result, by, difference=difference)
+    found = comparing.compare(runs, result, by, difference=difference, best=best)
     files = [] if to is None else write_comparison(found, to)
     if as_json:
         print_json(found.to_json() | {"files": [str(path.resolve()) for path in files]})

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,12 +11,29 @@ from statsmodels.stats.multitest import multipletests
 
 from dustbench.analysis.framework.experiments import analyze_or_explain
 from dustbench.analysis.runs.labels import level_order, setting_of
-from dustbench.analysis.studies import design, wording
-from dustbench.analysis.studies.anova import ALPHA, Layout, codes_of, repeats_needed, terms_of
+from dustbench.analysis.studies import design, methods, ranking, wording
+from dustbench.analysis.studies.anova import (
+    Layout,
+    by_bonferroni,
+    by_tukey,
+    repeats_needed,
+    terms_of,
+)
 from dustbench.analysis.studies.cautions import cautions
-from dustbench.analysis.studies.comparison import Comparison, Difference, Effect, Group, Repeats
+from dustbench.analysis.studies.comparison import (
+    Comparison,
+    Difference,
+    Effect,
+    End,
+    Group,
+    Repeats,
+    split_by,
+)
 from dustbench.analysis.studies.design import Observation, Runs
 from dustbench.analysis.studies.figures import study_plots
+from dustbench.analysis.studies.nested import codes_of
+from dustbench.analysis.studies.scatter import Pools, least_variance, variance_of
+from dustbench.analysis.studies.welch import Model, Unpooled, model_of
 from dustbench.data.errors import InputError
 from dustbench.data.storage.reading import open_run
 from dustbench.data.units import parse_quantity
@@ -23,7 +41,7 @@ from dustbench.physics.arrays import Floats, floats
 
 MOST_GROUPS = 200
 MOST_FACTORS = 6
-ALL_PAIRS_UP_TO = 20  # groups; of more, each is set against the highest
+ALL_PAIRS_UP_TO = 20  # groups; of more, each is set against those that lead
 
 
 def compare(
@@ -32,6 +50,7 @@ def compare(
     by: str | Sequence[str] | None = None,
     *,
     difference: float | str | None = None,
+    best: str | None = None,
 ) -> Comparison:
     """Say whether, and by how much, a result differs between settings.
 
@@ -41,6 +60,8 @@ def compare(
         by: The parameters to group the runs by. By default, those that differ.
         difference: A difference, in the result's unit, that you would want to see. The answer
             says how many repeats that takes.
+        best: "highest" or "lowest". By default the highest value is the best, except of results
+            such as a clearing time, an energy or a soiling rate.
 
     Returns:
         The group means, their differences and each factor's effect, with the `answer` in words.
@@ -66,17 +87,22 @@ def compare(
     found = Comparison(
         key, values[0].result.unit, factors, [], "cycle" if cycles else "run", values
     )
+    found.held = design.held_factors(values, factors)
+    found.end = ranking.best_end(key, best)
     samples = cycles or [[each.value for each in cell] for cell in cells]
     layout = _layout(found, cells, samples)
     for number, (cell, own) in enumerate(zip(cells, samples, strict=True)):
         levels = {name: setting_of(cell[0].run, name) for name in factors}
-        mean = float(np.mean(own))
+        mean = statistics.fmean(own)
         interval = _interval(mean, layout.independent_values(number))
         found.groups.append(Group(levels, own, mean, interval))
-    found.held, found.warnings = list(layout.held), warnings + wording.limits(found, layout)
-    found.differences, found.effects = _differences(found.groups, layout), _effects(found, layout)
-    found.repeats = _repeats(found, layout, difference)
-    found.answer, found.method = wording.answer(found), wording.method(found, layout)
+    model = _model(found, layout)
+    found.scatter_by = _scatter_by(model)
+    found.warnings = warnings + methods.limits(found, model)
+    found.differences, scatter = _differences(found, model)
+    found.effects, found.best = _effects(found, layout, model), ranking.bests(found)
+    found.repeats = _repeats(found, scatter, difference)
+    found.answer, found.method = wording.answer(found), methods.method(found, model)
     found.plots = study_plots(found)
     return found
 
@@ -128,42 +154,86 @@ def _layout(
         factors={name: codes_of([each.level(name) for each in runs]) for name in found.factors},
         blocks=codes_of([each.block if is_blocked else "" for each in runs]),
         plots=codes_of([each.plot for each in runs]),
-        held=tuple(design.held_factors(runs, found.factors)),
-        own_scatter=not is_by_run,
+        held=tuple(name for name in found.held if is_by_run),
     )
 
 
-def _differences(groups: list[Group], layout: Layout) -> list[Difference]:
-    best = max(range(len(groups)), key=lambda number: groups[number].mean)
-    found = []
-    for pair in itertools.combinations(range(len(groups)), 2):
-        if len(groups) <= ALL_PAIRS_UP_TO or best in pair:
-            value, variance = layout.difference(*pair)
-            interval, p = None, None
-            if adjusted := layout.adjusted(value, variance):
-                interval, p = (value - adjusted[0], value + adjusted[0]), adjusted[1]
-            found.append(Difference(groups[pair[0]], groups[pair[1]], value, interval, p))
-    return found
+def _model(found: Comparison, layout: Layout) -> Model:
+    if found.replicate == "run" or not layout.error.dof:
+        return model_of(layout)
+    least = least_variance(layout.y)
+    own = [variance_of(layout.values(group), least) for group in range(layout.count)]
+    return Unpooled(layout, Pools(np.arange(layout.count), own))
 
 
-def _effects(found: Comparison, layout: Layout) -> list[Effect]:
-    tested = {term: layout.p_value(term) for term in terms_of(found.factors)}
+def _scatter_by(model: Model) -> list[str]:
+    if isinstance(model, Layout):
+        return []
+    if model.pools.factor:
+        return [model.pools.factor]
+    return list(model.layout.factors)
+
+
+def _pairs(found: Comparison) -> list[tuple[int, int]]:
+    """All pairs of a few groups. Of many, each with the highest, and with its condition's leader."""
+    groups = found.groups
+    pairs = list(itertools.combinations(range(len(groups)), 2))
+    if len(groups) <= ALL_PAIRS_UP_TO:
+        return pairs
+    wanted = {(one, other) for one in ranking.leaders(groups, End.HIGHEST) for other in groups}
+    for part in split_by(groups, ranking.conditions_of(found)).values():
+        wanted.update(itertools.product(ranking.leaders(part, found.end), part))
+    wanted |= {(other, one) for one, other in wanted}
+    return [(one, other) for one, other in pairs if (groups[one], groups[other]) in wanted]
+
+
+def _differences(found: Comparison, model: Model) -> tuple[list[Difference], float]:
+    """And the standard deviation that one value brings to the least certain of them."""
+    adjust = by_bonferroni
+    if isinstance(model, Layout) and not model.held:
+        adjust = by_tukey
+    differences, widest = [], 0.0
+    for pair in _pairs(found):
+        first, second = (found.groups[number] for number in pair)
+        value, variance = model.difference(*pair)
+        interval, p = None, None
+        if variance.dof:
+            reach, p = adjust(value, variance, len(found.groups))
+            interval = value - reach, value + reach
+            widest = max(widest, variance.value / (1 / first.n + 1 / second.n))
+        differences.append(Difference(first, second, value, interval, p))
+    if isinstance(model, Layout) and not model.held:
+        widest = model.error.value
+    return differences, math.sqrt(widest)
+
+
+def _effects(found: Comparison, layout: Layout, model: Model) -> list[Effect]:
+    tested = {term: model.p_value(term) for term in terms_of(found.factors)}
     known = {term: p for term, p in tested.items() if p is not None}
-    holm = multipletests(list(known.values()), method="holm")[1].tolist() if known else []
-    adjusted = dict(zip(known, holm, strict=True))
-    return [
-        Effect(term, layout.size(term[0]) if len(term) == 1 else None, p, adjusted.get(term))
-        for term, p in tested.items()
-    ]
+    adjusted = {}
+    if known:
+        holm = multipletests(list(known.values()), method="holm")[1].tolist()
+        adjusted = dict(zip(known, holm, strict=True))
+    effects = []
+    for term, p in tested.items():
+        size, pooled = None, p
+        if len(term) == 1:
+            size = layout.size(term[0])
+        if model is not layout:
+            pooled = layout.p_value(term)
+        effects.append(Effect(term, size, p, adjusted.get(term), p_pooled=pooled))
+    return effects
 
 
-def _repeats(found: Comparison, layout: Layout, wanted: float | str | None) -> Repeats | None:
+def _repeats(found: Comparison, scatter: float, wanted: float | str | None) -> Repeats | None:
     """With no difference given: the largest that was seen but not shown."""
-    unshown = [abs(d.value) for d in found.differences if d.p is not None and d.p >= ALPHA]
-    size = max(unshown, default=0.0) if wanted is None else parse_quantity(wanted, found.unit)
-    if wanted is not None and size <= 0:
-        raise InputError("The difference to look for must be above zero.")
-    if not (size and layout.error.dof and (scatter := layout.scatter())):
+    unshown = [abs(d.value) for d in found.differences if d.p is not None and not d.is_clear]
+    size = max(unshown, default=0.0)
+    if wanted is not None:
+        size = parse_quantity(wanted, found.unit)
+        if size <= 0:
+            raise InputError("The difference to look for must be above zero.")
+    if not (size and scatter):
         return None
     pairs = math.comb(len(found.groups), 2)
     return Repeats(size, repeats_needed(size, scatter, pairs))

@@ -1,6 +1,7 @@
 """What a comparison of runs has found."""
 
 from dataclasses import asdict, dataclass, field
+from enum import StrEnum
 from html import escape
 
 from dustbench.analysis.plotting.plots import Plot
@@ -12,7 +13,19 @@ from dustbench.data.results import Result, interval_text
 from dustbench.data.units import pretty
 from dustbench.data.wording import in_words, result_label
 
+ALPHA = 0.05
 Interval = tuple[float, float] | None
+
+
+class End(StrEnum):
+    """Which end of a result's scale is the best."""
+
+    HIGHEST = "highest"
+    LOWEST = "lowest"
+
+    @property
+    def sign(self) -> int:
+        return {End.HIGHEST: 1, End.LOWEST: -1}[self]
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,9 @@ class Group:
     values: list[float]
     mean: float
     interval: Interval
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @property
     def n(self) -> int:
@@ -60,18 +76,48 @@ class Difference:
     interval: Interval
     p: float | None
 
+    @property
+    def is_clear(self) -> bool:
+        return is_clear(self.p)
+
+    @property
+    def changed(self) -> list[str]:
+        """The factors that differ between its two settings."""
+        levels = self.first.levels
+        return [name for name in levels if levels[name] != self.second.levels[name]]
+
+    def ranked(self, end: End) -> tuple[Group, Group]:
+        """Its two groups, with the one that is nearer that end first."""
+        if end.sign * self.value > 0:
+            return self.second, self.first
+        return self.first, self.second
+
+
+@dataclass(frozen=True)
+class Best:
+    """The `groups` that may be the best, out of so many (`among`) under the conditions `where`.
+
+    The first has the best mean, and none of the others has been shown to be worse than it.
+    """
+
+    where: dict[str, Setting]
+    groups: list[Group]
+    among: int
+
 
 @dataclass(frozen=True)
 class Effect:
     """Of a factor, or of the interaction of several. `p_adjusted` allows for all effects, by Holm.
 
     `size` is the largest difference between a factor's levels, averaged over the other factors.
+    `p_pooled` is what `p` would be if all groups scattered alike.
     """
 
     factors: tuple[str, ...]
     size: float | None
     p: float | None
     p_adjusted: float | None
+    p_pooled: float | None = None
 
     @property
     def factor(self) -> str:
@@ -105,6 +151,9 @@ class Comparison:
         method: A description of the statistics, for a paper.
         warnings: What could mislead.
         plots: The means against each factor.
+        end: Whether the "highest" or the "lowest" value counts as the best.
+        best: The settings that may be the best, for each humidity, dust or held factor.
+        scatter_by: The factors between whose levels the scatter was not pooled.
     """
 
     result: str
@@ -121,6 +170,9 @@ class Comparison:
     method: str = ""
     warnings: list[str] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list, repr=False)
+    end: End = End.HIGHEST
+    best: list[Best] = field(default_factory=list)
+    scatter_by: list[str] = field(default_factory=list)
 
     @property
     def simulated(self) -> bool:
@@ -163,10 +215,7 @@ class Comparison:
         if len(clearest) > 15:
             clearest = sorted(clearest, key=lambda each: (each.p or 0.0, -abs(each.value)))[:15]
         tables = {
-            "Groups": [
-                ["Setting", f"{self.replicate.capitalize()}s", f"Mean{unit}", "95 % interval"]
-            ]
-            + [[g.label(), str(g.n), *self.shown(g.mean, g.interval)] for g in self.groups],
+            "Groups": self._group_rows(unit),
             "Effects": [["Factor", f"Largest change{change}", "p", "p, allowing for all effects"]]
             + [
                 [
@@ -186,6 +235,21 @@ class Comparison:
             ],
         }
         return {title: rows for title, rows in tables.items() if len(rows) > 1}
+
+    def _group_rows(self, unit: str) -> list[list[str]]:
+        headings = ["Setting", f"{self.replicate.capitalize()}s", f"Mean{unit}", "95 % interval"]
+        rows = [[g.label(), str(g.n), *self.shown(g.mean, g.interval)] for g in self.groups]
+        marks = {}
+        for best in self.best:
+            if len(best.groups) > 1:
+                marks |= dict.fromkeys(best.groups, "may be")
+            elif best.among > 1:
+                marks[best.groups[0]] = "yes"
+        if marks:
+            headings.append(self.end.capitalize())
+            for row, group in zip(rows, self.groups, strict=True):
+                row.append(marks.get(group, ""))
+        return [headings, *rows]
 
     def _repr_html_(self) -> str:
         from dustbench.analysis.plotting.figures import html_figure
@@ -210,7 +274,7 @@ class Comparison:
             "replicate": self.replicate,
             "groups": [
                 {
-                    "levels": {name: str(setting) for name, setting in group.levels.items()},
+                    "levels": _as_text(group.levels),
                     "n": group.n,
                     "mean": group.mean,
                     "interval": group.interval,
@@ -227,13 +291,36 @@ class Comparison:
                 for d in self.differences
             ],
             "effects": [
-                {"factor": e.factor, "size": e.size, "p": e.p, "p_adjusted": e.p_adjusted}
+                {
+                    "factor": e.factor,
+                    "size": e.size,
+                    "p": e.p,
+                    "p_adjusted": e.p_adjusted,
+                    "p_pooled": e.p_pooled,
+                }
                 for e in self.effects
             ],
+            "end": self.end.value,
+            "best": [
+                {
+                    "where": _as_text(best.where),
+                    "levels": [_as_text(group.levels) for group in best.groups],
+                }
+                for best in self.best
+            ],
+            "scatter_by": self.scatter_by,
             "repeats": self.repeats and asdict(self.repeats),
             "method": self.method,
             "warnings": self.warnings,
         }
+
+
+def _as_text(levels: dict[str, Setting]) -> dict[str, str]:
+    return {name: str(setting) for name, setting in levels.items()}
+
+
+def is_clear(p: float | None) -> bool:
+    return p is not None and p < ALPHA
 
 
 def p_text(p: float | None) -> str:

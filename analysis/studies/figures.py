@@ -5,7 +5,7 @@ import numpy as np
 from dustbench.analysis.plotting.plots import MOST_CURVES, Axis, Plot, Series, Style
 from dustbench.analysis.runs.labels import level_order
 from dustbench.analysis.studies.comparison import Comparison, Group, split_by
-from dustbench.analysis.studies.wording import conditions_of
+from dustbench.analysis.studies.ranking import conditions_of
 from dustbench.data.model import Setting
 from dustbench.data.wording import in_words, result_label
 from dustbench.physics.arrays import Floats, floats

@@ -1,26 +1,24 @@
 """A comparison in plain sentences."""
 
 from dustbench.analysis.framework.results import listed
-from dustbench.analysis.runs.labels import FILE, PATH
-from dustbench.analysis.studies.anova import ALPHA, MOST_REPEATS, Layout
+from dustbench.analysis.runs.labels import FILE, PATH, level_label
+from dustbench.analysis.studies.anova import MOST_REPEATS
 from dustbench.analysis.studies.comparison import (
+    Best,
     Comparison,
     Difference,
     Effect,
+    End,
     Group,
+    is_clear,
     p_text,
-    split_by,
 )
 from dustbench.data.units import pretty
 from dustbench.data.wording import in_words, result_label
 
-_CONDITIONS = ("humidity", "dust")
-"""Factors that one meets, and does not choose. The best setting is given for each of their levels."""
-
-
-def conditions_of(found: Comparison) -> list[str]:
-    given = [name for name in found.factors if name in (*found.held, *_CONDITIONS)]
-    return given if len(given) < len(found.factors) else []
+MOST_CONDITIONS = 12  # that get a sentence each
+_BETTER = {End.HIGHEST: "higher", End.LOWEST: "lower"}
+_WORSE = {End.HIGHEST: "lower", End.LOWEST: "higher"}
 
 
 def _p(p: float | None) -> str:
@@ -71,14 +69,14 @@ def _findings(found: Comparison) -> list[str]:
         result = _result_in_sentence(found)
         return [
             f"Nothing can be said of a difference in {result}: no repeats show its scatter.",
-            *_highest(found),
+            *_bests(found),
         ]
     if len(found.groups) == 2:
         return [_two_settings(found)]
     if not tested:
         return [
             "The factors are confounded, so only whole settings can be compared.",
-            *_highest(found),
+            *_bests(found),
         ]
     return _effects(found, tested)
 
@@ -91,19 +89,15 @@ def _result_in_sentence(found: Comparison) -> str:
     return result[0].lower() + result[1:]
 
 
-def _is_clear(p: float | None) -> bool:
-    return p is not None and p < ALPHA
-
-
 def _two_settings(found: Comparison) -> str:
     (change,) = found.differences
-    if _is_clear(change.p):
-        low, high = sorted(found.groups, key=lambda group: group.mean)
+    if change.is_clear:
+        better, worse = change.ranked(found.end)
         least, most = sorted(map(abs, change.interval or ()))
         size = _amount(found, abs(change.value), (least, most), _change_unit(found))
         return (
-            f"{result_label(found.result)} is higher with {high.label()} than with {low.label()}, "
-            f"by {size}, {_p(change.p)}."
+            f"{result_label(found.result)} is {_BETTER[found.end]} with {better.label()} than with "
+            f"{worse.label()}, by {size}, {_p(change.p)}."
         )
     first, second = found.groups
     size = _amount(found, change.value, change.interval, _change_unit(found))
@@ -115,125 +109,109 @@ def _two_settings(found: Comparison) -> str:
 
 def _effects(found: Comparison, tested: list[Effect]) -> list[str]:
     """Which setting is best, and which of the factors that could be `tested` matter."""
-    clear = [effect for effect in tested if _is_clear(effect.p_adjusted)]
-    if not clear:
-        nearest = min(tested, key=lambda effect: effect.p or 0.0)
-        return _nothing_clear(found, _result_in_sentence(found), nearest)
+    clear = [effect for effect in tested if is_clear(effect.p_adjusted)]
+    pairs = [pair for pair in found.differences if pair.is_clear]
+    if not clear and not (pairs and found.scatter_by):
+        return _nothing_clear(found, tested, pairs)
+    sentences = _bests(found)
+    if not clear:  # a wide group can hide a factor's effect, but not the difference of two others
+        return [*sentences, f"It is {_clearest(found, pairs)}."]
     causes = [f"{_name(effect)} ({_p(effect.p_adjusted)})" for effect in clear]
-    sentences = [*_highest(found), f"It depends on {listed(causes)}."]
-    if idle := _idle_factors(tested, clear):
+    sentences.append(f"It depends on {listed(causes, len(causes))}.")
+    idle = []
+    for effect in _unexplained(tested, clear):
+        if own := [pair for pair in pairs if pair.changed == [effect.factor]]:
+            sentences.append(f"It is also {_clearest(found, own)}.")
+        else:
+            idle.append(_name(effect))
+    if idle:
         sentences.append(f"There is no evidence that it depends on {' or '.join(idle)}.")
     return sentences
 
 
-def _idle_factors(tested: list[Effect], clear: list[Effect]) -> list[str]:
-    """Those with no clear effect, alone or in an interaction."""
+def _unexplained(tested: list[Effect], clear: list[Effect]) -> list[Effect]:
+    """The factors with no clear effect, alone or in an interaction."""
     involved = {name for effect in clear for name in effect.factors}
     single = [effect for effect in tested if len(effect.factors) == 1]
-    return [_name(effect) for effect in single if effect.factor not in involved]
+    return [effect for effect in single if effect.factor not in involved]
 
 
-def _nothing_clear(found: Comparison, result: str, nearest: Effect) -> list[str]:
+def _clearest(found: Comparison, pairs: list[Difference]) -> str:
+    """Such as "higher with 1200 V than with 900 V (p = 0.01)", of the pair that differs least else."""
+    pair = min(pairs, key=lambda each: (len(each.changed), _rank(each.p), -abs(each.value)))
+    better, worse = pair.ranked(found.end)
+    return f"{_BETTER[found.end]} with {better.label()} than with {worse.label()} ({_p(pair.p)})"
+
+
+def _rank(p: float | None) -> float:
+    """Without the last digits, which must not choose between equals."""
+    return round(p or 0.0, 9)
+
+
+def _nothing_clear(found: Comparison, tested: list[Effect], pairs: list[Difference]) -> list[str]:
     """No factor has a clear effect. The means, and what came closest, still tell something."""
+    nearest = min(tested, key=lambda effect: (_rank(effect.p), sorted(effect.factors)))
     low, high = (pick(found.groups, key=lambda group: group.mean) for pick in (min, max))
     ends = [found.shown(group.mean, group.interval)[0] for group in (low, high)]
-    pairs = [each for each in found.differences if _is_clear(each.p)]
-    scope = (
-        "that any one factor explains" if pairs else f"between these {len(found.groups)} settings"
-    )
+    scope = f"between these {len(found.groups)} settings"
+    if pairs:
+        scope = "that any one factor explains"
+    result = _result_in_sentence(found)
     sentences = [
         f"There is no evidence of a difference in {result} {scope} ({_p(nearest.p_adjusted)}).",
         f"The means run from {ends[0]} to {ends[1]} {pretty(found.unit)}".rstrip() + ".",
     ]
-    if (nearest.p or 0.0) < ALPHA:
+    if is_clear(nearest.p):
         sentences.append(
             f"The likeliest effect is that of {_name(nearest)}, with {_p(nearest.p)} if it had been "
             "the only question."
         )
     if pairs:
-        pair = min(pairs, key=lambda each: (_changed(each), each.p or 0.0))
-        low, high = sorted((pair.first, pair.second), key=lambda group: group.mean)
-        sentences.append(
-            f"The result is higher with {high.label()} than with {low.label()} ({_p(pair.p)}), so more "
-            "repeats may settle it."
-        )
+        sentences.append(f"The result is {_clearest(found, pairs)}, so more repeats may settle it.")
     return sentences
 
 
-def _changed(pair: Difference) -> int:
-    """How many factors differ between its two settings."""
-    return sum(level != pair.second.levels[name] for name, level in pair.first.levels.items())
+def _bests(found: Comparison) -> list[str]:
+    """The best settings, for each level of the conditions that one does not choose."""
+    if len(found.best) > MOST_CONDITIONS:
+        conditions = listed([in_words(name) for name in found.best[0].where])
+        return [f"The table of groups marks what may be {found.end} at each {conditions}."]
+    return [sentence for best in found.best for sentence in _best(found, best)]
 
 
-def _highest(found: Comparison) -> list[str]:
-    """The best setting, for each level of the conditions that one does not choose."""
-    conditions = conditions_of(found)
-    sentences = []
-    for where, groups in list(split_by(found.groups, conditions).items())[:6]:
-        best = max(groups, key=lambda group: group.mean)
-        setting = best.label(*conditions)
-        rivals = [group.label(*conditions) for group in _rivals(found, best) if group in groups]
-        mean = _amount(found, best.mean, best.interval, pretty(found.unit))
-        result = result_label(found.result)
-        if where:
-            result += f" at {where}"
-        if rivals and len(rivals) == len(groups) - 1:
-            sentences.append(
-                f"{result} has no clear best setting: its highest mean is {mean}, with {setting}."
-            )
-            continue
-        sentences.append(f"{result} is highest with {setting}: {mean}.")
-        if len(rivals) > 3:
-            sentences.append(f"That cannot be told apart from {len(rivals)} other settings.")
-        elif rivals:
-            sentences.append(f"That cannot be told apart from {' or '.join(rivals)}.")
+def _best(found: Comparison, best: Best) -> list[str]:
+    leader, *rivals = best.groups
+    setting = leader.label(*best.where)
+    mean = _amount(found, leader.mean, leader.interval, pretty(found.unit))
+    result = result_label(found.result)
+    if best.where:
+        result += " at " + ", ".join(level_label(*each) for each in best.where.items())
+    if best.among == 1:
+        return [f"{result} was measured only with {setting}: {mean}."]
+    if not rivals:
+        return [f"{result} is {found.end} with {setting}: {mean}."]
+
+    sentences = [
+        f"{result} has no clear best setting: its {found.end} mean is {mean}, with {setting}, but "
+        f"that cannot be told apart from {_any_of(rivals, best)}."
+    ]
+    worse = best.among - len(best.groups)
+    if worse == 1:
+        sentences.append(f"The other setting is {_WORSE[found.end]}.")
+    elif worse:
+        sentences.append(f"The other {worse} settings are {_WORSE[found.end]}.")
+    # A leader that scatters widely is like all the rest, though they may differ from each other.
+    within = [pair for pair in found.differences if {pair.first, pair.second} <= set(rivals)]
+    if clear := [pair for pair in within if pair.is_clear]:
+        sentences.append(f"Among its rivals, it is {_clearest(found, clear)}.")
     return sentences
 
 
-def _rivals(found: Comparison, best: Group) -> list[Group]:
-    """The groups that were tested against `best`, and cannot be told apart from it."""
-    rivals = []
-    for pair in found.differences:
-        is_close = pair.p is not None and pair.p >= ALPHA
-        if is_close and pair.second == best:
-            rivals.append(pair.first)
-        elif is_close and pair.first == best:
-            rivals.append(pair.second)
-    return rivals
-
-
-def limits(found: Comparison, layout: Layout) -> list[str]:
-    """Warnings about what the statistics rest on."""
-    if found.replicate == "cycle":
-        return [
-            "Each group has one run, so its cycles count as the repeats. That tells nothing about "
-            "other days or panels."
-        ]
-    if not layout.error.dof and len(found.groups) > 1:
-        return ["No setting has repeats that differ, so there are no intervals. Repeat the runs."]
-    if layout.scatters_differ and layout.is_pooled:
-        return ["Some groups scatter far more than others, so the p values are only rough."]
-    return []
-
-
-def method(found: Comparison, layout: Layout) -> str:
-    text = f"Each {found.replicate} counted as one value. "
-    if len(found.groups) == 1 or not layout.error.dof:
-        return text.strip()
-    plan = "an analysis of variance with type II sums of squares"
-    if layout.held:
-        held = listed([in_words(name) for name in layout.held])
-        plan = f"a split-plot analysis of variance, with {held} on the whole plots"
-    elif layout.blocks.any():
-        plan = "an analysis of variance for randomised blocks"
-    elif not layout.is_pooled and len(found.factors) == 1:
-        plan = "Welch's analysis of variance"
-    pairs = (
-        "Tukey and Kramer's method"
-        if layout.is_pooled and not layout.held
-        else "Bonferroni's method"
-    )
-    return (
-        f"{text}Effects were tested by {plan}, and adjusted by Holm's method. Differences were "
-        f"adjusted for all pairs by {pairs}. A group's interval is from its own scatter."
-    )
+def _any_of(rivals: list[Group], best: Best) -> str:
+    """Names them all, unless they are many and are all that there are."""
+    if len(best.groups) == best.among and len(rivals) > 8:
+        return f"any of the other {len(rivals)}"
+    labels = [group.label(*best.where) for group in rivals]
+    if any("," in label for label in labels):
+        return "; or ".join(labels)
+    return " or ".join(labels)

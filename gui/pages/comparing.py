@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QTabWidget, QWidget
 
 from dustbench.analysis.runs.labels import differing
-from dustbench.analysis.studies.comparison import Comparison
+from dustbench.analysis.studies.comparison import Comparison, End
 from dustbench.data.run import Run
 from dustbench.data.storage.reading import open_summary
 from dustbench.data.wording import in_words, result_label
@@ -16,10 +16,10 @@ from dustbench.gui.views.plot import Source
 from dustbench.gui.widgets import Menu, Table, button, column, label, report_box, row, scrolling
 
 
-def _compared(runs: Sequence[Run], result: str, by: str | None) -> Comparison:
+def _compared(runs: Sequence[Run], result: str, by: str | None, best: str | None) -> Comparison:
     from dustbench.analysis.studies.comparing import compare  # statsmodels is slow to import
 
-    return compare([run.path for run in runs], result, by)
+    return compare([run.path for run in runs], result, by, best=best)
 
 
 class ComparePage(QWidget):
@@ -28,6 +28,10 @@ class ComparePage(QWidget):
         self._runs: list[Run] = []
         self.result = Menu().narrow()
         self.by = Menu().narrow()
+        self.best = Menu().narrow()
+        self.best.addItem("the best", None)
+        for end in End:
+            self.best.addItem(f"the {end}", end.value)
         self.mark = label("SIMULATED", "banner")
         self.answer, self.warnings = label(look="answer", wrap=True), report_box(60)
         self.grid, self.tabs = PlotGrid(), QTabWidget()
@@ -42,13 +46,16 @@ class ComparePage(QWidget):
             self.result,
             label("by"),
             self.by,
-            grow=[3, 5],
+            label("to find"),
+            self.best,
+            grow=[3, 5, 7],
         )
         self.setLayout(column(choices, self.answer, self.tabs, self.warnings, grow=[2], gap=6))
         self._worker = Background(self, newest_only=True)
         self._worker.failed.connect(self.answer.setText)
         self.result.activated.connect(lambda: self._compare())
         self.by.activated.connect(lambda: self._compare())
+        self.best.activated.connect(lambda: self._compare())
 
     def _tables(self) -> dict[str, Table]:
         return {"Groups": self.groups, "Differences": self.differences, "Effects": self.effects}
@@ -81,7 +88,8 @@ class ComparePage(QWidget):
     def _compare(self) -> None:
         self._clear()
         runs, result, by = self._runs, self.result.currentData() or "", self.by.currentData()
-        self._worker.submit(lambda: _compared(runs, result, by), self._show)
+        best = self.best.currentData()
+        self._worker.submit(lambda: _compared(runs, result, by, best), self._show)
 
     def _show(self, found: Comparison) -> None:
         self.answer.setText(found.answer)

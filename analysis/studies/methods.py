@@ -1,0 +1,103 @@
+"""Which statistics a comparison used, and where they are weak."""
+
+from dustbench.analysis.framework.results import listed
+from dustbench.analysis.studies.anova import Layout
+from dustbench.analysis.studies.comparison import Comparison
+from dustbench.analysis.studies.welch import Model, Unpooled
+from dustbench.data.wording import in_words
+
+
+def limits(found: Comparison, model: Model) -> list[str]:
+    """Warnings about what the statistics rest on."""
+    if isinstance(model, Layout) and not model.error.dof and len(found.groups) > 1:
+        return ["No setting has repeats that differ, so there are no intervals. Repeat the runs."]
+    warnings = []
+    if alike := [g.label() for g in found.groups if g.n > 1 and len(set(g.values)) == 1]:
+        warnings.append(
+            f"Every {found.replicate} gave the same value, so the mean has no interval, with: "
+            f"{'; '.join(alike)}."
+        )
+    if found.replicate == "cycle":
+        warnings.append(
+            "Each group has one run, so its cycles count as the repeats. That tells nothing about "
+            "other days or panels."
+        )
+    elif isinstance(model, Unpooled) and min(group.n for group in found.groups) < 3:
+        warnings.append(
+            "The groups scatter differently, and some have fewer than three runs to show by how "
+            "much. So the p values are only rough: make more runs."
+        )
+    return warnings
+
+
+def method(found: Comparison, model: Model) -> str:
+    """A description of the statistics, for a paper."""
+    counted = f"Each {found.replicate} counted as one value."
+    if len(found.groups) == 1:
+        return counted
+    if isinstance(model, Unpooled):
+        tests = [_why_unpooled(found, model), _unpooled_effects(model), _unpooled_pairs(model)]
+    elif model.error.dof:
+        tests = [_pooled(model)]
+    else:
+        return counted
+    return " ".join([counted, *tests, "A group's interval is from its own scatter."])
+
+
+def _anova(layout: Layout) -> str:
+    if layout.held:
+        held = listed([in_words(name) for name in layout.held])
+        return f"a split-plot analysis of variance, with {held} on the whole plots"
+    if layout.blocks.any():
+        return "an analysis of variance for randomised blocks"
+    return "an analysis of variance with type II sums of squares"
+
+
+def _pooled(layout: Layout) -> str:
+    pairs = "Tukey and Kramer's method"
+    if layout.held:
+        pairs = "Bonferroni's method"
+    return (
+        "The groups' scatter was pooled, since it was not shown to differ. Effects were tested by "
+        f"{_anova(layout)}, and adjusted by Holm's method. Differences were adjusted for all pairs "
+        f"by {pairs}."
+    )
+
+
+def _why_unpooled(found: Comparison, model: Unpooled) -> str:
+    if found.replicate == "cycle":
+        return "Each run kept its own scatter."
+    test = "Bartlett's test"
+    if model.layout.strata.any():
+        test += ", and a test of the pairs' differences within blocks"
+    kept = "each group kept its own"
+    if model.pools.factor:
+        kept = f"it was pooled only within each level of {in_words(model.pools.factor)}"
+    return f"The groups' scatter differed ({test}; p < 0.05), so {kept}."
+
+
+def _unpooled_effects(model: Unpooled) -> str:
+    layout = model.layout
+    if len(layout.factors) > 1:
+        test = "the Welch–James test (weighted least squares, type II)"
+    elif layout.strata.any():
+        test = "the least adjusted p of the pairs"
+    elif model.needs_a_clear_pair:
+        test = "Welch's analysis of variance, counted only if a pair differed too"
+    else:
+        test = "Welch's analysis of variance"
+    text = f"Effects were tested by {test}, and adjusted by Holm's method."
+    if layout.held:
+        text += " Held factors were tested on the means of their plots."
+    if layout.strata.any():
+        text += f" Where neither it nor {_anova(layout)}, gave p < 0.05, the latter's p is given."
+    return text
+
+
+def _unpooled_pairs(model: Unpooled) -> str:
+    test = "Welch's t test"
+    if model.layout.strata.any():
+        test = "a t test paired by block or plot (Welch's, where fewer than two were shared)"
+    if model.pools.factor:
+        test = f"a pooled t test within a level, and otherwise by {test}"
+    return f"Differences were tested by {test}, and adjusted for all pairs by Bonferroni's method."
