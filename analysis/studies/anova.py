@@ -1,5 +1,6 @@
 """Analysis of variance for groups that scatter alike: completely random, in blocks, or a split plot."""
 
+import bisect
 import functools
 import itertools
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special, stats
 from statsmodels.stats.power import TTestIndPower
 
 from dustbench.analysis.studies.comparison import ALPHA
@@ -39,6 +40,15 @@ class Variance(NamedTuple):
 
 
 UNKNOWN = Variance(0.0, 0.0)
+
+
+class Tested(NamedTuple):
+    """A difference. Its 95 % `margin` and its `p` allow for all pairs of groups at once."""
+
+    value: float
+    variance: Variance
+    margin: float
+    p: float
 
 
 def sum_of(*parts: Variance) -> Variance:
@@ -173,9 +183,19 @@ class Layout:
             return None  # it is confounded with them
         return float(np.ptp(fit.effects))
 
+    def tested(self, first: int, second: int) -> Tested:
+        """The second group against the first."""
+        value, variance = self.difference(first, second)
+        if self.held:
+            return by_bonferroni(value, variance, math.comb(self.count, 2))
+        return by_tukey(value, variance, self.count)
+
+    def plain_difference(self, first: int, second: int) -> float:
+        return float(self.values(second).mean() - self.values(first).mean())
+
     def difference(self, first: int, second: int) -> tuple[float, Variance]:
         """The second group's mean less the first's, and the variance of that."""
-        plain = float(self.values(second).mean() - self.values(first).mean())
+        plain = self.plain_difference(first, second)
         if not self.share_plots(first, second):
             return plain, self._variance_across_plots(first, second)
         share = self._fit.share(first, second)
@@ -193,13 +213,13 @@ class Layout:
         return sum_of(self.between_plots.error.times(plot_share), within)
 
 
-def by_tukey(value: float, variance: Variance, groups: int) -> tuple[float, float]:
-    """A difference's margin and p, allowing for all pairs of groups that share one scatter."""
-    if groups == 2:
-        return by_bonferroni(value, variance, groups)
+def by_tukey(value: float, variance: Variance, groups: int) -> Tested:
+    """A difference, allowing for all pairs of groups that share one scatter."""
+    if groups == 2 or not variance.dof:
+        return by_bonferroni(value, variance, tests=1)
     unit = math.sqrt(variance.value / 2)
     p = stats.studentized_range.sf(abs(value) / unit, groups, variance.dof)
-    return unit * _studentized_range(groups, variance.dof), float(p)
+    return Tested(value, variance, unit * _studentized_range(groups, variance.dof), float(p))
 
 
 @functools.cache
@@ -207,11 +227,14 @@ def _studentized_range(groups: int, dof: float) -> float:
     return float(stats.studentized_range.isf(ALPHA, groups, dof))
 
 
-def by_bonferroni(value: float, variance: Variance, groups: int) -> tuple[float, float]:
-    """As `by_tukey`, where each pair may have its own estimate of the scatter."""
-    error, tails = math.sqrt(variance.value), 2 * math.comb(groups, 2)
-    p = tails * stats.t.sf(abs(value) / error, variance.dof)
-    return error * float(stats.t.isf(ALPHA / tails, variance.dof)), min(float(p), 1.0)
+def by_bonferroni(value: float, variance: Variance, tests: int) -> Tested:
+    """A difference that is one of so many `tests`, which may each have their own scatter."""
+    if not variance.dof:
+        return Tested(value, variance, math.inf, 1.0)
+    error, tails = math.sqrt(variance.value), 2 * tests
+    p = tails * special.stdtr(variance.dof, -abs(value) / error)
+    margin = -error * special.stdtrit(variance.dof, ALPHA / tails)
+    return Tested(value, variance, float(margin), min(float(p), 1.0))
 
 
 def terms_of(factors: Sequence[str]) -> list[tuple[str, ...]]:
@@ -221,8 +244,13 @@ def terms_of(factors: Sequence[str]) -> list[tuple[str, ...]]:
 
 def repeats_needed(difference: float, scatter: float, pairs: int) -> int | None:
     """Repeats of each group that show `difference` 4 times in 5; None past `MOST_REPEATS`."""
-    counts = np.arange(2, MOST_REPEATS + 1)
-    with warnings.catch_warnings(action="ignore"):
-        power = TTestIndPower().power(abs(difference) / scatter, counts, ALPHA / max(pairs, 1))
-    enough = counts[~(power < POWER)]  # it is NaN where it is too near 1 to work out
-    return int(enough[0]) if len(enough) else None
+
+    def is_enough(count: int) -> bool:
+        with warnings.catch_warnings(action="ignore"):
+            power = TTestIndPower().power(abs(difference) / scatter, count, ALPHA / max(pairs, 1))
+        return not power < POWER  # it is NaN where it is too near 1 to work out
+
+    needed = bisect.bisect_left(range(MOST_REPEATS + 1), True, lo=2, key=is_enough)
+    if needed > MOST_REPEATS:
+        return None
+    return needed

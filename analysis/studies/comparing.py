@@ -12,13 +12,7 @@ from statsmodels.stats.multitest import multipletests
 from dustbench.analysis.framework.experiments import analyze_or_explain
 from dustbench.analysis.runs.labels import level_order, setting_of
 from dustbench.analysis.studies import design, methods, ranking, wording
-from dustbench.analysis.studies.anova import (
-    Layout,
-    by_bonferroni,
-    by_tukey,
-    repeats_needed,
-    terms_of,
-)
+from dustbench.analysis.studies.anova import Layout, repeats_needed, terms_of
 from dustbench.analysis.studies.cautions import cautions
 from dustbench.analysis.studies.comparison import (
     Comparison,
@@ -32,9 +26,15 @@ from dustbench.analysis.studies.comparison import (
 from dustbench.analysis.studies.design import Observation, Runs
 from dustbench.analysis.studies.figures import study_plots
 from dustbench.analysis.studies.nested import codes_of
-from dustbench.analysis.studies.scatter import Pools, least_variance, variance_of
+from dustbench.analysis.studies.scatter import (
+    Pools,
+    least_variance,
+    variance_in_series,
+    variance_of,
+)
 from dustbench.analysis.studies.welch import Model, Unpooled, model_of
 from dustbench.data.errors import InputError
+from dustbench.data.results import UNBOUNDED, Bounds, interval_within
 from dustbench.data.storage.reading import open_run
 from dustbench.data.units import parse_quantity
 from dustbench.physics.arrays import Floats, floats
@@ -91,12 +91,13 @@ def compare(
     found.end = ranking.best_end(key, best)
     samples = cycles or [[each.value for each in cell] for cell in cells]
     layout = _layout(found, cells, samples)
-    for number, (cell, own) in enumerate(zip(cells, samples, strict=True)):
+    model, bounds = _model(found, layout), _bounds(values)
+    for number, cell in enumerate(cells):
         levels = {name: setting_of(cell[0].run, name) for name in factors}
-        mean = statistics.fmean(own)
-        interval = _interval(mean, layout.independent_values(number))
-        found.groups.append(Group(levels, own, mean, interval))
-    model = _model(found, layout)
+        mean, interval = statistics.fmean(samples[number]), None
+        if margin := _margin(found, layout.independent_values(number)):
+            interval = interval_within(bounds, mean, margin)
+        found.groups.append(Group(levels, samples[number], mean, interval))
     found.scatter_by = _scatter_by(model)
     found.warnings = warnings + methods.limits(found, model)
     found.differences, scatter = _differences(found, model)
@@ -133,11 +134,22 @@ def _cycles(cells: list[list[Observation]], key: str) -> list[list[float]]:
     return found
 
 
-def _interval(mean: float, values: Floats) -> tuple[float, float] | None:
+def _margin(found: Comparison, values: Floats) -> float | None:
+    """Half the width of the 95 % interval of a group's mean, from its own scatter."""
     if len(values) < 2 or not np.ptp(values):
         return None
-    reach = float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
-    return mean - reach, mean + reach
+    variance = variance_of(values, least=0.0)
+    if found.replicate == "cycle":
+        variance = variance_in_series(values, least=0.0)
+    return float(stats.t.ppf(0.975, variance.dof)) * math.sqrt(variance.value / len(values))
+
+
+def _bounds(values: list[Observation]) -> Bounds:
+    """Those of the quantity. A run from an earlier release may not state them."""
+    stated = {each.result.bounds for each in values} - {UNBOUNDED}
+    if len(stated) != 1:
+        return UNBOUNDED
+    return stated.pop()
 
 
 def _layout(
@@ -148,13 +160,15 @@ def _layout(
     ]
     runs, is_by_run = [each for _, each in rows], found.replicate == "run"
     is_blocked = is_by_run and all(each.block for each in runs)
+    plots = codes_of([each.plot for each in runs])
+    is_split = is_by_run and np.bincount(plots).max() > 1  # a plot of one run is just a run
     return Layout(
         y=floats([value for sample in samples for value in sample]),
         groups=codes_of([number for number, _ in rows]),
         factors={name: codes_of([each.level(name) for each in runs]) for name in found.factors},
         blocks=codes_of([each.block if is_blocked else "" for each in runs]),
-        plots=codes_of([each.plot for each in runs]),
-        held=tuple(name for name in found.held if is_by_run),
+        plots=plots,
+        held=tuple(name for name in found.held if is_split),
     )
 
 
@@ -162,7 +176,7 @@ def _model(found: Comparison, layout: Layout) -> Model:
     if found.replicate == "run" or not layout.error.dof:
         return model_of(layout)
     least = least_variance(layout.y)
-    own = [variance_of(layout.values(group), least) for group in range(layout.count)]
+    own = [variance_in_series(layout.values(group), least) for group in range(layout.count)]
     return Unpooled(layout, Pools(np.arange(layout.count), own))
 
 
@@ -189,19 +203,15 @@ def _pairs(found: Comparison) -> list[tuple[int, int]]:
 
 def _differences(found: Comparison, model: Model) -> tuple[list[Difference], float]:
     """And the standard deviation that one value brings to the least certain of them."""
-    adjust = by_bonferroni
-    if isinstance(model, Layout) and not model.held:
-        adjust = by_tukey
     differences, widest = [], 0.0
     for pair in _pairs(found):
         first, second = (found.groups[number] for number in pair)
-        value, variance = model.difference(*pair)
-        interval, p = None, None
-        if variance.dof:
-            reach, p = adjust(value, variance, len(found.groups))
-            interval = value - reach, value + reach
-            widest = max(widest, variance.value / (1 / first.n + 1 / second.n))
-        differences.append(Difference(first, second, value, interval, p))
+        value, variance, margin, p = model.tested(*pair)
+        if not variance.dof:
+            differences.append(Difference(first, second, value, None, None))
+            continue
+        differences.append(Difference(first, second, value, (value - margin, value + margin), p))
+        widest = max(widest, variance.value / (1 / first.n + 1 / second.n))
     if isinstance(model, Layout) and not model.held:
         widest = model.error.value
     return differences, math.sqrt(widest)

@@ -1,5 +1,7 @@
 """A comparison's figure: the points, means and intervals against each factor."""
 
+import math
+
 import numpy as np
 
 from dustbench.analysis.plotting.plots import MOST_CURVES, Axis, Plot, Series, Style
@@ -73,6 +75,7 @@ def _plot(found: Comparison, factor: str, where: str, lines: dict[str, list[Grou
         x = x + 0.03 * scale.span * (number - (len(shown) - 1) / 2)  # side by side
         means, reaches = [group.mean for group in groups], [_reach(group) for group in groups]
         series.append(_single_values(groups, x + 0.011 * scale.span, colour=number))
+        series += _cut_intervals(groups, x, colour=number)
         series.append(Series(label, x, means, reaches, style, colour=number))
     result = result_label(found.result)
     title = f"{result} against {in_words(factor)}"
@@ -81,11 +84,28 @@ def _plot(found: Comparison, factor: str, where: str, lines: dict[str, list[Grou
     return Plot(title, scale.axis, Axis(result, found.unit), series)
 
 
-def _reach(group: Group) -> float:
-    """Half the width of its 95 % interval; 0 if it has none."""
+def _is_cut(group: Group) -> bool:
+    """Whether a bound of the quantity has made its interval lopsided."""
     if group.interval is None:
+        return False
+    low, high = group.interval
+    return not math.isclose(group.mean - low, high - group.mean, rel_tol=1e-3)
+
+
+def _reach(group: Group) -> float:
+    """Half the width of its 95 % interval; 0 if an error bar cannot show that."""
+    if group.interval is None or _is_cut(group):
         return 0.0
     return group.interval[1] - group.mean
+
+
+def _cut_intervals(groups: list[Group], x: Floats, *, colour: int) -> list[Series]:
+    """A line for each, since an error bar is as long on both sides."""
+    return [
+        Series("", [place, place], group.interval, style="line", colour=colour)
+        for place, group in zip(x, groups, strict=True)
+        if group.interval and _is_cut(group)
+    ]
 
 
 def _single_values(groups: list[Group], x: Floats, *, colour: int) -> Series:

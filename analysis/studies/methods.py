@@ -1,10 +1,16 @@
 """Which statistics a comparison used, and where they are weak."""
 
+import numpy as np
+
 from dustbench.analysis.framework.results import listed
+from dustbench.analysis.framework.wandering import FALSE_WARNINGS
 from dustbench.analysis.studies.anova import Layout
-from dustbench.analysis.studies.comparison import Comparison
+from dustbench.analysis.studies.comparison import Comparison, Group
+from dustbench.analysis.studies.scatter import limit_for
 from dustbench.analysis.studies.welch import Model, Unpooled
+from dustbench.calibration.wander import FEWEST_READINGS, find_wander
 from dustbench.data.wording import in_words
+from dustbench.physics.arrays import floats
 
 
 def limits(found: Comparison, model: Model) -> list[str]:
@@ -18,16 +24,38 @@ def limits(found: Comparison, model: Model) -> list[str]:
             f"{'; '.join(alike)}."
         )
     if found.replicate == "cycle":
-        warnings.append(
-            "Each group has one run, so its cycles count as the repeats. That tells nothing about "
-            "other days or panels."
-        )
+        warnings += _of_cycles(found)
     elif isinstance(model, Unpooled) and min(group.n for group in found.groups) < 3:
         warnings.append(
             "The groups scatter differently, and some have fewer than three runs to show by how "
             "much. So the p values are only rough: make more runs."
         )
     return warnings
+
+
+def _of_cycles(found: Comparison) -> list[str]:
+    warnings = []
+    if wandering := [group.label() for group in found.groups if _wanders(group, len(found.groups))]:
+        warnings.append(
+            f"The cycles wander with: {'; '.join(wandering)}. The intervals and p values allow for "
+            "that, but slow drift can hide more. Repeat the runs."
+        )
+    single = (
+        "Each group has one run, so its cycles count as the repeats. That tells nothing about "
+        "other days or panels."
+    )
+    if min(group.n for group in found.groups) < FEWEST_READINGS:
+        single += (
+            f" Under {FEWEST_READINGS} cycles cannot show whether they wander, which would pass "
+            "for a difference."
+        )
+    return [*warnings, single]
+
+
+def _wanders(group: Group, groups: int) -> bool:
+    values = floats(group.values)
+    wander = find_wander(np.ones((group.n, 1)), values - group.mean, float(values.std(ddof=1)))
+    return wander is not None and wander.chance < FALSE_WARNINGS / groups
 
 
 def method(found: Comparison, model: Model) -> str:
@@ -66,14 +94,17 @@ def _pooled(layout: Layout) -> str:
 
 def _why_unpooled(found: Comparison, model: Unpooled) -> str:
     if found.replicate == "cycle":
-        return "Each run kept its own scatter."
+        return (
+            "Each run kept its own scatter, which allows for serial correlation, as an AR(1) "
+            f"process, if it has {FEWEST_READINGS} cycles or more."
+        )
     test = "Bartlett's test"
     if model.layout.strata.any():
         test += ", and a test of the pairs' differences within blocks"
     kept = "each group kept its own"
     if model.pools.factor:
         kept = f"it was pooled only within each level of {in_words(model.pools.factor)}"
-    return f"The groups' scatter differed ({test}; p < 0.05), so {kept}."
+    return f"The groups' scatter differed ({test}; p < {limit_for(model.layout)}), so {kept}."
 
 
 def _unpooled_effects(model: Unpooled) -> str:
@@ -96,8 +127,10 @@ def _unpooled_effects(model: Unpooled) -> str:
 
 def _unpooled_pairs(model: Unpooled) -> str:
     test = "Welch's t test"
-    if model.layout.strata.any():
-        test = "a t test paired by block or plot (Welch's, where fewer than two were shared)"
     if model.pools.factor:
-        test = f"a pooled t test within a level, and otherwise by {test}"
-    return f"Differences were tested by {test}, and adjusted for all pairs by Bonferroni's method."
+        test = "a pooled t test within a level and by Welch's t test between levels"
+    elif model.layout.strata.any() and model.layout.count == 2:
+        test = "a t test paired by block"
+    elif model.layout.strata.any():
+        test = "the clearer of Welch's t test and one paired by block or plot"
+    return f"Differences were tested by {test}, and adjusted for all tests by Bonferroni's method."

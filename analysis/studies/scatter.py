@@ -2,17 +2,20 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from dustbench.analysis.studies.anova import UNKNOWN, Layout, Variance
 from dustbench.analysis.studies.nested import Codes, first_rows
-from dustbench.calibration.uncertainty import resolution_of
+from dustbench.calibration.uncertainty import combine, resolution_of, spread_of
 from dustbench.physics.arrays import Floats, floats
 
-ALIKE = 0.05
+_UNLIKE = 0.05
 """The p value under which scatters are not pooled."""
+_UNLIKE_IF_BALANCED = 0.02
+"""The same for equal groups of three or more, where a mild difference does pooling little harm."""
 
 
 @dataclass(frozen=True)
@@ -42,37 +45,64 @@ def variance_of(values: Floats, least: float) -> Variance:
     return Variance(max(float(values.var(ddof=1)), least), len(values) - 1)
 
 
+def variance_in_series(values: Floats, least: float) -> Variance:
+    """As `variance_of`, for values in the order taken: wander widens it, as it does their mean."""
+    plain = variance_of(values, least)
+    mean = combine(values.tolist(), ordered=True)
+    assert mean is not None
+    return Variance(max(len(values) * spread_of(mean).u ** 2, plain.value), plain.dof)
+
+
 def or_widest(variances: list[Variance]) -> list[Variance]:
     """A group of one value shows no scatter, and is given the widest that the others show."""
     widest = max(variances)
     return [each if each.dof else widest for each in variances]
 
 
-def paired_differences(layout: Layout, first: int, second: int) -> Floats:
-    """The second group less the first, in each plot or block that has both. Empty without those."""
+class Pairing(NamedTuple):
+    """Of two groups, in the plots or blocks that they share.
+
+    Attributes:
+        differences: The second less the first, in each of those. Empty if there are none.
+        is_even: Whether both have as many values in every one, so that drift cancels.
+    """
+
+    differences: Floats
+    is_even: bool
+
+
+def pairing_of(layout: Layout, first: int, second: int) -> Pairing:
     strata = layout.blocks
     if layout.share_plots(first, second):
         strata = layout.strata
     if not strata.any():
-        return floats([])
+        return Pairing(floats([]), is_even=True)
     size = strata.max() + 1
     rows = [layout.groups == group for group in (first, second)]
     counts = np.array([np.bincount(strata[each], minlength=size) for each in rows])
     sums = np.array([np.bincount(strata[each], layout.y[each], size) for each in rows])
     has_both = counts.all(axis=0)
     one, other = sums[:, has_both] / counts[:, has_both]
-    return floats(other - one)
+    return Pairing(floats(other - one), is_even=np.array_equal(*counts))
+
+
+def limit_for(layout: Layout) -> float:
+    """The p value under which these groups are taken to scatter differently."""
+    counts = np.bincount(layout.groups)
+    if counts.min() == counts.max() > 2:
+        return _UNLIKE_IF_BALANCED
+    return _UNLIKE
 
 
 def pools_of(layout: Layout) -> Pools | None:
     """None if all groups scatter alike. Otherwise the levels of a factor, or else each group."""
     least = least_variance(layout.y)
-    if not layout.error.dof or _p_alike(layout, least) >= ALIKE:
+    if not layout.error.dof or _p_alike(layout, least) >= limit_for(layout):
         return None
     candidates = [_pools_by(factor, layout, least) for factor in sorted(layout.factors)]
-    fitting = [(p, pools) for p, pools in candidates if p >= ALIKE]
-    if fitting:
-        return max(fitting, key=lambda each: round(each[0], 9))[1]
+    fitting = [(p, pools) for p, pools in candidates if p >= limit_for(layout)]
+    if fitting:  # the fewest pools, and of those the best fit
+        return min(fitting, key=lambda each: (len(each[1].variances), -round(each[0], 9)))[1]
     own = [variance_of(layout.values(group), least) for group in range(layout.count)]
     return Pools(np.arange(layout.count), or_widest(own))
 
@@ -117,7 +147,7 @@ def _p_of_closest_pair(layout: Layout, least: float) -> float:
     for pair in itertools.combinations(range(layout.count), 2):
         if not layout.share_plots(*pair):
             continue
-        differences = paired_differences(layout, *pair)
+        differences = pairing_of(layout, *pair).differences
         own = variance_of(differences, 2 * least)
         if 0 < own.dof < error.dof:
             share = float(np.sum(len(differences) / counts[list(pair)]))

@@ -2,20 +2,21 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
-from dustbench.analysis.studies.anova import Layout, Variance, by_bonferroni, sum_of
+from dustbench.analysis.studies.anova import Layout, Tested, Variance, by_bonferroni, sum_of
 from dustbench.analysis.studies.comparison import ALPHA
 from dustbench.analysis.studies.nested import added_by
 from dustbench.analysis.studies.scatter import (
     Pools,
     least_variance,
     or_widest,
-    paired_differences,
+    pairing_of,
     pools_of,
     variance_of,
 )
@@ -64,9 +65,8 @@ class Unpooled:
         return p
 
     def _least_p_of_pairs(self) -> float:
-        count = self.layout.count
-        pairs = itertools.combinations(range(count), 2)
-        return min(by_bonferroni(*self.difference(*pair), count)[1] for pair in pairs)
+        pairs = itertools.combinations(range(self.layout.count), 2)
+        return min(self.tested(*pair).p for pair in pairs)
 
     def _welch_james(self, term: Sequence[str]) -> float:
         """Weighted least squares, with an F that allows for the weights being estimates.
@@ -94,18 +94,44 @@ class Unpooled:
         scale = dof + bias - 2 * dof / error_dof
         return float(stats.f.sf(statistic / scale, dof, error_dof))
 
-    def difference(self, first: int, second: int) -> tuple[float, Variance]:
-        """As `Layout.difference`: within a pool by that pool, and else by the two groups alone."""
-        pool = self.pools.of_group[first]
-        if pool == self.pools.of_group[second]:
+    def tested(self, first: int, second: int) -> Tested:
+        """As `Layout.tested`. Where there are two ways to test, both count among the tests."""
+        ways = self._ways_to_test(first, second)
+        tests = len(ways) * math.comb(self.layout.count, 2)
+        return min(
+            (by_bonferroni(value, variance, tests) for value, variance in ways),
+            key=lambda each: (each.p, each.margin),
+        )
+
+    def _ways_to_test(self, first: int, second: int) -> list[tuple[float, Variance]]:
+        """Estimates of the second group's mean less the first's, each with its variance."""
+        layout, (pool, other_pool) = self.layout, self.pools.of_group[[first, second]]
+        if pool == other_pool:
             members = np.flatnonzero(self.pools.of_group == pool).tolist()
-            return self._parts[pool].difference(members.index(first), members.index(second))
-        paired = paired_differences(self.layout, first, second)
-        if len(paired) > 1:
-            variance = variance_of(paired, 2 * self._least)
-            return float(paired.mean()), variance.times(1 / len(paired))
-        plain = float(self.layout.values(second).mean() - self.layout.values(first).mean())
-        return plain, sum_of(self._of_means[first], self._of_means[second])
+            return [self._parts[pool].difference(members.index(first), members.index(second))]
+        plain = layout.plain_difference(first, second)
+        differences, is_even = pairing_of(layout, first, second)
+        if not layout.strata.any() or (self.pools.factor and is_even):
+            return [(plain, self._variance_by_pools(first, second))]
+        unpaired = plain, sum_of(self._of_means[first], self._of_means[second])
+        if len(differences) < 2:
+            return [unpaired]
+        # Pairing takes out drift, but costs degrees of freedom, of which there are few.
+        variance = variance_of(differences, 2 * self._least).times(1 / len(differences))
+        paired = float(differences.mean()), variance
+        if layout.count == 2:
+            return [paired]
+        return [paired, unpaired]
+
+    def _variance_by_pools(self, *pair: int) -> Variance:
+        layout, parts = self.layout, []
+        for group in pair:
+            variance = self.pools.variances[self.pools.of_group[group]]
+            parts.append(variance.times(1 / len(layout.values(group))))
+        if not layout.share_plots(*pair):
+            share = sum(1 / len(layout.independent_values(group)) for group in pair)
+            parts.append(layout.between_plots.error.times(share))
+        return sum_of(*parts)
 
     @functools.cached_property
     def _least(self) -> float:
@@ -118,11 +144,9 @@ class Unpooled:
 
     @functools.cached_property
     def _of_means(self) -> list[Variance]:
-        """The variance of each group's mean. A pool's leaves out what blocks and plots add."""
+        """The variance of each group's mean from its own values, with any drift in them."""
         samples = [self.layout.independent_values(group) for group in range(self.layout.count)]
-        variances = [self.pools.variances[pool] for pool in self.pools.of_group]
-        if self.layout.strata.any():
-            variances = or_widest([variance_of(each, self._least) for each in samples])
+        variances = or_widest([variance_of(each, self._least) for each in samples])
         return [each.times(1 / len(own)) for each, own in zip(variances, samples, strict=True)]
 
 
