@@ -237,6 +237,15 @@ def by_bonferroni(value: float, variance: Variance, tests: int) -> Tested:
     return Tested(value, variance, float(margin), min(float(p), 1.0))
 
 
+def by_holm(p_values: Sequence[float]) -> list[float]:
+    """Each, allowing for all. statsmodels' own collects all garbage first, which is slow."""
+    adjusted, so_far = {}, 0.0
+    for rank, p in enumerate(sorted(p_values)):
+        so_far = max(so_far, (len(p_values) - rank) * p)
+        adjusted[p] = min(so_far, 1.0)
+    return [adjusted[p] for p in p_values]
+
+
 def terms_of(factors: Sequence[str]) -> list[tuple[str, ...]]:
     """Each factor, and the interactions of two and of three."""
     return [term for size in (1, 2, 3) for term in itertools.combinations(factors, size)]

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats.multitest import multipletests
 
 from dustbench.analysis.framework.experiments import analyze_or_explain
 from dustbench.analysis.runs.labels import level_order, setting_of
 from dustbench.analysis.studies import design, methods, ranking, wording
-from dustbench.analysis.studies.anova import Layout, repeats_needed, terms_of
+from dustbench.analysis.studies.anova import Layout, by_holm, repeats_needed, terms_of
 from dustbench.analysis.studies.cautions import cautions
 from dustbench.analysis.studies.comparison import (
     Comparison,
@@ -183,7 +182,7 @@ def _model(found: Comparison, layout: Layout) -> Model:
 def _scatter_by(model: Model) -> list[str]:
     if isinstance(model, Layout):
         return []
-    if model.pools.factor:
+    if model.pools.factor and model.pools.apart is None:
         return [model.pools.factor]
     return list(model.layout.factors)
 
@@ -220,10 +219,7 @@ def _differences(found: Comparison, model: Model) -> tuple[list[Difference], flo
 def _effects(found: Comparison, layout: Layout, model: Model) -> list[Effect]:
     tested = {term: model.p_value(term) for term in terms_of(found.factors)}
     known = {term: p for term, p in tested.items() if p is not None}
-    adjusted = {}
-    if known:
-        holm = multipletests(list(known.values()), method="holm")[1].tolist()
-        adjusted = dict(zip(known, holm, strict=True))
+    adjusted = dict(zip(known, by_holm(list(known.values())), strict=True))
     effects = []
     for term, p in tested.items():
         size, pooled = None, p

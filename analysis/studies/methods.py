@@ -101,36 +101,42 @@ def _why_unpooled(found: Comparison, model: Unpooled) -> str:
     test = "Bartlett's test"
     if model.layout.strata.any():
         test += ", and a test of the pairs' differences within blocks"
-    kept = "each group kept its own"
-    if model.pools.factor:
-        kept = f"it was pooled only within each level of {in_words(model.pools.factor)}"
+    pools, kept = model.pools, "it was pooled"
+    if pools.is_each_alone:
+        kept = "each group kept its own"
+    if pools.factor:
+        kept += f" only within each level of {in_words(pools.factor)}"
+    if pools.apart is not None:
+        kept += f" without {found.groups[pools.apart].label()}, which kept its own"
     return f"The groups' scatter differed ({test}; p < {limit_for(model.layout)}), so {kept}."
 
 
 def _unpooled_effects(model: Unpooled) -> str:
     layout = model.layout
-    if len(layout.factors) > 1:
-        test = "the Welch–James test (weighted least squares, type II)"
-    elif layout.strata.any():
-        test = "the least adjusted p of the pairs"
-    elif model.needs_a_clear_pair:
-        test = "Welch's analysis of variance, counted only if a pair differed too"
-    else:
-        test = "Welch's analysis of variance"
+    test = "the Welch–James test (weighted least squares, type II)"
+    if len(layout.factors) == 1:
+        if model.pools.is_each_alone:
+            test = "Welch's analysis of variance"
+        if model.needs_a_clear_pair:
+            test += ", counted only if a pair differed too"
+        if layout.strata.any():
+            test = "the least adjusted p of the pairs"
     text = f"Effects were tested by {test}, and adjusted by Holm's method."
     if layout.held:
         text += " Held factors were tested on the means of their plots."
     if layout.strata.any():
-        text += f" Where neither it nor {_anova(layout)}, gave p < 0.05, the latter's p is given."
+        text += (
+            f" An effect keeps the p of {_anova(layout)}, if that and this are both 0.05 or more."
+        )
     return text
 
 
 def _unpooled_pairs(model: Unpooled) -> str:
     test = "Welch's t test"
-    if model.pools.factor:
-        test = "a pooled t test within a level and by Welch's t test between levels"
-    elif model.layout.strata.any() and model.layout.count == 2:
+    if model.layout.strata.any() and model.layout.count == 2:
         test = "a t test paired by block"
     elif model.layout.strata.any():
-        test = "the clearer of Welch's t test and one paired by block or plot"
+        test += " (or, if clearer for a group with its own scatter, one paired by block or plot)"
+    if not model.pools.is_each_alone:
+        test = f"a t test within a pool and otherwise by {test}"
     return f"Differences were tested by {test}, and adjusted for all tests by Bonferroni's method."

@@ -1,6 +1,7 @@
 """Which groups scatter alike, so that their scatter may be pooled."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,12 +26,22 @@ class Pools:
     Attributes:
         of_group: The pool of each group.
         variances: Of one value in each pool.
-        factor: The one whose levels are the pools. None if each group is a pool.
+        factor: The one whose levels are the pools, if any is.
+        apart: The group that is a pool by itself since it is the widest, if any is.
     """
 
     of_group: Codes
     variances: list[Variance]
     factor: str | None = None
+    apart: int | None = None
+
+    @property
+    def is_each_alone(self) -> bool:
+        return len(self.variances) == len(self.of_group)
+
+    def is_shared(self, group: int) -> bool:
+        """Whether other groups are in its pool."""
+        return np.count_nonzero(self.of_group == self.of_group[group]) > 1
 
 
 def least_variance(y: Floats) -> float:
@@ -95,27 +106,48 @@ def limit_for(layout: Layout) -> float:
 
 
 def pools_of(layout: Layout) -> Pools | None:
-    """None if all groups scatter alike. Otherwise the levels of a factor, or else each group."""
-    least = least_variance(layout.y)
-    if not layout.error.dof or _p_alike(layout, least) >= limit_for(layout):
+    """None if all groups scatter alike. Otherwise the fewest pools that fit.
+
+    A few runs tell a group's scatter poorly, and among many groups that would hide every difference.
+    So the levels of a factor are tried first, then all but the widest group, and last each by itself.
+    """
+    least, limit = least_variance(layout.y), limit_for(layout)
+    if not layout.error.dof or _p_alike(layout, least) >= limit:
         return None
-    candidates = [_pools_by(factor, layout, least) for factor in sorted(layout.factors)]
-    fitting = [(p, pools) for p, pools in candidates if p >= limit_for(layout)]
-    if fitting:  # the fewest pools, and of those the best fit
-        return min(fitting, key=lambda each: (len(each[1].variances), -round(each[0], 9)))[1]
-    own = [variance_of(layout.values(group), least) for group in range(layout.count)]
-    return Pools(np.arange(layout.count), or_widest(own))
+    own = or_widest([variance_of(layout.values(group), least) for group in range(layout.count)])
+    if found := _best_pools(layout, sorted(layout.factors), None, limit):
+        return found
+    widest = [group for group, each in enumerate(own) if each == max(own)]
+    if len(widest) == 1 and layout.count > 3:
+        found = _best_pools(layout, [None, *sorted(layout.factors)], widest[0], limit)
+    return found or Pools(np.arange(layout.count), own)
 
 
-def _pools_by(factor: str, layout: Layout, least: float) -> tuple[float, Pools]:
-    """The factor's levels as pools, and the least p of equal scatter within one of them."""
-    levels = layout.factors[factor]
-    parts = [layout.part(levels == level) for level in range(levels.max() + 1)]
-    pools = Pools(levels[first_rows(layout.groups)], [part.error for part in parts], factor)
-    is_each_alone = len(parts) == layout.count
-    if is_each_alone or not all(part.error.value > least for part in parts):
-        return 0.0, pools
-    return min(_p_alike(part, least) for part in parts), pools
+def _best_pools(
+    layout: Layout, factors: Sequence[str | None], apart: int | None, limit: float
+) -> Pools | None:
+    """By one of these factors, where None is one pool: the fewest that fit, and of those the best."""
+    least, fitting = least_variance(layout.y), []
+    for factor in factors:
+        codes = np.zeros(layout.count, np.intp)
+        if factor is not None:
+            codes = layout.factors[factor][first_rows(layout.groups)]
+        own = []
+        if apart is not None:
+            codes[apart] = codes.max() + 1
+            own = [variance_of(layout.values(apart), least)]
+        codes = np.unique(codes, return_inverse=True)[1]
+        shared = range(codes.max() + 1 - len(own))
+        parts = [layout.part(codes[layout.groups] == pool) for pool in shared]
+        pools = Pools(codes, [part.error for part in parts] + own, factor, apart)
+        if pools.is_each_alone or not all(part.error.value > least for part in parts):
+            continue
+        p = min(_p_alike(part, least) for part in parts)
+        if p >= limit:
+            fitting.append(((len(parts), -round(p, 9)), pools))
+    if not fitting:
+        return None
+    return min(fitting, key=lambda each: each[0])[1]
 
 
 def _p_alike(layout: Layout, least: float) -> float:

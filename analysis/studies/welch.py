@@ -111,7 +111,8 @@ class Unpooled:
             return [self._parts[pool].difference(members.index(first), members.index(second))]
         plain = layout.plain_difference(first, second)
         differences, is_even = pairing_of(layout, first, second)
-        if not layout.strata.any() or (self.pools.factor and is_even):
+        is_free_of_drift = is_even and all(map(self.pools.is_shared, (first, second)))
+        if is_free_of_drift or not layout.strata.any():
             return [(plain, self._variance_by_pools(first, second))]
         unpaired = plain, sum_of(self._of_means[first], self._of_means[second])
         if len(differences) < 2:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
+from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.oneway import anova_oneway
 
 from dustbench.analysis import compare
@@ -277,6 +278,20 @@ def test_scatter_is_pooled_within_the_levels_of_a_factor_that_explains_it():
     assert found.effects[2].p == pytest.approx(2 * stats.t.sf(6 / math.sqrt(parts.sum()), dof))
     assert found.effects[1].p_adjusted < 0.05
     assert "only within each level of a" in found.method
+
+
+def test_one_wide_group_among_many_is_set_apart_and_the_rest_are_pooled():
+    samples = around([98, 96, 90, 40], [0.5, 0.4, 0.6, 25])
+    found = compare(runs_of(samples))
+    error = math.sqrt((0.5**2 + 0.4**2 + 0.6**2) / 3 * 2 / 3)
+    assert found.differences[0].p == pytest.approx(6 * 2 * stats.t.sf(2 / error, 6))
+    assert "without a3, which kept its own" in found.method
+
+
+def test_effects_are_adjusted_by_holms_method():
+    effects = compare(runs_of(around([80, 82, 83, 86], [1] * 4), (2, 2))).effects
+    theirs = multipletests([effect.p for effect in effects], method="holm")[1]
+    assert [effect.p_adjusted for effect in effects] == pytest.approx(theirs)
 
 
 def test_drift_between_blocks_does_not_hide_that_two_groups_are_quiet():

@@ -47,7 +47,7 @@ def test_the_examples_report_begins_with_the_answer(cli):
     ended = cli("plan", "run", STUDY, "--bench", "virtual", "--json").json
     assert cli("report", ended["path"], "--to", "study.html").code == 0
     first = re.search(r"<p\b.*?</p>", Path("study.html").read_text(encoding="utf-8"))[0]
-    assert re.search(r"at 30 % RH.* V, \d+ Hz.*at 60 % RH is highest with 1500 V", first)
+    assert re.search(r"at 30 % RH.* V, \d+ Hz.*at 60 % RH [^.]*highest[^:]* with 1500 V", first)
     assert ended["answer"][:40] in first
     assert "split-plot" in ended["comparisons"][0]["method"]
     assert len(pd.read_csv(Path(ended["path"]) / "runs.csv")) == 36
