@@ -60,7 +60,7 @@ def compare(
         difference: A difference, in the result's unit, that you would want to see. The answer
             says how many repeats that takes.
         best: "highest" or "lowest". By default the highest value is the best, except of results
-            such as a clearing time, an energy or a soiling rate.
+            such as a clearing time or a soiling rate.
 
     Returns:
         The group means, their differences and each factor's effect, with the `answer` in words.

@@ -18,7 +18,6 @@ _LESS_IS_BETTER = {
     "clearing_time",
     "decline_per_cycle",
     "electrode_power",
-    "energy",
     "energy_per_area",
     "energy_per_area_with_motors",
     "mean_soiling_rate",

@@ -302,9 +302,14 @@ def test_drift_between_blocks_does_not_hide_that_two_groups_are_quiet():
 
 
 def test_a_factor_is_not_called_idle_if_a_pair_shows_it():
-    samples = around([10, 10, 50, 50, 90, 99], [0.01, 0.01, 0.01, 0.01, 0.5, 0.5])
-    found = compare(runs_of(samples, (3, 2)))
-    assert "no evidence" not in found.answer
+    means = [10 * (cell // 2) for cell in range(20)]
+    means[0:2] = -2, 2
+    scatters = [1.0] * 18 + [30.0] * 2
+    found = compare(runs_of(around(means, scatters), (10, 2)))
+    assert (
+        "It depends on a (p < 0.001). It is also higher with a0, b1 than with a0, b0"
+        in found.answer
+    )
 
 
 def test_groups_with_no_scatter_or_one_run():
