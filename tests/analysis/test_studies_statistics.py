@@ -276,7 +276,11 @@ def test_scatter_is_pooled_within_the_levels_of_a_factor_that_explains_it():
     parts = np.array([0.1**2 + 0.2**2, 20**2 + 25**2]) / 3
     dof = parts.sum() ** 2 / np.sum(parts**2 / 4)
     assert found.effects[2].p == pytest.approx(2 * stats.t.sf(6 / math.sqrt(parts.sum()), dof))
-    assert found.effects[1].p_adjusted < 0.05
+    # b's effect is a weighted mean of two, whose variance Meier gave (Biometrics 9, 1953).
+    shares = 1 / parts / np.sum(1 / parts)
+    variance = (1 + 4 * np.sum(shares * (1 - shares) / 4)) / np.sum(1 / parts)
+    t = abs(shares @ [-1, 5]) / math.sqrt(variance)
+    assert found.effects[1].p == pytest.approx(2 * stats.t.sf(t, 1 / np.sum(shares**2 / 4)))
     assert "only within each level of a" in found.method
 
 
@@ -302,14 +306,32 @@ def test_drift_between_blocks_does_not_hide_that_two_groups_are_quiet():
 
 
 def test_a_factor_is_not_called_idle_if_a_pair_shows_it():
-    means = [10 * (cell // 2) for cell in range(20)]
-    means[0:2] = -2, 2
-    scatters = [1.0] * 18 + [30.0] * 2
-    found = compare(runs_of(around(means, scatters), (10, 2)))
-    assert (
-        "It depends on a (p < 0.001). It is also higher with a0, b1 than with a0, b0"
-        in found.answer
-    )
+    means = [10 * (cell // 2) for cell in range(20)] + [100, 103.4]
+    found = compare(runs_of(around(means, [1] * 22), (11, 2)))
+    assert "on a (p < 0.001). It is also higher with a10, b1 than with a10, b0" in found.answer
+
+
+def test_a_clear_pair_is_named_though_no_effect_is_clear():
+    found = compare(runs_of(around([-1.8, 1.8] + [0] * 20, [1] * 21 + [30]), (11, 2)))
+    assert min(effect.p_adjusted for effect in found.effects) > 0.05
+    assert "It is higher with a0, b1 than with a0, b0" in found.answer
+
+
+def test_with_three_runs_welchs_test_counts_only_if_a_pair_differs():
+    samples = around([0, 0, 0.5, 0.5, 0, 0], [0.1] * 4 + [25] * 2)
+    found = compare(runs_of(samples))
+    assert anova_oneway(samples, use_var="unequal").pvalue < 0.05
+    assert found.effects[0].p > 0.05
+
+
+def test_plots_that_scatter_count_between_the_pools_of_a_held_factor():
+    quiet = np.array([[50, 50.1, 49.9], [50.1, 49.9, 50]])
+    wide = np.array([[70, 73, 67], [73, 67, 70]]) + np.array([-30, 0, 30])
+    values = np.array([quiet, wide])
+    rows = [([a, b], block, values[a, b, block]) for a, b, block in np.ndindex(values.shape)]
+    found = compared(rows, "plots")
+    assert found.scatter_by == ["a"]
+    assert found.differences[1].p > 0.05
 
 
 def test_groups_with_no_scatter_or_one_run():
