@@ -239,7 +239,7 @@ class Comparison:
     def _group_rows(self, unit: str) -> list[list[str]]:
         headings = ["Setting", f"{self.replicate.capitalize()}s", f"Mean{unit}", "95 % interval"]
         rows = [[g.label(), str(g.n), *self.shown(g.mean, g.interval)] for g in self.groups]
-        marks = {}
+        marks: dict[Group, str] = {}
         for best in self.best:
             if len(best.groups) > 1:
                 marks |= dict.fromkeys(best.groups, "may be")

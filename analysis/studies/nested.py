@@ -92,7 +92,7 @@ class LevelFit(NamedTuple):
     def of(cls, y: Floats, term: Codes, strata: Codes, others: Sequence[Codes] = ()) -> "LevelFit":
         basis = added_by([others, [term]], strata)[1]
         design = basis.T @ _indicators(term)
-        solver = np.linalg.pinv(design)
+        solver = floats(np.linalg.pinv(design))
         return cls(basis, design, solver, solver @ (basis.T @ (y - y.mean())))
 
     def share(self, first: int, second: int) -> float | None:

@@ -41,7 +41,7 @@ class Pools:
 
     def is_shared(self, group: int) -> bool:
         """Whether other groups are in its pool."""
-        return np.count_nonzero(self.of_group == self.of_group[group]) > 1
+        return bool(np.count_nonzero(self.of_group == self.of_group[group]) > 1)
 
 
 def least_variance(y: Floats) -> float:

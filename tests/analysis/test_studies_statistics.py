@@ -331,7 +331,7 @@ def test_plots_that_scatter_count_between_the_pools_of_a_held_factor():
     rows = [([a, b], block, values[a, b, block]) for a, b, block in np.ndindex(values.shape)]
     found = compared(rows, "plots")
     assert found.scatter_by == ["a"]
-    assert found.differences[1].p > 0.05
+    assert found.differences[1].p > 0.5
 
 
 def test_groups_with_no_scatter_or_one_run():
