@@ -149,8 +149,12 @@ class Layout:
 
     def share_plots(self, first: int, second: int) -> bool:
         """Whether two groups are alike in all held factors."""
-        one, other = first_rows(self.groups)[[first, second]]
-        return all(self.factors[name][one] == self.factors[name][other] for name in self.held)
+        return bool(self._held_setting[first] == self._held_setting[second])
+
+    @functools.cached_property
+    def _held_setting(self) -> Codes:
+        """Of each group."""
+        return self.term(self.held)[first_rows(self.groups)]
 
     def steps_to(self, term: Sequence[str]) -> list[list[Codes]]:
         """All terms that do not hold `term`, and then `term`: the order of a type II test."""
