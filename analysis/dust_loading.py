@@ -26,12 +26,14 @@ from dustbench.analysis.framework.reflectance import reflectances
 from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
+    EXACT,
     RESOLUTION,
     fit_linear,
     margin,
     parts_of,
     plain_values,
     resolution_of,
+    shows_noise,
 )
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
@@ -265,7 +267,8 @@ def _fit(w: list[UFloat], signal: list[UFloat], measure: str, analysis: Analysis
     curve = clean * np.exp(-rate * x)
     design = np.column_stack((curve / clean, -x * curve))
     errors = [s - clean * umath.exp(-rate * each) for s, each in zip(signal, w, strict=True)]
-    fit, step = fit_linear(design, errors, ordered=True), resolution_of(y)
+    is_noisy = shows_noise(y - curve, EXACT * np.ptp(y))
+    fit, step = fit_linear(design, errors, ordered=is_noisy), resolution_of(y)
     least = max(step, fit.noise, 1e-4 * clean)
     odd = set(strays(design, fit.residuals, least))
     odd.update(far_out(x))
@@ -273,9 +276,9 @@ def _fit(w: list[UFloat], signal: list[UFloat], measure: str, analysis: Analysis
         odd.update(slips(y))
     analysis.check(NO_SLIPS, [f"the reading at {_at(w[n])} ({y[n]:.4g})" for n in sorted(odd)])
     analysis.require(DUST_DIMS, rate >= 0, measure=measure)
-    is_noisy = any(each.name != RESOLUTION for s in signal for each in parts_of(s))
+    has_known_noise = any(each.name != RESOLUTION for s in signal for each in parts_of(s))
     bends = needs_term(design, np.ones_like(x), fit.residuals, least) or (
-        is_noisy and fit.scatter > POOR_FIT * fit.noise
+        has_known_noise and fit.scatter > POOR_FIT * fit.noise
     )
     analysis.check(FOLLOWS_THE_LAW, [_at(w[np.argmax(np.abs(fit.residuals))])] if bends else [])
     analysis.check(THIN_LAYER, [_at(w[n]) for n in np.flatnonzero(y < DIMMEST * clean)])

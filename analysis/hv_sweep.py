@@ -4,14 +4,14 @@ import itertools
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from uncertainties import UFloat, nominal_value
 
 from dustbench.analysis.framework.assumptions import NO_SLIPS, SLIP, Assumption, slips
 from dustbench.analysis.framework.importing import Imported, Importer
+from dustbench.analysis.framework.readings import means_by
 from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
-from dustbench.calibration.uncertainty import mean_of, plain_values, readings, resolution_of
+from dustbench.calibration.uncertainty import plain_values, resolution_of
 from dustbench.data.events import Dosed
 from dustbench.data.model import Column, EventKind, Stream
 from dustbench.data.results import NOT_NEGATIVE
@@ -44,18 +44,6 @@ def _check_steps(kilovolts: Floats, currents: Floats, analysis: Analysis) -> Non
     leaps = [each[-1] > SLIP * each[-2] > 0 for each in (volts, np.sort(amps))]
     places = itertools.compress((volts[-1], volts[np.argmax(amps)]), leaps)
     analysis.check(NO_SLIPS, [f"the step at {each:.4g} kV" for each in dict.fromkeys(places)])
-
-
-def _means(table: pd.DataFrame, column: str) -> list[UFloat]:
-    """Of each step's samples. A lone one has only its rounding, which decides the digits shown."""
-    step = resolution_of(table[column])
-    means = []
-    for _, samples in table.groupby("step")[column]:
-        if len(samples) > 1:
-            means.append(mean_of(samples))
-        else:
-            means += readings(samples, step=step)
-    return means
 
 
 def _beyond_the_steps(run: Run, top: float) -> dict[str, float]:
@@ -102,8 +90,11 @@ def analyze(run: Run) -> Analysis:
     analysis = Analysis()
     table = run.table(SAMPLES).dropna(subset=["current", "voltage"])
     steps = [rows for _, rows in table.groupby("step")]
-    kilovolts = [volts / 1e3 for volts in _means(table, "voltage")]
-    currents = _means(table, "current")
+    step = resolution_of(table.voltage)
+    if (table.voltage == table.setpoint).all():  # round numbers that were chosen, and not rounded
+        step = min(step, 1.0)
+    kilovolts = [volts / 1e3 for volts in means_by(table.step, table.voltage, step).values()]
+    currents = list(means_by(table.step, table.current).values())
     powers = [volts * amps for volts, amps in zip(kilovolts, currents, strict=True)]
     _add_maxima(run, analysis, {"voltage": kilovolts, "current": currents, "power": powers})
     x, axis = [nominal_value(each) for each in kilovolts], Axis("Voltage", "kV")

@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 from uncertainties import UFloat
 
-from dustbench.calibration.uncertainty import fit_linear, is_series, line_through, readings
+from dustbench.calibration.uncertainty import (
+    EXACT,
+    fit_linear,
+    is_series,
+    line_through,
+    readings,
+    shows_noise,
+)
 from dustbench.data.errors import InputError
 from dustbench.physics.arrays import Floats, floats
 
@@ -65,7 +72,7 @@ def fit_curve(
         curve: Takes an array of x and then the parameters, and gives an array of y.
         x: Where each point was taken, in any unit.
         y: What was read there, in any unit.
-        guess: A rough first value for each parameter.
+        guess: A rough first value for each parameter, of about its size.
         ordered: Whether the points stand in the order taken, so that the uncertainties must allow
             for wander. By default they do if x runs one way.
 
@@ -82,14 +89,17 @@ def fit_curve(
     """
     (xs, ys), failed = _points(x, y), [math.nan] * len(guess)
 
-    def misfit(parameters: Floats) -> Floats:
-        return floats(curve(xs, *parameters)) - ys
+    sizes = np.where(floats(guess) != 0, np.abs(guess), 1.0)  # so that each step suits its size
+    start = floats(guess) / sizes
+
+    def misfit(scaled: Floats) -> Floats:
+        return floats(curve(xs, *(scaled * sizes))) - ys
 
     with warnings.catch_warnings(action="ignore"):  # the search may pass through overflows
-        if len(xs) <= len(guess) or not np.isfinite(misfit(floats(guess))).all():
+        if len(xs) <= len(guess) or not np.isfinite(misfit(start)).all():
             return failed
-        best = least_squares(misfit, guess, jac="3-point", x_scale="jac", gtol=1e-14)
-    design = np.array(best.jac, dtype=float)
+        best = least_squares(misfit, start, jac="3-point", x_scale="jac", gtol=1e-14)
+    design = np.array(best.jac, dtype=float) / sizes
     scaled = design / np.fmax(np.linalg.norm(design, axis=0), 1e-300)
     if not (best.success and np.isfinite(design).all()) or np.linalg.cond(scaled) > 1e7:
         return failed
@@ -97,7 +107,9 @@ def fit_curve(
     misfits = [each - value for each, value in zip(readings(ys), fitted, strict=True)]
     if ordered is None:
         ordered = is_series(xs)
-    errors = fit_linear(design, misfits, ordered=ordered)
+    is_noisy = shows_noise(best.fun, EXACT * np.ptp(ys))
+    errors = fit_linear(design, misfits, ordered=ordered and is_noisy)
     return [
-        value + error for value, error in zip(best.x.tolist(), errors.coefficients, strict=True)
+        value + error
+        for value, error in zip((best.x * sizes).tolist(), errors.coefficients, strict=True)
     ]

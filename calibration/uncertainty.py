@@ -29,6 +29,8 @@ RESOLUTION = "resolution"
 """The name of the source of every error of rounding."""
 WANDER = "wander"
 """The name of the source of what wander adds to the error of a mean or a fit."""
+EXACT = 1e-7
+"""Of a curve's span. A misfit under this comes from arithmetic, and not from readings."""
 _MOST_DIGITS = 7
 _NEGLIGIBLE = 1e-6
 
@@ -164,10 +166,12 @@ def resolution_of(values: ArrayLike) -> float:
     distinct = np.unique(sizes[np.isfinite(sizes) & (sizes > 1e-30)])
     if not len(distinct):
         return 0.0
+    are_apart = np.diff(distinct) > 1e-9 * distinct[-1]
     for digits in range(2, _MOST_DIGITS + 1):
         step = 10.0 ** (math.floor(math.log10(distinct[-1])) + 1 - digits)
         counts = np.rint(distinct / step)
-        if np.abs(distinct / step - counts).max() < 1e-5 and counts.all():
+        parts_readings = (np.diff(counts) > 0)[are_apart].all()
+        if np.abs(distinct / step - counts).max() < 1e-5 and counts.all() and parts_readings:
             common = int(np.gcd.reduce(counts.astype(np.int64)))
             is_no_chance = len(distinct) * math.log10(common) >= 3
             return step * common if is_no_chance and 100 % common == 0 else step

@@ -15,6 +15,7 @@ from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.polynomial import PolynomialFit, fit_polynomial
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.uncertainty import (
+    EXACT,
     ROUNDING,
     covariance_by_rule,
     resolution_of,
@@ -156,7 +157,11 @@ def coefficient_unit(x_unit: str, y_unit: str, power: int) -> str:
         return y_unit
     if power == 1 and x_unit == y_unit:
         return ""
-    return f"{y_unit or 1}/{x_unit}{f'^{power}' if power > 1 else ''}"
+    if not x_unit.isalpha() and x_unit != "%":
+        x_unit = f"({x_unit})"
+    if power > 1:
+        x_unit += f"^{power}"
+    return f"{y_unit or 1}/{x_unit}"
 
 
 def describe_record(record: Calibration, analysis: Analysis, quantity: str = "Known value") -> None:
@@ -164,6 +169,8 @@ def describe_record(record: Calibration, analysis: Analysis, quantity: str = "Kn
     for power, c in enumerate(record.curve().coefficients):
         analysis.add(f"c{power}", c, coefficient_unit(record.x_unit, record.y_unit, power))
     largest = float(np.abs(record.residuals).max())
+    if largest < EXACT * np.ptp(record.y):
+        largest = 0.0
     analysis.add("largest_residual", largest, record.y_unit, step=largest / 10)
     axes = Axis("Reading", record.x_unit), Axis(quantity, record.y_unit)
     analysis.plots += curve_plots(np.array(record.x), np.array(record.y), record.apply, *axes)

@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 from scipy.special import fdtrc
 from uncertainties import UFloat, nominal_value, umath
 
-from dustbench.analysis.charge.zero_drift import find_zero_drift
+from dustbench.analysis.charge.zero_drift import fit_zero_drift
 from dustbench.analysis.framework.assumptions import (
+    FALSE_ALARMS,
     NO_SLIPS,
     RESOLVED,
     Assumption,
@@ -23,6 +24,7 @@ from dustbench.analysis.framework.assumptions import (
 from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.exponential import ExponentialFit, fit_exponentials
 from dustbench.calibration.uncertainty import (
+    EXACT,
     ROUNDING,
     fit_errors,
     is_clear_of_zero,
@@ -41,6 +43,8 @@ ENOUGH_TIME_CONSTANTS = 3.0
 SMALL_OFFSET = 0.03  # of the first voltage; more is no mere error of the probe's zero
 LEAST_FALL = 0.3  # of the first voltage, for a record that ends in mid-decay
 FALSE_DRIFTS = 0.02  # the chance that a steady offset is taken for a drift
+HINT_OF_DRIFT = 0.07  # the chance, in each direction, under which a drift is allowed for
+NOTABLE_SHIFT = 0.005  # of tau
 
 _TIMES = (*LEVELS, "tau_slow", "tau_fast", "slow_share")
 DECAYS = Assumption(
@@ -75,7 +79,7 @@ REACHES_ZERO = Assumption(
 ONE_EXPONENTIAL = Assumption(
     "One exponential fits.",
     "One exponential does not fit {where}: two do much better, with time constants of {fast:.3g} "
-    "and {slow:.3g} s. Ask for two with --set exponentials=2.",
+    "and {slow:.3g} s. {advice}",
     _TIMES,
 )
 FITS = Assumption(
@@ -86,8 +90,9 @@ FITS = Assumption(
 )
 STEADY_ZERO = Assumption(
     "The probe's zero does not drift.",
-    "The probe's zero seems to drift in {where}, by about {offset:.2g} V, which bends the curve. "
-    "The intervals are widened for that. Zero the probe on a grounded plate, before and after.",
+    "The probe's zero seems to drift in {where}, by about {volts:.2g} V, or the decay is not "
+    "quite exponential. The intervals are widened for that. Zero the probe on a grounded plate, "
+    "before and after.",
     _TIMES,
 )
 STARTS_AT_PEAK = Assumption(
@@ -123,10 +128,11 @@ class Decay:
         return cls(values[:terms], values[terms:-1], values[-1])
 
     def shifted(self, shifts: Floats, error: UFloat) -> "Decay":
-        """With each amplitude and rate moved by `error` times its own of the `shifts`."""
-        pairs = zip([*self.amplitudes, *self.rates], shifts.tolist(), strict=True)
+        """With each parameter moved by `error` times its own of the `shifts`."""
+        pairs = zip([*self.amplitudes, *self.rates, self.offset], shifts.tolist(), strict=True)
         moved = [value + shift * error for value, shift in pairs]
-        return Decay(moved[: len(self.rates)], moved[len(self.rates) :], self.offset)
+        terms = len(self.rates)
+        return Decay(moved[:terms], moved[terms:-1], moved[-1])
 
     @property
     def floor(self) -> float:
@@ -197,7 +203,7 @@ class Record:
     @property
     def exact(self) -> float:
         """A misfit under this, in V, is the arithmetic's own."""
-        return 1e-9 * float(np.ptp(self.volts))
+        return EXACT * float(np.ptp(self.volts))
 
     def slopes(self, fit: ExponentialFit) -> Floats:
         """How each weighted reading moves with the amplitudes, the rates and the offset."""
@@ -237,7 +243,10 @@ def fit_record(record: Record, terms: int, analysis: Analysis) -> ExponentialFit
     is_usable = is_better and two.amplitudes[0] * two.amplitudes[1] > 0
     if terms == 1:
         times = {"fast": 1 / two.rates[-1], "slow": 1 / two.rates[0]}
-        analysis.check(ONE_EXPONENTIAL, record.where(is_usable), **times)
+        advice = "Ask for two with --set exponentials=2."
+        if times["slow"] > t.max():
+            advice = "The record is too short to tell the slower from a drift of the probe's zero."
+        analysis.check(ONE_EXPONENTIAL, record.where(is_usable), advice=advice, **times)
     elif not is_usable:
         analysis.warn("The data do not show two decaying exponentials, so one is fitted.")
     return two if terms == 2 and is_usable else one
@@ -268,16 +277,23 @@ def check_readings(record: Record, fit: ExponentialFit, analysis: Analysis) -> N
 
 
 def with_zero_drift(record: Record, fit: ExponentialFit, decay: Decay, analysis: Analysis) -> Decay:
-    """Where a drift explains the offset better, the truth may lie as far off as it would put it."""
-    drift = None
-    if is_clear_of_zero(decay.offset) and fit.residuals.std() > record.exact:
-        drift = find_zero_drift(record.slopes(fit), fit.residuals, record.t, fit.offset)
-    is_shown = drift is not None and drift.chance < FALSE_DRIFTS
-    analysis.check(STEADY_ZERO, record.where(is_shown), offset=fit.offset)
-    if drift is None:
+    """At a hint of a drift, the parameters are uncertain by as much as it would move them.
+
+    A record that ends clearly off zero gives a reason to look for one, in that direction.
+    """
+    drift = fit_zero_drift(record.slopes(fit), fit.residuals, record.t)
+    if drift is None or fit.residuals.std() <= record.exact:
         return decay
-    analysis.did("The intervals allow for a drift of the probe's zero in place of the offset.")
-    return decay.shifted(drift.shifts, uncertain(0.0, 1 / math.sqrt(3), "drift of the zero"))
+    explains_offset = is_clear_of_zero(decay.offset) and drift.volts * fit.offset > 0
+    false_alarms = FALSE_DRIFTS if explains_offset else FALSE_ALARMS / 2
+    terms = len(fit.rates)
+    matters = abs(drift.shifts[terms]) > NOTABLE_SHIFT * fit.rates[0]
+    is_shown = drift.chance < false_alarms and matters
+    analysis.check(STEADY_ZERO, record.where(is_shown), volts=drift.volts)
+    if drift.chance > HINT_OF_DRIFT:
+        return decay
+    analysis.did("The intervals allow for a drift of the probe's zero.")
+    return decay.shifted(drift.shifts, uncertain(0.0, 1.0, "drift of the zero"))
 
 
 def shows_decay(record: Record, fit: ExponentialFit, decay: Decay, analysis: Analysis) -> bool:

@@ -1,4 +1,4 @@
-"""A decay that ends off zero: was the probe's zero off throughout, or did it drift there?
+"""Whether a probe's zero drifted during a decay.
 
 A steady offset harms nothing. A drift bends the curve, and the fit hides most of that by changing
 its time constant, so that the residuals hardly show it.
@@ -15,47 +15,37 @@ from dustbench.physics.arrays import Floats, floats
 
 @dataclass(frozen=True)
 class ZeroDrift:
-    """A steady drift from zero, which explains a record better than an offset does.
+    """A steady drift, fitted beside the decay.
 
     Attributes:
-        shifts: How far it would move each parameter of the fit, other than the offset.
-        chance: That a record with a steady offset would seem to drift as much towards it.
+        volts: How far the zero moved, from the first reading to the last.
+        shifts: How far that moves each parameter of the fit.
+        chance: That a steady zero would seem to drift as far, in that direction.
     """
 
+    volts: float
     shifts: Floats
     chance: float
 
 
-def find_zero_drift(
-    slopes: Floats, residuals: Floats, t: Floats, offset: float
-) -> ZeroDrift | None:
-    """Fit a drift in place of the offset, to first order.
+def fit_zero_drift(slopes: Floats, residuals: Floats, t: Floats) -> ZeroDrift | None:
+    """Add a drift to a fit, to first order.
 
     Args:
         slopes: How each weighted reading moves with each parameter. The offset is the last.
         residuals: Each reading less the fit, in V, weighted alike.
         t: Each reading's time, in s from the first.
-        offset: The fitted one, in V.
 
     Returns:
-        None if the offset fits better, or the readings are too few to tell.
+        None if the readings are too few to tell.
     """
     dof = len(t) - slopes.shape[1] - 1
     if dof < 1:
         return None
-    level = slopes[:, -1]
-    ramp = level * t / t.max()
-    shifts, left = _solve(np.column_stack((slopes[:, :-1], ramp)), residuals + offset * level)
-    if left >= residuals @ residuals:
-        return None
-    both, least = _solve(np.column_stack((slopes, ramp)), residuals)
-    ratio = math.sqrt(max(residuals @ residuals - least, 0.0) * dof / max(least, 1e-300))
-    chance = float(stdtr(dof, -math.copysign(ratio, both[-1] * offset)))
-    return ZeroDrift(shifts[:-1], chance)
-
-
-def _solve(design: Floats, values: Floats) -> tuple[Floats, float]:
-    """The coefficients of least squares, and the sum of squares that they leave."""
+    design = np.column_stack((slopes, slopes[:, -1] * t / t.max()))
     norms = np.fmax(np.linalg.norm(design, axis=0), 1e-300)
-    coefficients = floats(np.linalg.lstsq(design / norms, values)[0] / norms)
-    return coefficients, float(np.sum((values - design @ coefficients) ** 2))
+    coefficients = floats(np.linalg.lstsq(design / norms, residuals)[0] / norms)
+    explained = design @ coefficients
+    left = max(float(np.sum((residuals - explained) ** 2)), 1e-300)
+    students_t = math.sqrt(explained @ explained * dof / left)
+    return ZeroDrift(float(coefficients[-1]), coefficients[:-1], float(stdtr(dof, -students_t)))

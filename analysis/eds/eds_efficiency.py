@@ -23,16 +23,18 @@ from dustbench.analysis.framework.assumptions import (
     strays,
 )
 from dustbench.analysis.framework.importing import Imported, Importer
-from dustbench.analysis.framework.readings import SIGNAL, calibrated, signals
+from dustbench.analysis.framework.readings import SIGNAL, calibrated, means_by, signals
 from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
     combine,
+    fit_linear,
     is_clear_of_zero,
     margin,
-    mean_of,
     resolution_of,
+    wander_of,
 )
+from dustbench.calibration.wander import FEWEST_READINGS
 from dustbench.data.errors import InputError
 from dustbench.data.model import Column, Stream
 from dustbench.data.parameters import OptionalQuantity, Quantity
@@ -105,7 +107,7 @@ def _cleanings(run: Run, analysis: Analysis) -> list[Cleaning]:
     grams = signals(run, "balance", table, "mass", (run.number("mass_uncertainty") or 0.0) / 1e3)
     grams = calibrated(run, "balance", grams, table.time, analysis) or grams
     powers = run.table(CLEANINGS).dropna()
-    watts = {point: mean_of(rows.power) for point, rows in powers.groupby("point")}
+    watts = means_by(powers.point, powers.power)
     weighed: dict[float, dict[str, UFloat]] = {}
     for point, stage, mass in zip(table.point, table.stage, grams, strict=True):
         weighed.setdefault(point, {})[stage] = mass
@@ -145,11 +147,21 @@ def _check(cleanings: list[Cleaning], step: float, analysis: Analysis) -> None:
     analysis.check(RESOLVED, ["the dust's mass"] if is_coarse(float(np.median(dust)), step) else [])
 
 
+def _errors_of_wander(at: dict[float, list[Cleaning]]) -> list[UFloat | float]:
+    """For the mean at each voltage. Its own cleanings may be too few to show what all of them do."""
+    in_order = sorted((each for own in at.values() for each in own), key=lambda each: each.point)
+    if len(in_order) < FEWEST_READINGS or len(in_order) == len(at):
+        return [0.0] * len(at)
+    design = np.equal.outer([each.voltage for each in in_order], list(at))
+    fit = fit_linear(design, [each.efficiency for each in in_order], ordered=True)
+    return list(map(wander_of, fit.coefficients))
+
+
 def _removals(at: dict[float, list[Cleaning]], analysis: Analysis) -> dict[float, UFloat]:
     """The mean at each voltage. A lone cleaning is as uncertain as the others show cleanings to be."""
-    means = {
-        volts: combine([each.efficiency for each in own], ordered=True) for volts, own in at.items()
-    }
+    means = {volts: combine([each.efficiency for each in own]) for volts, own in at.items()}
+    for volts, error in zip(at, _errors_of_wander(at), strict=True):
+        means[volts] += error
     if all(len(own) > 1 for own in at.values()):
         return means
     every = [each for own in at.values() for each in own]

@@ -50,8 +50,7 @@ WHOLE_CYCLES = Assumption(
 )
 NO_CYCLE_MISSING = Assumption(
     "The cycles are numbered without a gap.",
-    "Cycle {where} is missing: the numbers skip it. If it was run, the pooled recovery lacks it, "
-    "while the retention includes what it did.",
+    "Missing from the table: cycle {where}. The results are those of the other cycles alone.",
 )
 
 
@@ -86,9 +85,9 @@ def _stages(table: pd.DataFrame, values: list[UFloat]) -> dict[int, dict[str, UF
 
 
 def _skipped(numbers: list[int]) -> list[str]:
-    """The gaps between the first number and the last, such as "21" and "30 to 34"."""
+    """The gaps from 1 to the last number, such as "21" and "30 to 34"."""
     gaps = []
-    for last, following in itertools.pairwise(sorted(numbers)):
+    for last, following in itertools.pairwise(sorted({0, *numbers})):
         if following == last + 2:
             gaps.append(f"{last + 1}")
         elif following > last + 2:

@@ -101,8 +101,8 @@ def evident_column(
     Just one of the columns `found` must be able to hold any of the `wanted` fields that have none,
     and its header must say which.
     """
-    taken = [field for field in wanted if remarks.taken.get(field.name)]
-    settled = {*options.unused, *options.columns, *(field.name for field in taken)}
+    taken = [field.name for field in wanted if remarks.taken.get(field.name)]
+    settled = {*options.unused, *options.columns, *taken}
     numeric = [field for field in wanted if field.kind in ("number", "elapsed")]
     missing = [field for field in numeric if field.name not in settled]
     possible = [
@@ -114,9 +114,9 @@ def evident_column(
         return {}
     (column,) = possible
     named = [field for field in missing if _header_says(column, field, field.name == refusal.name)]
-    # Beside a mass before, a column in grams may as well be the mass after as the gain.
-    has_rival = any(field.unit and convertible(column.unit, field.unit) for field in taken)
-    if len(named) != 1 or (column.unit and has_rival):
+    # A column in grams may as well be a mass before or after as the gain, whatever it is called.
+    alike = [field for field in numeric if field.unit and convertible(column.unit, field.unit)]
+    if len(named) != 1 or (column.unit and len(alike) > 1):
         return {}
     return {f"column.{named[0].name}": str(column.number)}
 

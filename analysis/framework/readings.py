@@ -12,7 +12,7 @@ from dustbench.analysis.framework.assumptions import Assumption
 from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.records import Calibration
 from dustbench.calibration.store import calibration_of
-from dustbench.calibration.uncertainty import readings, resolution_of
+from dustbench.calibration.uncertainty import combine, readings, resolution_of
 from dustbench.data.model import Column, Stream
 from dustbench.data.run import Run
 
@@ -49,6 +49,20 @@ def signals(
         dof = count - 1
     step = resolution_of(samples if len(samples) else table.signal)
     return readings(table.signal, np.fmax(table.signal_u, least), source, dof, step)
+
+
+def means_by(
+    keys: "pd.Series[float]", samples: "pd.Series[float]", step: float | None = None
+) -> dict[float, UFloat]:
+    """The mean of the samples with each key. All are rounded to one `step`, by default as they seem.
+
+    A lone sample gets no interval, and its rounding decides how many digits are shown.
+    """
+    if step is None:
+        step = resolution_of(samples)
+    return {
+        key: combine(readings(own, step=step), ordered=True) for key, own in samples.groupby(keys)
+    }
 
 
 def calibrated(

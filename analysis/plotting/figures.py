@@ -182,7 +182,8 @@ def _make_room_for(axes: Axes, categories: Sequence[str]) -> None:
 def _add_key(axes: Axes, plot: Plot) -> None:
     """A long key stands beside the plot, and a short one below. A lone series needs none."""
     labels = axes.get_legend_handles_labels()[1]
-    if len(labels) > 4 and plot.raster is None:
+    is_long = len(labels) > 4 or (len(labels) > 1 and max(map(len, labels)) > 30)
+    if is_long and plot.raster is None:
         axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), ncols=1 + len(labels) // 16)
     elif len(labels) > 1 or plot.shaded:
         columns = 4 if len(str(labels)) < 70 else 2

@@ -64,10 +64,18 @@ def level_label(factor: str, setting: Setting) -> str:
     return text if speaks_for_itself else f"{in_words(factor)} {text}"
 
 
+def _file_label(run: Run) -> str:
+    """Its file's name, without the procedure's and the mark of simulation, which are said elsewhere."""
+    name = str(setting_of(run, FILE)).removeprefix(f"{run.procedure}_").removesuffix("_simulated")
+    return level_label(FILE, Setting(name))
+
+
 def run_labels(runs: Sequence[Run]) -> list[str]:
     """A different label for each run, from what differs: "900 V, 5 Hz"."""
     factors = differing(runs)[:3] or [FILE]
     labels = [", ".join(level_label(f, setting_of(run, f)) for f in factors) for run in runs]
+    if factors == [FILE]:
+        labels = list(map(_file_label, runs))
     counts, seen = Counter(labels), Counter[str]()
     for place, label in enumerate(labels):
         seen[label] += 1

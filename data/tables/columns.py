@@ -32,6 +32,7 @@ from dustbench.data.tables.values.scaling import scale
 from dustbench.data.tables.values.zones import Times
 from dustbench.data.units import conversion, convertible
 
+_DEAD_CLOCK = "is no date, and nor is any other: the clock was not set, or could not be read."
 _NUMBER_IN_TEXT = re.compile(r"(?:^|[=:<>~±$€] ?)(?!\S*\.[a-z])[-+]?\d+(?:[.,;|\t]\d| \S+$)")
 
 
@@ -61,6 +62,22 @@ class Columns:
             self._read_fields(fields)
         else:
             self._read_as_found()
+        self._look_for_totals()
+
+    def _look_for_totals(self) -> None:
+        """A last row with no label may still be the sums of the others."""
+        if len(self.lines) < 4:
+            return
+        numbers = [each for each in self.values.values() if each.dtype.kind == "f"]
+        with np.errstate(all="ignore"):
+            sums = [each for each in numbers if abs(each[:-1].sum() / each[-1] - 1) < 1e-6]
+        stands_apart = self.lines[-1] - self.lines[-2] > 1
+        has_empty_cell = any(column.cells[-1] == "" for column in self._columns.values())
+        is_named = any("may be totals" in warning for warning in self._remarks.warnings)
+        if len(sums) + (stands_apart or has_empty_cell) >= 2 and not is_named:
+            self._remarks.warnings.append(
+                f"Kept what may be totals: line {self.lines[-1]} holds the sums of the rows above."
+            )
 
     def _collect(self, positions: Sequence[int], *, converts: bool = False) -> None:
         layout = self._layout
@@ -242,12 +259,12 @@ class Columns:
 
     def _unread_time_columns(self) -> Iterator[tuple[str, Header]]:
         """The columns that are named as a time, but have not been read as one."""
-        for name, header in zip(self._names, self._layout.headers, strict=True):
+        for at, (name, header) in enumerate(zip(self._names, self._layout.headers, strict=True)):
             if name not in self.values or name in self.time_columns:
                 continue
             holds_dates = self.values[name].dtype.kind == "M"
             is_named = is_time_name(header) or header.stem.lower() in ("t", "elapsed", "x_value")
-            if is_named and not holds_dates:
+            if is_named and not holds_dates and not is_dead(self._columns[at].cells[:100]):
                 yield name, header
 
     def _warn_of_unread_time(self, name: str, header: Header) -> None:
@@ -340,6 +357,7 @@ class Columns:
         except InputError as error:
             if strict and source.is_dated:
                 self._refuse_unless_dead(source, error)
+                error = self._columns[source.positions[0]].error(0, _DEAD_CLOCK)
             said = self._remarks.warnings if strict else self._remarks.notes
             said.append(f"The rows' times are not used. {error}")
             return None

@@ -6,14 +6,21 @@ import numpy as np
 
 from dustbench.data.tables.layout import Layout
 from dustbench.data.tables.sources.grid import Cells
-from dustbench.data.tables.values.cells import CLOCK_ONLY, STAMP, ZONE, split_number
+from dustbench.data.tables.values.cells import (
+    CLOCK_ONLY,
+    FOREIGN_HALF,
+    STAMP,
+    WORDED_CLOCK,
+    ZONE,
+    split_number,
+)
 from dustbench.data.tables.values.numbers import missing_cells
 from dustbench.data.tables.values.spelling import is_plain_unit, known_unit
 
 _UNIT_HEADER = re.compile(r"(?:.*[ _])?units?", re.IGNORECASE)
 _ZONE_HEADER = re.compile(r"zone|\btz\b|(?:utc|gmt).?offset", re.IGNORECASE)
 # A signed number or a Z beside a time is its zone only under such a header.
-_CLOCK_ENDING = re.compile(rf"[ap]\.?m\.?|(?![-+]\d+$|z$)(?:{ZONE})", re.IGNORECASE)
+_CLOCK_ENDING = re.compile(rf"[ap]\.?m\.?|{FOREIGN_HALF}|(?![-+]\d+$|z$)(?:{ZONE})", re.IGNORECASE)
 
 
 def ending_columns(layout: Layout, at: int, *, mixed: bool) -> list[int]:
@@ -56,6 +63,8 @@ def _finishes_time(layout: Layout, at: int, other: int) -> bool:
     if not any(":" in "".join(row[at:other]) for row in rows):
         return False
     joined = [" ".join(row[at:]) for row in rows]
+    if all(re.fullmatch(FOREIGN_HALF, row[other]) for row in rows):  # reading it names the words
+        return any(map(WORDED_CLOCK.fullmatch, joined))
     return any(map(STAMP.fullmatch, joined)) or any(map(CLOCK_ONLY.fullmatch, joined))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 from benches import twin, virtual
-from made_up import run_of
+from made_up import Wandering, run_of
 from scipy import stats
 from uncertainties import ufloat
 
@@ -79,6 +79,30 @@ def test_a_steady_offset_is_seldom_taken_for_a_drift():
     assert sum(bool(each.warnings) for each in decays(lambda t: 15.0, 1, 60)) <= 5
 
 
+def test_a_drift_is_not_answered_with_two_exponentials():
+    (analysis,) = decays(lambda t: -2 * t, 1, 1)
+    assert any("drift" in warning for warning in analysis.warnings)
+    assert not any("exponentials=2" in warning for warning in analysis.warnings)
+
+
+def test_a_mean_of_few_cleanings_takes_its_wander_from_all_of_them(imported):
+    volts = np.repeat(np.linspace(700, 1400, 8), 6)
+    shares = 0.9 / (1 + np.exp((950 - volts) / 70)) + Wandering(0, 0.95).normal(0, 0.02, 48)
+    rows = [
+        f"{v},61,61.05,{61.05 - 0.05 * share:.5f}" for v, share in zip(volts, shares, strict=True)
+    ]
+    run = imported(
+        "eds-efficiency", "\n".join(["voltage (V),clean (g),soiled (g),cleaned (g)", *rows])
+    )
+    assert run.results["removal_efficiency"].u > 2 * stats.sem(100 * shares[-6:])
+    assert "The interval of removal_efficiency" in warnings_of(run)
+
+
+def test_a_sweep_that_reads_its_round_set_points_is_not_taken_for_coarse(tmp_path):
+    done = virtual(tmp_path, "hv-sweep", voltages=[6000, 12000], dwell=20)
+    assert done["max_voltage"].u < 0.01
+
+
 def test_a_mean_mass_and_charge_include_their_scatter(tmp_path):
     run = import_file("charge-to-mass", SAMPLES / "mean_mass_a.csv", tmp_path)
     for name, values in (("mass", [53.9, 43.3, 36.4]), ("charge", [44.4, 34.1, 30.5])):
@@ -114,10 +138,10 @@ def test_an_undefined_ratio_has_the_reason_of_its_own_condition(imported):
 
 def test_missing_cycles_are_named(tmp_path, imported):
     run = import_file("soil-clean", SAMPLES / "missing_cycle_a.csv", tmp_path)
-    assert "Cycle 21 is missing" in warnings_of(run)
+    assert "Missing from the table: cycle 21." in warnings_of(run)
     rows = "".join(f"{n},90,87,89.9\n" for n in (4, 5, 7, 2_000_000_000))
     run = imported("soil-clean", f"cycle,before,soiled,cleaned\n{rows}")
-    assert "Cycle 6 and 8 to 1999999999 is missing" in warnings_of(run)
+    assert "cycle 1 to 3, 6 and 8 to 1999999999." in warnings_of(run)
 
 
 def test_an_interval_stops_at_what_the_quantity_can_be(imported):

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
 from dustbench.analysis.framework.results import Analysis
+from dustbench.calibration import fit_curve
 from dustbench.calibration.uncertainty import (
     Source,
     fit_linear,
@@ -58,6 +59,7 @@ def test_degrees_of_freedom_combine_as_in_gtc():
         ([1.5, 2.0, 2.5, 4.5, 7.0, 8.5], 0.5),
         ([25.1015 - 25.1, 0.0021], 1e-4),
         ([np.pi, np.nan], 0),
+        ([10.000001, 10.000003, 9.999998], 0),
     ],
 )
 def test_resolution(values, step):
@@ -67,3 +69,16 @@ def test_resolution(values, step):
 def test_equal_readings_are_no_better_than_their_last_digit_and_one_tells_no_noise():
     assert result(mean_of([1.5] * 30)).u == pytest.approx(0.1 / 12**0.5, rel=0.03)
     assert result(readings([1.5])[0]).interval is None
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-7, 1, 1e9])
+def test_a_curve_fits_alike_at_any_scale(scale):
+    def decay(t, start, tau):
+        return start * np.exp(-t / tau)
+
+    t = np.linspace(0, 60, 12)
+    y = decay(t, 100, 20) + np.random.default_rng(0).normal(0, 1, len(t))
+    values, covariance = optimize.curve_fit(decay, t, y, [90, 15])
+    _, tau = fit_curve(decay, t * scale, y, [90, 15 * scale])
+    assert tau.n / scale == pytest.approx(values[1], rel=1e-5)
+    assert tau.s / scale == pytest.approx(np.sqrt(covariance[1, 1]), rel=1e-3)

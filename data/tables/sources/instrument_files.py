@@ -42,10 +42,13 @@ def as_export(grid: Grid, header_row: int | None) -> Grid:
             head.append((line, [cell.strip() for cell in cells[: extent(cells)]]))
     for reader in (keithley_grid, rigol_grid, keysight_grid):
         export = reader(grid, head)
-        if export and export.header and header_row in (None, export.header[0]):
-            if grid.delimiter == ",":
-                return dataclasses.replace(export, decimal=".")
-            return export
+        if export is None or export.header is None:
+            continue
+        if header_row not in (None, export.header[0], export.header[0] + 1):  # or its row of units
+            continue
+        if grid.delimiter == ",":
+            return dataclasses.replace(export, decimal=".")
+        return export
     return grid
 
 

@@ -22,7 +22,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ") | _FULL_WIDTH
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "\u200b\u200e\u200f") | _FULL_WIDTH
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 DATE = (
@@ -45,6 +45,10 @@ _WORD = rf"{_LETTER}{{1,12}}\.?(?: ?{_LETTER}{{1,4}}\.?)?"
 _DIGITAL = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
 WORDED_CLOCK = re.compile(rf"(?:{DATE},? )?(?:({_WORD}) ?{_DIGITAL}|{_DIGITAL} ?({_WORD}))", re.I)
 """A time with a word before or after it, as 02:30 odp. is in Czech."""
+FOREIGN_HALF = (
+    r"dop\.|odp\.|vorm\.|nachm\.|[dai][eup]\.|[ap]\. m\.|[πμ]\.μ\.|[上下]午|午[前後]|오[전후]|[صم]"
+)
+"""AM and PM as Windows writes them in some other languages."""
 _SEVERAL_NUMBERS = re.compile(r"[.,]\d\d?[.,]\d+[.,]|,\d\d?[.,]|\.\d\d?,")  # as no thousands are
 
 

@@ -202,9 +202,10 @@ class NumberReader:
         if self._table_marks or self._grid.is_sheet or not cells:
             return None
         if all("." in cell for cell in cells) and not any(map(_has_comma, self._table)):
-            self._remarks.notes.append(
+            self._remarks.add(
                 f"In column {column.header!r}, the point of {cells[0]!r} is taken as a decimal "
-                "mark, as no number has a comma. If it marks thousands, use --set decimal=comma."
+                "mark, as no number has a comma. If it marks thousands, use --set decimal=comma.",
+                warn=all(cell.endswith("00") for cell in cells),  # as set points in volts do
             )
             return "."
         dotted = any(_DOTTED_DATE.match(other[0]) for other in self._table)

@@ -40,10 +40,26 @@ def scale(
             f"Column {column.header!r} states no unit and is taken as {target}.",
             warn=field.no_usual_unit,
         )
+        if field.kind == "elapsed":
+            _check_origin(numbers.values, column, remarks)
     values = _convert_cells(numbers, stated, target, column)
     if target == field.unit:
         check_size(values, column, field, bool(stated), remarks)
     return values, target
+
+
+def _check_origin(times: Floats, column: Column, remarks: Remarks) -> None:
+    """Bare times that begin where a spreadsheet's days or milliseconds since 1970 are today."""
+    first = np.fmin.reduce(times)
+    for epoch, counted, least, most in (
+        ("excel", "a spreadsheet's days", 36_526, 73_050),
+        ("unix", "milliseconds since 1970", 1e12, 4e12),
+    ):
+        if least < first < most:
+            remarks.warnings.append(
+                f"Column {column.header!r} begins at {first:.6g}, so it may count {counted}. "
+                f"If so, give --set unit.{column.key}={epoch}."
+            )
 
 
 def _target_unit(field: WantedColumn, stated: str, in_cells: list[str]) -> str:

@@ -55,6 +55,7 @@ def test_a_column_may_be_evident_by_its_name(refusal):
         ("dust-loading", LOADINGS.replace("g/m2", "kg/m2")),
         ("dust-loading", LOADINGS.replace("Staub", "loading").replace("reflectance", "RH")),
         ("charge-to-mass", "q (nC),before (g),Voll (g)\n5,1.1,1.2\n5.1,1.2,1.31\n4.9,1.1,1.21\n"),
+        ("charge-to-mass", "q (nC),Cup + sand (g)\n50.1,12.051\n49.8,12.048\n50,12.05\n"),
         ("pv-log", RATIOS.replace("SR_q25", "performance ratio")),
         ("hv-sweep", "n,Spannung,Strom\n1,500,0.1\n2,900,0.2\n"),
         ("table", "Datum,Strom\n01/02/2024,1\n"),
@@ -66,6 +67,7 @@ def test_a_column_may_be_evident_by_its_name(refusal):
         "size",
         "percent",
         "rival",
+        "gross mass",
         "PR",
         "no clue",
         "order",
@@ -169,6 +171,8 @@ def charge_to_mass(rng):
     columns = {"charge (nC)": charge}
     columns |= headed(rng, ["Einwaage", "collected mass", "dm"], {"g": 1, "mg": 1e3}, mass)
     decoys = {"cup mass (g)": rng.normal(12, 0.1, 6)}
+    if rng.random() < 0.3:  # the gain is then not in the file at all
+        columns = {"charge (nC)": charge, "gross mass (g)": 12 + mass}
     return Case("charge-to-mass", columns, {"mass": mass}, decoys=decoys)
 
 
@@ -214,7 +218,7 @@ def write(case, rng, path):
     ("make", "tables", "fewest_offers"),
     [
         (dust_loading, 80, 8),
-        (charge_to_mass, 25, 10),
+        (charge_to_mass, 25, 0),
         (pv_log, 80, 3),
         (charge_decay, 40, 0),
         (table, 40, 0),

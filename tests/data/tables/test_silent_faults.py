@@ -144,3 +144,51 @@ def test_a_row_with_one_value_within_a_table_is_kept(read):
 )
 def test_a_sensors_label_is_no_unit(header, unit):
     assert parse_header(header).unit == unit
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Time,,x / 2025-06-13,1:00:00,odp.,1 / 2025-06-13,2:00:00,odp.,2",
+        "Date,Time,AM/PM,x / 2025-06-13,1:00:00,下午,1 / 2025-06-13,2:00:00,下午,2",
+        "Stamp;half;x / 2025-06-13 1:00:00;nachm.;1 / 2025-06-13 2:00:00;nachm.;2",
+    ],
+)
+def test_a_foreign_pm_in_a_column_of_its_own_is_named(read, text):
+    with pytest.raises(InputError, match="has a word that is not understood"):
+        read(lines(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "fields", "words"),
+    [
+        ("time,x / 1742292247000,8 / 1742292247100,7", ELAPSED, "unit.time=unix"),
+        ("time,x / 45000.50001,8 / 45000.50002,7", ELAPSED, "unit.time=excel"),
+        ("q,m / 50,41 / 52,43 / 51,44 /  / 153,128", None, "may be totals"),
+        ("n,V / 0,0.5 / 1,1.5 / 2,2.5 / ,4.5", None, "may be totals"),
+        ("U (V);I (uA) / 1.000;12 / 1.500;22", None, "decimal=comma"),
+        ("Time,x / 0000-00-00 00:00:00,1 / 0000-00-00 00:00:00,2", None, "clock was not set"),
+    ],
+)
+def test_what_may_be_misread_is_warned_of(read, text, fields, words):
+    (warning,) = read(lines(text), fields).warnings
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "fields"),
+    [
+        ("time,x / 1742292247.0,8 / 1742292247.1,7", ELAPSED),
+        ("q,m /  / 50,41 /  / 52,43 /  / 51,44", None),
+        ("n,V / 0,\u200e0.5 / 1,\u200e1.5", None),
+    ],
+)
+def test_their_sound_neighbours_are_not(read, text, fields):
+    table = read(lines(text), fields)
+    assert table.warnings == []
+    assert table.frame.iloc[:, -1].dtype == float
+
+
+def test_a_rigols_row_of_units_as_the_header_keeps_its_increment(read):
+    text = "X,CH1,Start,Increment, / Sequence,Volt,0,5e-2 / 0,8.0, / 1,7.7, / 2,7.5,"
+    assert list(read(lines(text), None, "header_row=2").seconds) == [0, 0.05, 0.1]
