@@ -42,8 +42,10 @@ LEVELS = {"tau": 1 / math.e, "half_life": 0.5, "time_to_10_percent": 0.1}
 ENOUGH_TIME_CONSTANTS = 3.0
 SMALL_OFFSET = 0.03  # of the first voltage; more is no mere error of the probe's zero
 LEAST_FALL = 0.3  # of the first voltage, for a record that ends in mid-decay
-FALSE_DRIFTS = 0.02  # the chance that a steady offset is taken for a drift
-HINT_OF_DRIFT = 0.07  # the chance, in each direction, under which a drift is allowed for
+EVIDENCE_OF_DRIFT = (0.07, FALSE_ALARMS / 2)
+"""The chances, in each direction, under which a drift is allowed for, and is warned of."""
+EVIDENCE_OFF_ZERO = (0.4, 0.02)
+"""The same, for a drift that could be why the record ends off zero."""
 NOTABLE_SHIFT = 0.005  # of tau
 
 _TIMES = (*LEVELS, "tau_slow", "tau_fast", "slow_share")
@@ -279,21 +281,22 @@ def check_readings(record: Record, fit: ExponentialFit, analysis: Analysis) -> N
 def with_zero_drift(record: Record, fit: ExponentialFit, decay: Decay, analysis: Analysis) -> Decay:
     """At a hint of a drift, the parameters are uncertain by as much as it would move them.
 
-    A record that ends clearly off zero gives a reason to look for one, in that direction.
+    A record that ends clearly off zero needs less evidence, if a drift from zero could explain it.
     """
     drift = fit_zero_drift(record.slopes(fit), fit.residuals, record.t)
     if drift is None or fit.residuals.std() <= record.exact:
         return decay
-    explains_offset = is_clear_of_zero(decay.offset) and drift.volts * fit.offset > 0
-    false_alarms = FALSE_DRIFTS if explains_offset else FALSE_ALARMS / 2
-    terms = len(fit.rates)
-    matters = abs(drift.shifts[terms]) > NOTABLE_SHIFT * fit.rates[0]
-    is_shown = drift.chance < false_alarms and matters
-    analysis.check(STEADY_ZERO, record.where(is_shown), volts=drift.volts)
-    if drift.chance > HINT_OF_DRIFT:
+    times = 0.0
+    if is_clear_of_zero(decay.offset):
+        times = drift.times_to_explain(fit.offset)
+    hint, proof = EVIDENCE_OFF_ZERO if times else EVIDENCE_OF_DRIFT
+    matters = abs(drift.shifts[len(fit.rates)]) > NOTABLE_SHIFT * fit.rates[0]
+    analysis.check(STEADY_ZERO, record.where(drift.chance < proof and matters), volts=drift.volts)
+    if drift.chance > hint:
         return decay
     analysis.did("The intervals allow for a drift of the probe's zero.")
-    return decay.shifted(drift.shifts, uncertain(0.0, 1.0, "drift of the zero"))
+    u = max(1.0, times / math.sqrt(3))  # anywhere up to what would explain all of the offset
+    return decay.shifted(drift.shifts, uncertain(0.0, u, "drift of the zero"))
 
 
 def shows_decay(record: Record, fit: ExponentialFit, decay: Decay, analysis: Analysis) -> bool:

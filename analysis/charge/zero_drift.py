@@ -20,12 +20,28 @@ class ZeroDrift:
     Attributes:
         volts: How far the zero moved, from the first reading to the last.
         shifts: How far that moves each parameter of the fit.
-        chance: That a steady zero would seem to drift as far, in that direction.
+        errors: How many of its standard errors `volts` is from zero.
+        dof: The degrees of freedom of that error.
     """
 
     volts: float
     shifts: Floats
-    chance: float
+    errors: float
+    dof: int
+
+    @property
+    def chance(self) -> float:
+        """That a steady zero would seem to drift as far, in that direction."""
+        return float(stdtr(self.dof, -self.errors))
+
+    def times_to_explain(self, offset: float) -> float:
+        """How many times this drift would leave no `offset` in V; 0 if the readings rule that out."""
+        if offset * self.shifts[-1] >= 0:
+            return 0.0
+        times = float(-offset / self.shifts[-1])
+        if (times - 1) * self.errors > 2:
+            return 0.0
+        return times
 
 
 def fit_zero_drift(slopes: Floats, residuals: Floats, t: Floats) -> ZeroDrift | None:
@@ -47,5 +63,5 @@ def fit_zero_drift(slopes: Floats, residuals: Floats, t: Floats) -> ZeroDrift | 
     coefficients = floats(np.linalg.lstsq(design / norms, residuals)[0] / norms)
     explained = design @ coefficients
     left = max(float(np.sum((residuals - explained) ** 2)), 1e-300)
-    students_t = math.sqrt(explained @ explained * dof / left)
-    return ZeroDrift(float(coefficients[-1]), coefficients[:-1], float(stdtr(dof, -students_t)))
+    errors = math.sqrt(explained @ explained * dof / left)
+    return ZeroDrift(float(coefficients[-1]), coefficients[:-1], errors, dof)
