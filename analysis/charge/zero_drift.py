@@ -12,6 +12,8 @@ from scipy.special import stdtr
 
 from dustbench.physics.arrays import Floats, floats
 
+_RULED_OUT = 3.0  # standard errors
+
 
 @dataclass(frozen=True)
 class ZeroDrift:
@@ -39,7 +41,7 @@ class ZeroDrift:
         if offset * self.shifts[-1] >= 0:
             return 0.0
         times = float(-offset / self.shifts[-1])
-        if (times - 1) * self.errors > 2:
+        if (times - 1) * self.errors > _RULED_OUT:
             return 0.0
         return times
 

@@ -159,9 +159,10 @@ def _errors_of_wander(at: dict[float, list[Cleaning]]) -> list[UFloat | float]:
 
 def _removals(at: dict[float, list[Cleaning]], analysis: Analysis) -> dict[float, UFloat]:
     """The mean at each voltage. A lone cleaning is as uncertain as the others show cleanings to be."""
-    means = {volts: combine([each.efficiency for each in own]) for volts, own in at.items()}
-    for volts, error in zip(at, _errors_of_wander(at), strict=True):
-        means[volts] += error
+    means = {}
+    for (volts, own), wander in zip(at.items(), _errors_of_wander(at), strict=True):
+        mean: UFloat = combine([each.efficiency for each in own])
+        means[volts] = mean + wander
     if all(len(own) > 1 for own in at.values()):
         return means
     every = [each for own in at.values() for each in own]
