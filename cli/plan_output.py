@@ -91,7 +91,7 @@ def _table_json(result: PlanResult) -> list[dict[str, object]]:
             "step": point.step,
             "procedure": point.procedure,
             "parameters": {name: asdict(setting) for name, setting in point.swept.items()},
-            "results": {name: asdict(spread) for name, spread in point.results.items()},
+            "results": {name: spread.as_json() for name, spread in point.results.items()},
         }
         for point in result.summary
     ]

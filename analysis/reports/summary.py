@@ -45,6 +45,9 @@ class Spread:
             return cls(lone.value, None, 1, lone.u, unit, lone.step)
         return cls(statistics.fmean(values), statistics.stdev(values), len(values), None, unit)
 
+    def as_json(self) -> dict[str, object]:
+        return {"mean": self.mean, "sd": self.sd, "n": self.n, "u": self.u, "unit": self.unit}
+
     @property
     def shown(self) -> Result:
         return Result(self.mean, self.sd or self.u, self.unit, step=self.step)
