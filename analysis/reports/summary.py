@@ -183,7 +183,7 @@ def compare_steps(summary: Summary, warnings: list[str]) -> dict[int, Comparison
 
 def _compare_points(points: list[Point]) -> Comparison:
     """By the swept parameters that really differ between the runs."""
-    from dustbench.analysis.studies.comparing import compare  # statsmodels is slow to load
+    from dustbench.analysis.studies.comparing import compare  # SciPy's statistics are slow to load
 
     runs = [run for point in points for run in point.runs]
     varied = differing(runs)

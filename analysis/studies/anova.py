@@ -4,7 +4,6 @@ import bisect
 import functools
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
-from statsmodels.stats.power import TTestIndPower
 
 from dustbench.analysis.studies.comparison import ALPHA
 from dustbench.analysis.studies.nested import (
@@ -259,9 +257,10 @@ def repeats_needed(difference: float, scatter: float, pairs: int) -> int | None:
     """Repeats of each group that show `difference` 4 times in 5; None past `MOST_REPEATS`."""
 
     def is_enough(count: int) -> bool:
-        with warnings.catch_warnings(action="ignore"):
-            power = TTestIndPower().power(abs(difference) / scatter, count, ALPHA / max(pairs, 1))
-        return not power < POWER  # it is NaN where it is too near 1 to work out
+        # The far tail adds nothing at this power, and SciPy gives NaN for it at random.
+        dof, centre = 2 * count - 2, abs(difference) / scatter * math.sqrt(count / 2)
+        limit = stats.t.isf(ALPHA / 2 / max(pairs, 1), dof)
+        return bool(centre > 10 * limit or stats.nct.sf(limit, dof, centre) >= POWER)
 
     needed = bisect.bisect_left(range(MOST_REPEATS + 1), True, lo=2, key=is_enough)
     if needed > MOST_REPEATS:

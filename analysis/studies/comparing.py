@@ -89,6 +89,7 @@ def compare(
     found.held = design.held_factors(values, factors)
     found.end = ranking.best_end(key, best)
     samples = cycles or [[each.value for each in cell] for cell in cells]
+    samples = [list(map(_without_float_noise, sample)) for sample in samples]
     layout = _layout(found, cells, samples)
     model, bounds = _model(found, layout), _bounds(values)
     for number, cell in enumerate(cells):
@@ -105,6 +106,11 @@ def compare(
     found.answer, found.method = wording.answer(found), methods.method(found, model)
     found.plots = study_plots(found)
     return found
+
+
+def _without_float_noise(value: float) -> float:
+    """Equal recoveries from different readings differ in their last bits, which is no scatter."""
+    return float(f"{value:.12g}")
 
 
 def _cells(values: list[Observation], factors: list[str]) -> list[list[Observation]]:
@@ -224,7 +230,7 @@ def _effects(found: Comparison, layout: Layout, model: Model) -> list[Effect]:
     for term, p in tested.items():
         size, pooled = None, p
         if len(term) == 1:
-            size = layout.size(term[0])
+            size = model.size(term[0])
         if model is not layout:
             pooled = layout.p_value(term)
         effects.append(Effect(term, size, p, adjusted.get(term), p_pooled=pooled))
@@ -233,13 +239,16 @@ def _effects(found: Comparison, layout: Layout, model: Model) -> list[Effect]:
 
 def _repeats(found: Comparison, scatter: float, wanted: float | str | None) -> Repeats | None:
     """With no difference given: the largest that was seen but not shown."""
-    unshown = [abs(d.value) for d in found.differences if d.p is not None and not d.is_clear]
-    size = max(unshown, default=0.0)
+    unshown = [d for d in found.differences if d.p is not None and not d.is_clear]
+    size = max((abs(each.value) for each in unshown), default=0.0)
+    made = [min(d.first.n, d.second.n) for d in unshown if math.isclose(abs(d.value), size)]
     if wanted is not None:
-        size = parse_quantity(wanted, found.unit)
+        size, made = parse_quantity(wanted, found.unit), []
         if size <= 0:
             raise InputError("The difference to look for must be above zero.")
-    if not (size and scatter):
+    if not scatter or size < 1e-9 * scatter:
         return None
-    pairs = math.comb(len(found.groups), 2)
-    return Repeats(size, repeats_needed(size, scatter, pairs))
+    needed = repeats_needed(size, scatter, pairs=math.comb(len(found.groups), 2))
+    if needed is not None:
+        needed = max(needed, max(made, default=0) + 1)  # so many were made, and did not show it
+    return Repeats(size, needed)

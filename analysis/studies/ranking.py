@@ -50,14 +50,20 @@ def leaders(groups: Sequence[Group], end: End) -> list[Group]:
     return [group for group in groups if math.isclose(end.sign * group.mean, extreme)]
 
 
+def _place(group: Group, end: End) -> tuple[float, int, list[str]]:
+    """The best mean first. Of equals, the one with most values, in whatever order factors stand."""
+    levels = [str(group.levels[name]) for name in sorted(group.levels)]
+    return float(f"{-end.sign * group.mean:.10g}"), -group.n, levels
+
+
 def bests(found: Comparison) -> list[Best]:
-    """Under each condition, all groups that have not been shown to be worse than its leader."""
+    """Under each condition, all groups that have not been shown to be worse than a leader."""
     beaten = {pair.ranked(found.end) for pair in found.differences if pair.is_clear}
     conditions, bests = conditions_of(found), []
     for groups in split_by(found.groups, conditions).values():
         ahead = leaders(groups, found.end)
-        kept = [each for each in groups if any((one, each) not in beaten for one in ahead)]
-        kept.sort(key=lambda group: -found.end.sign * group.mean)
+        kept = [each for each in groups if all((one, each) not in beaten for one in ahead)]
+        kept.sort(key=lambda group: _place(group, found.end))
         where = {name: groups[0].levels[name] for name in conditions}
         bests.append(Best(where, kept, among=len(groups)))
     return bests

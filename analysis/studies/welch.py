@@ -11,7 +11,7 @@ from scipy import stats
 
 from dustbench.analysis.studies.anova import Layout, Tested, Variance, by_bonferroni, sum_of
 from dustbench.analysis.studies.comparison import ALPHA
-from dustbench.analysis.studies.nested import added_by
+from dustbench.analysis.studies.nested import added_by, first_rows, means_of
 from dustbench.analysis.studies.scatter import (
     Pools,
     least_variance,
@@ -50,6 +50,23 @@ class Unpooled:
         if layout.strata.any() and min(own, pooled) >= ALPHA:
             return pooled
         return own
+
+    def size(self, factor: str) -> float | None:
+        """As `Layout.size`, with each group weighted as in the test: a wide one counts little."""
+        layout = self.layout
+        if layout.size(factor) is None:
+            return None
+        first = first_rows(layout.groups)
+        own = layout.factors[factor][first]
+        others = layout.term([name for name in layout.factors if name != factor])[first]
+        design = np.column_stack((np.eye(own.max() + 1)[own], np.eye(others.max() + 1)[others]))
+        variances = np.array([each.value for each in self.pools.variances])[self.pools.of_group]
+        roots = np.sqrt(np.bincount(layout.groups) / variances)
+        means = means_of(layout.y, layout.groups)
+        effects, _, rank, _ = np.linalg.lstsq(design * roots[:, None], means * roots)
+        if rank < design.shape[1] - 1:  # empty cells part its levels, unless the others add up
+            return layout.size(factor)
+        return float(np.ptp(effects[: own.max() + 1]))
 
     def _own_p(self, term: Sequence[str]) -> float:
         if len(self.layout.factors) > 1:

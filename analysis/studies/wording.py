@@ -111,6 +111,10 @@ def _effects(found: Comparison, tested: list[Effect]) -> list[str]:
     """Which setting is best, and which of the factors that could be `tested` matter."""
     clear = [effect for effect in tested if is_clear(effect.p_adjusted)]
     pairs = [pair for pair in found.differences if pair.is_clear]
+    confounded = [_name(e) for e in found.effects if len(e.factors) == 1 and e.p is None]
+    if not clear and pairs and confounded:
+        together = f"The effects of {listed(sorted(confounded))} are confounded."
+        return [*_bests(found), f"It is {_clearest(found, pairs)}.", together]
     if not clear and not (pairs and found.scatter_by):
         return _nothing_clear(found, tested, pairs)
     sentences = _bests(found)

@@ -17,7 +17,9 @@ from dustbench.gui.widgets import Menu, Table, button, column, label, report_box
 
 
 def _compared(runs: Sequence[Run], result: str, by: str | None, best: str | None) -> Comparison:
-    from dustbench.analysis.studies.comparing import compare  # statsmodels is slow to import
+    from dustbench.analysis.studies.comparing import (
+        compare,
+    )  # SciPy's statistics are slow to import
 
     return compare([run.path for run in runs], result, by, best=best)
 

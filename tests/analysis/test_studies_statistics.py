@@ -14,6 +14,7 @@ from statsmodels.stats.oneway import anova_oneway
 
 from dustbench.analysis import compare
 from dustbench.analysis.studies import comparing
+from dustbench.analysis.studies.anova import repeats_needed
 from dustbench.calibration.uncertainty import margin, mean_of
 from dustbench.data import InputError, Result, Run
 from dustbench.data.model import Header, Outcome, Setting
@@ -427,3 +428,46 @@ def test_wander_is_seldom_taken_for_a_difference(monkeypatch, correlation, most)
     random = np.random.default_rng(0)
     found = [by_cycles(monkeypatch, wandering(random, correlation, 40)) for _ in range(150)]
     assert np.mean([each.differences[0].p < 0.05 for each in found]) <= most
+
+
+# The answer agrees with the tables
+
+
+def test_a_clear_difference_is_told_though_its_factors_are_confounded():
+    runs = [
+        run(mean + noise, {"voltage": volts, "frequency": hertz, "panel": panel})
+        for volts, hertz, mean in (("900", "2", 61), ("1500", "10", 96))
+        for panel in "AB"
+        for noise in (-1, 0, 1)
+    ]
+    answer = compare(runs).answer
+    assert "no evidence of a difference" not in answer
+    assert "frequency and voltage are confounded" in answer
+
+
+def test_an_effects_size_is_that_of_the_groups_that_show_it():
+    found = compare(runs_of(around([98, 94, 40, 44], [0.1, 0.1, 0.1, 25]), shape=(2, 2)))
+    sizes = {effect.factor: effect.size for effect in found.effects}
+    assert sizes["b"] == pytest.approx(4, abs=0.01)
+
+
+def test_the_last_bits_of_equal_values_are_no_scatter():
+    found = compare(runs_of([[99 + 3e-14, 99, 99 - 3e-14], [50, 50, 50]]))
+    assert found.groups[0].interval is None
+    assert "99.0000" not in found.answer
+
+
+def test_what_one_of_two_tied_leaders_beats_is_no_rival():
+    found = compare(runs_of([[90], [87.9, 88, 88.1, 87, 89], [89, 91, 90, 90, 90, 90]]))
+    assert best_of(found) == [["a2", "a0"]]
+
+
+def test_more_repeats_are_asked_for_than_failed_to_show_a_difference():
+    found = compare(runs_of([[98.7, 98.9], [95.8, 96.2], [50, 58]]))
+    assert found.repeats.needed > 2
+
+
+def test_the_repeats_needed_never_fall_as_the_difference_shrinks():
+    needed = [repeats_needed(size, 1.0, pairs=120) for size in np.geomspace(100, 2, 150)]
+    assert needed == sorted(needed)
+    assert repeats_needed(4, 0.745356, pairs=120) == 5  # 4 give a power of 66 %, by simulation
