@@ -16,10 +16,10 @@ from dustbench.analysis.framework.assumptions import (
     RESOLVED,
     Assumption,
     is_coarse,
+    is_wavy,
     needs_term,
     spikes,
     strays,
-    wanders,
 )
 from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.exponential import ExponentialFit, fit_exponentials
@@ -192,7 +192,7 @@ class Record:
         jitter, size = np.abs(np.diff(residuals, 2)), np.abs(self.volts - residuals)
         early = np.median(jitter[:third])
         late = max(np.median(jitter[-third:]), self.step)
-        is_noise = not wanders(np.diff(residuals[: 2 * third]))
+        is_noise = not is_wavy(np.diff(residuals[: 2 * third]))
         if not (is_noise and late and early > late * math.exp(4.5 / math.sqrt(third))):
             return even
         share = np.median(jitter[:third] / np.fmax(size[1 : third + 1], late))
@@ -268,13 +268,13 @@ def check_readings(record: Record, fit: ExponentialFit, analysis: Analysis) -> N
         NO_SLIPS, [f"the reading at {t[n]:.4g} s ({volts[n]:.4g} V)" for n in sorted(odd)]
     )
     residuals = fit.residuals
-    is_wavy = wanders(residuals, least)
+    lacks_fit = is_wavy(residuals, least)
     drifts = needs_term(design, t * record.weights, residuals, 10 * least)
     if analysis.checked.get(ONE_EXPONENTIAL, True):
         # Among a few points, a wild one bends the curve and does not stand out.
         is_loose = len(t) < 12 and residuals.std() > 0.008 * np.ptp(volts)
         worst = t[np.argmax(np.abs(residuals))]
-        analysis.check(FITS, record.where(is_wavy or drifts or is_loose), time=worst)
+        analysis.check(FITS, record.where(lacks_fit or drifts or is_loose), time=worst)
     analysis.check(RESOLVED, ["the decay"] if is_coarse(np.ptp(volts) / 3, step) else [])
 
 

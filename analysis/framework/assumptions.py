@@ -133,7 +133,7 @@ def bends(x: ArrayLike, y: ArrayLike, least: float = 0.0) -> bool:
     return needs_term(np.vander(centred, 2), centred**2, y, least)
 
 
-def wanders(residuals: ArrayLike, least: float = 0.0) -> bool:
+def is_wavy(residuals: ArrayLike, least: float = 0.0) -> bool:
     """Whether neighbouring residuals are more alike than noise is (Durbin and Watson's statistic).
 
     A misfit whose standard deviation is under `least` does not count.

@@ -14,8 +14,8 @@ from dustbench.analysis.framework.assumptions import (
     FALSE_ALARMS,
     NO_SLIPS,
     Assumption,
+    is_wavy,
     spikes,
-    wanders,
 )
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import FEWEST_DAYS, Daily
@@ -244,7 +244,7 @@ def with_scatter(
     A day keeps its own uncertainty if that is larger, or if the readings' noise explains the scatter.
     """
     scatter = common.scatter
-    if wanders(common.residuals, _SENSORS_WANDER):  # the dust's course is no error of a day's ratio
+    if is_wavy(common.residuals, _SENSORS_WANDER):  # the dust's course is no error of a day's ratio
         scatter = min(scatter, math.sqrt(np.mean(np.diff(common.residuals, 2) ** 2) / 6))
     u, source = noise_or_scatter(common.floor, scatter, common.dof, "scatter")
     within = sum(p.readings - 1 for interval in intervals for p in interval.points)

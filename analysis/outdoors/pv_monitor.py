@@ -11,8 +11,8 @@ from dustbench.analysis.framework.assumptions import (
     NO_SLIPS,
     Assumption,
     bends,
+    is_wavy,
     strays,
-    wanders,
 )
 from dustbench.analysis.framework.results import Analysis, Experiment
 from dustbench.analysis.outdoors.daily import Daily, Washes, daily_ratios, read_log, totals
@@ -269,7 +269,7 @@ def _add_intervals(
         if nominal_value(line.coefficients[1]) > 0 and is_clear_of_zero(line.coefficients[1]):
             rising.append(number)
         misfit = max(0.05 * float(np.ptp(y)), line.noise)
-        if bends(interval.ages, y, misfit) or wanders(line.residuals, misfit / 3):
+        if bends(interval.ages, y, misfit) or is_wavy(line.residuals, misfit / 3):
             bent.append(number)
         else:
             odd += [

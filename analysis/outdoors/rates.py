@@ -13,9 +13,9 @@ from dustbench.analysis.framework.assumptions import (
     Assumption,
     bends,
     is_coarse,
+    is_wavy,
     slips,
     strays,
-    wanders,
 )
 from dustbench.analysis.framework.results import Analysis
 from dustbench.calibration.uncertainty import (
@@ -117,7 +117,7 @@ def check_line(
     analysis.check(NO_SLIPS, [f"{name} on day {x[n]:.4g} ({y[n]:.6g})" for n in sorted(odd)])
     misfit, gains = max(least, 0.03 * float(np.ptp(y))), np.diff(y) if rises else -np.diff(y)
     is_washed = -gains.min() > max(10 * least, 0.3 * np.ptp(y)) and gains.max() > 0
-    is_bent = not odd and (is_washed or bends(x, y, misfit) or wanders(fit.residuals, misfit / 2))
+    is_bent = not odd and (is_washed or bends(x, y, misfit) or is_wavy(fit.residuals, misfit / 2))
     analysis.check(STEADY_RATE, [name] if is_bent else [])
     soiling = nominal_value(slope) if rises else -nominal_value(slope)
     analysis.check(
