@@ -7,6 +7,7 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 from uncertainties import UFloat
 
 from dustbench.analysis.framework.assumptions import Assumption
@@ -16,6 +17,7 @@ from dustbench.analysis.outdoors.sensors import (
     is_blind,
     is_clipped,
     is_frozen,
+    is_spike,
     is_stuck,
     share_of_best,
 )
@@ -50,6 +52,10 @@ ALIVE = Assumption(
 GOOD_REFERENCE = Assumption(
     "The reference follows the irradiance.",
     "On day {where} the reference was at times far from what the light should give: left out.",
+)
+NO_SPIKES = Assumption(
+    "Each logged power is one that the module can give.",
+    "On day {where} a power is far above the highest that is usual, as from a glitch: left out.",
 )
 LOGGER_RUNS = Assumption(
     "The logged powers change.",
@@ -167,6 +173,7 @@ def _compared_modules(run: Run, analysis: Analysis) -> pd.DataFrame:
 def _compared(
     run: Run, rows: pd.DataFrame, settings: Mapping[str, Setting], analysis: Analysis
 ) -> pd.DataFrame:
+    reference = rows.reference_power
     rows = _with_light(run, rows, analysis)
     columns = {str(name): rows[name].to_numpy() for name in rows}
     columns["irradiance"] = columns["light"]
@@ -182,19 +189,31 @@ def _compared(
         fate = "few, and are counted all the same" if is_rare else "left out of the ratios"
         analysis.check(NOT_CLIPPED, _days_of(rows[clipped]), fate=fate)
         clean = clean.mask(clipped & (not is_rare))
-        yields = clean / rows.light
-        failing = (yields / yields.median() - 1).abs() > 0.5
+        dead = _is_reference_dead(run, rows, reference)
+        yields = clean.mask(dead) / rows.light
+        failing = dead | ((yields / yields.median() - 1).abs() > 0.5)
         analysis.check(GOOD_REFERENCE, _days_of(rows[failing]))
         clean = clean.mask(failing)
     rounding = ROUNDING * resolution_of(rows.power) / clean
     return rows.assign(soiled=found.soiled, clean=clean, rounding=rounding)
 
 
+def _is_reference_dead(
+    run: Run, rows: pd.DataFrame, logged: "pd.Series[float]"
+) -> "pd.Series[bool]":
+    """Where, in good light, the reference as `logged` gives almost nothing, or is blank all day."""
+    is_lit = rows.light > max(run.number("min_irradiance") or 0.0, DEAD * FULL_SUN)
+    is_blank = logged.groupby(rows.day).transform("count") == 0
+    is_low = share_of_best(logged) < DEAD * share_of_best(rows.light)
+    return is_lit & (is_blank | is_low) & (run.text("reference") != "curve")
+
+
 def _with_light(run: Run, rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
-    """With each row's `light` and `day`, and without the readings of frozen or blind sensors."""
+    """With each row's `light` and `day`, and without spikes and frozen or blind sensors' readings."""
     rows = rows.copy()
     frozen = is_frozen(rows, "power") | is_frozen(rows, "reference_power")
-    rows.loc[frozen, ["power", "reference_power"]] = np.nan
+    spiked = is_spike(rows, "power") | is_spike(rows, "reference_power")
+    rows.loc[frozen | spiked, ["power", "reference_power"]] = np.nan
     blind = is_blind(rows)
     rows["light"] = rows.irradiance
     if not _has(rows, "irradiance") and _has(rows, "reference_power"):
@@ -204,6 +223,7 @@ def _with_light(run: Run, rows: pd.DataFrame, analysis: Analysis) -> pd.DataFram
     rows["day"] = _days(run, rows, blind | (rows.light > DARK))
     rows.loc[blind, ["irradiance", "light"]] = np.nan
     analysis.check(LOGGER_RUNS, _days_of(rows[frozen]))
+    analysis.check(NO_SPIKES, _days_of(rows[spiked]))
     analysis.check(LIGHT_IS_READ, _days_of(rows[blind]))
     return rows
 
@@ -235,8 +255,20 @@ def _describe(run: Run, rows: pd.DataFrame, coefficient: str, analysis: Analysis
         analysis.did("The two modules were taken to be equally warm.")
 
 
-def _days_of(rows: pd.DataFrame) -> list[int]:
-    return [int(day) for day in rows.day.unique()]
+def _days_of(rows: pd.DataFrame) -> list[str]:
+    return _spans(rows.day)
+
+
+def _spans(days: ArrayLike) -> list[str]:
+    """Days for a warning, with four or more on end as one span."""
+    each = np.unique(days).astype(int)
+    spans = []
+    for span in np.split(each, np.flatnonzero(np.diff(each) > 1) + 1):
+        if len(span) > 3:
+            spans.append(f"{span[0]} to {span[-1]}")
+        else:
+            spans += map(str, span)
+    return spans
 
 
 def _days(run: Run, rows: pd.DataFrame, is_day: "pd.Series[bool]") -> Floats:
@@ -264,11 +296,22 @@ def totals(rows: pd.DataFrame, column: str, analysis: Analysis) -> Floats | None
     if not analysis.require(SAMPLED_OFTEN, usual <= LONGEST_STEP, hours=usual / 3600):
         return None
     areas = steps * (values[1:] + values[:-1]) / 2 / 3.6e6
-    gaps, days = steps > np.clip(4 * usual, 3600, 1.5 * LONGEST_STEP), known.day.to_numpy(int)[1:]
+    gaps, days = steps > np.clip(4 * usual, 3600, 1.5 * LONGEST_STEP), known.day.to_numpy(int)
     by_day = gaps & ((areas > 0) | (steps > 0.7 * DAY))
-    where = np.unique(days[by_day]).tolist()
+    where = _spans(_days_cut_short(days, values > 0, np.flatnonzero(by_day)))
     analysis.check(NO_GAPS_BY_DAY, where, quantity=column, hours=steps[by_day].sum() / 3600)
-    return np.bincount(days - 1, areas * ~gaps, int(rows.day.max())).astype(float)
+    return np.bincount(days[1:] - 1, areas * ~gaps, int(rows.day.max())).astype(float)
+
+
+def _days_cut_short(
+    days: NDArray[np.int_], is_lit: NDArray[np.bool_], gaps: NDArray[np.intp]
+) -> list[int]:
+    """The days that lose daylight to the `gaps`, each given as the place of the row before it."""
+    lit_days, found = set(days[is_lit].tolist()), []
+    for row in gaps.tolist():
+        found += [day for day in range(days[row], days[row + 1] + 1) if day not in lit_days]
+        found += [days[edge] for edge in (row, row + 1) if is_lit[edge]]
+    return found
 
 
 def daily_ratios(rows: pd.DataFrame, washes: Washes, analysis: Analysis) -> list[Daily]:

@@ -30,6 +30,8 @@ _YES = (
 _NO = ("no", "n", "false", "f", "off", "nein", "falsch", "non")
 _WORDS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 _ERROR_CODE = 999  # and anything larger
+_MOST_LEVELS = 5  # of a flag
+_FEW_FALLS = 0.05  # of the rows
 
 
 def flagged_times(table: Table, rows: pd.DataFrame, field: str) -> Floats:
@@ -59,9 +61,20 @@ def flagged_times(table: Table, rows: pd.DataFrame, field: str) -> Floats:
     return floats(times.min())
 
 
+def is_measured(cells: "pd.Series[str]") -> bool:
+    """Whether a column goes up and down as a module's readings do, and as no flag or counter does."""
+    levels = _numbers(cells)
+    falls = (levels > 0) & (levels.diff() < 0)
+    return levels.nunique() > _MOST_LEVELS and bool(falls.mean() > _FEW_FALLS)
+
+
+def _numbers(cells: "pd.Series[str]") -> "pd.Series[float]":
+    return cells.map({cell: _level(cell) for cell in cells.unique()}).astype(float)
+
+
 def _levels(table: Table, rows: pd.DataFrame, field: str) -> "pd.Series[float]":
     """Each cell as a number, which is positive for yes."""
-    levels = rows[field].map({cell: _level(cell) for cell in rows[field].unique()}).astype(float)
+    levels = _numbers(rows[field])
     if levels.isna().any():
         first = rows[levels.isna()].iloc[0]
         raise InputError(

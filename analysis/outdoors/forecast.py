@@ -1,26 +1,28 @@
 """When a PV module's soiling ratio will reach the cleaning threshold, or when it did."""
 
+from dataclasses import replace
+
 import numpy as np
 from uncertainties import UFloat, nominal_value, umath
 
 from dustbench.analysis.framework.assumptions import RESOLVED, Assumption, is_coarse
 from dustbench.analysis.framework.results import Analysis
 from dustbench.analysis.outdoors.daily import Daily
-from dustbench.analysis.outdoors.intervals import SoilingInterval, Start, trend_line
+from dustbench.analysis.outdoors.intervals import (
+    SoilingInterval,
+    gap_ends,
+    is_real_misfit,
+    trend_line,
+)
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import is_exponential
-from dustbench.calibration.uncertainty import (
-    ROUNDING,
-    is_clear_of_zero,
-    margin,
-    uncertain,
-    wander_of,
-)
+from dustbench.calibration.uncertainty import is_clear_of_zero, plain_values, wander_of
 from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
-from dustbench.physics.arrays import Floats
+from dustbench.physics.arrays import Floats, floats
 
 STALE = 3.0  # days
+_WELL_SHOWN = 5  # standard errors of a slope that a forecast may be divided by
 
 UP_TO_DATE = Assumption(
     "The latest ratio is of the record's last days.",
@@ -30,6 +32,11 @@ CROSSING_SEEN = Assumption(
     "The ratio was above the threshold after the last rain or cleaning.",
     "The ratio was already under the threshold on day {where}, the first of its soiling interval. The "
     "forecast is that day, so cleaning may have been due for longer.",
+)
+NO_OUTAGE = Assumption(
+    "The record has no long gap since the last rain or cleaning.",
+    "There is no ratio on day {where}, and a rain or cleaning then would not be known. The forecast "
+    "follows the days after that gap, and `forecast_day` may be counted from the wrong day.",
 )
 
 
@@ -49,9 +56,10 @@ def add_forecast(
         why = "No cleaning is forecast, since the ratio is not falling."
         level, slope = _present_line(run, analysis, intervals, trend, recent[-1])
         rate = -100 * slope
-        forecast = _due_day(run, analysis, intervals, recent[-1], level=level, slope=slope)
+        forecast = _due_day(run, analysis, intervals[-1], recent[-1], level=level, slope=slope)
     if forecast is not None:
         days_left = forecast - (now - intervals[-1].since)
+        analysis.check(NO_OUTAGE, _gaps_since_cleaning(intervals))
     analysis.add("soiling_rate", rate, "%/day", why)
     analysis.add("forecast_day", forecast, "day", why, within=NOT_NEGATIVE)
     analysis.add("days_to_cleaning", days_left, "day", why)
@@ -60,6 +68,17 @@ def add_forecast(
         age = now - latest.time
         analysis.check(UP_TO_DATE, [latest.day] if age > STALE else [], days=age)
     return trend
+
+
+def _gaps_since_cleaning(intervals: list[SoilingInterval]) -> list[str]:
+    """The days that each long gap leaves out."""
+    points = [point for interval in intervals for point in interval.points]
+    ends = gap_ends(floats([point.time for point in points]))
+    return [
+        f"{points[end - 1].day + 1} to {points[end].day - 1}"
+        for end in ends
+        if points[end].time >= intervals[-1].since
+    ]
 
 
 def _latest_with_rate(intervals: list[SoilingInterval]) -> SoilingInterval | None:
@@ -101,23 +120,50 @@ def _present_line(
 def _due_day(
     run: Run,
     analysis: Analysis,
-    intervals: list[SoilingInterval],
+    interval: SoilingInterval,
     latest: SoilingInterval,
     *,
     level: UFloat,
     slope: UFloat,
 ) -> UFloat | None:
-    """When the ratio reaches the threshold, in days since the last cleaning."""
+    """When the ratio reaches the threshold, in days since the last cleaning.
+
+    `level` and `slope` are of the `latest` days of the `interval`. The whole interval's line takes
+    their place if the crossing is before those days, or if they are too few for its noise.
+    """
     exponential = is_exponential(run)
     threshold = (run.number("cleaning_threshold") or 100) / 100
-    forecast = None
-    if nominal_value(slope) < 0 and is_clear_of_zero(slope - wander_of(slope), 2):
-        forecast = _reaching(threshold, level, slope, exponential=exponential)
-    if forecast is None or nominal_value(forecast) < latest.ages[0]:
-        crossed = _crossing(intervals, threshold, analysis, exponential=exponential)
-        if crossed is not None:
-            return crossed
-    return forecast
+    day = _reaching(threshold, level, slope, exponential=exponential)
+    is_past = day is not None and nominal_value(day) < latest.ages[0]
+    is_low = nominal_value(latest.points[-1].ratio) < threshold
+    is_noisy = _is_lost_in_noise(interval, latest, exponential=exponential)
+    if interval.has_rate and (is_past or is_noisy or (day is None and is_low)):
+        analysis.did("The forecast is from the line of the latest soiling interval.")
+        day = _crossing(interval, threshold, exponential=exponential)
+    first = interval.points[0]
+    if day is None:
+        began_low = is_low and nominal_value(first.ratio) < threshold
+    else:
+        began_low = nominal_value(day) < 0
+    if analysis.check(CROSSING_SEEN, [first.day] if began_low else []):
+        return day
+    return first.time - interval.since
+
+
+def _is_lost_in_noise(
+    interval: SoilingInterval, latest: SoilingInterval, *, exponential: bool
+) -> bool:
+    """Whether the `latest` days can show neither the `interval`'s slope, nor that theirs is another.
+
+    A forecast from them would be given only where chance had made them steep.
+    """
+    if not interval.has_rate or len(latest.points) == len(interval.points):
+        return False
+    whole, own = (each.line(exponential=exponential) for each in (interval, latest))
+    slope, own_slope = plain_values([whole.coefficients[1], own.coefficients[1]])
+    error = whole.scatter / np.linalg.norm(latest.ages - latest.ages.mean())
+    is_faint = abs(slope) < _WELL_SHOWN * error and abs(own_slope - slope) < 3 * error
+    return bool(is_faint) and not is_real_misfit(whole.residuals)
 
 
 def check_overdue(run: Run, analysis: Analysis, latest: Daily, cleanings: Floats) -> None:
@@ -131,64 +177,25 @@ def check_overdue(run: Run, analysis: Analysis, latest: Daily, cleanings: Floats
         )
 
 
-def _reaching(ratio: float, level: UFloat, slope: UFloat, *, exponential: bool) -> UFloat:
-    """When a soiling interval's line gives that ratio, in days since the last cleaning."""
-    return ((umath.log(ratio) if exponential else ratio) - level) / slope
-
-
-def _around_crossing(points: list[Daily], threshold: float) -> tuple[int, int] | None:
-    """The places of the last point clearly above the threshold, and the next one clearly below.
-
-    The first is -1 if none was above. None if the ratio has not fallen below, or is above again.
-    """
-    above, below = -1, None
-    for place, point in enumerate(points):
-        over, doubt = nominal_value(point.ratio) - threshold, margin(point.ratio)
-        if over > doubt:
-            above, below = place, None
-        elif over < -doubt and below is None:
-            below = place
-    if below is None or nominal_value(points[-1].ratio) > threshold:
+def _reaching(ratio: float, level: UFloat, slope: UFloat, *, exponential: bool) -> UFloat | None:
+    """When a line falls to that ratio, in days since the last cleaning. None if it does not fall."""
+    if nominal_value(slope) >= 0 or not is_clear_of_zero(slope - wander_of(slope), 2):
         return None
-    return above, below
+    if exponential:
+        return (umath.log(ratio) - level) / slope
+    return (ratio - level) / slope
 
 
-def _crossing(
-    intervals: list[SoilingInterval], threshold: float, analysis: Analysis, *, exponential: bool
-) -> UFloat | None:
-    """When the ratio fell under the threshold, in days since the last cleaning; None if it has not.
+def _crossing(interval: SoilingInterval, threshold: float, *, exponential: bool) -> UFloat | None:
+    """As `_reaching`, for a soiling interval's line.
 
-    The latest trend is not drawn backwards: the days around the crossing give it.
+    While the dust follows no line, the days that are furthest from the crossing are left out.
     """
-    since = intervals[-1].since
-    points = [
-        point for interval in intervals if interval.since == since for point in interval.points
-    ]
-    around = _around_crossing(points, threshold)
-    if around is None:
-        return None
-    above, below = around
-    earliest, latest = 0.0, points[below].time - since
-    if above >= 0:
-        earliest = points[above].time - since
-    if not analysis.check(CROSSING_SEEN, [points[0].day] if below == 0 else []):
-        return latest
-    analysis.did("The day on which the threshold was crossed is found from the days around it.")
-    more = max((below - above) // 2, 2)
-    near = SoilingInterval(points[max(above - more, 0) : below + more + 1], since, Start.RECORD)
-    return _day_between(earliest, latest, near, threshold, exponential=exponential)
-
-
-def _day_between(
-    earliest: float, latest: float, near: SoilingInterval, threshold: float, *, exponential: bool
-) -> UFloat:
-    """Where a line through the `near` days crosses; or midway, if that line tells no more."""
-    u = ROUNDING * (latest - earliest)
-    midway = uncertain((earliest + latest) / 2, u, "time between readings")
+    is_above = plain_values(point.ratio for point in interval.points) > threshold
+    place = int(np.argmax(np.append(0, np.cumsum(is_above - 0.5))))  # parts above from below best
+    near, reach = interval, len(interval.points)
+    while is_real_misfit(near.line(exponential=exponential).residuals):
+        reach //= 2
+        near = replace(interval, points=interval.points[max(place - reach, 0) : place + reach])
     level, slope = near.line(exponential=exponential, ordered=True).coefficients
-    if nominal_value(slope) >= 0:
-        return midway
-    day = _reaching(threshold, level, slope, exponential=exponential)
-    if earliest <= nominal_value(day) <= latest and margin(day) < margin(midway):
-        return day
-    return midway
+    return _reaching(threshold, level, slope, exponential=exponential)

@@ -160,8 +160,11 @@ def find_rises(
     steps, found, least = surprises(t, y), set[int](), _limit(len(t)) * noise
     likely = np.flatnonzero((steps > 2 * noise) & (np.diff(y) > 0))
     candidates = [n + 1 for n in likely[np.argsort(-steps[likely])].tolist()]
-    candidates = [n for n in candidates if n not in known | skipped]
-    plain = {n for n in candidates if steps[n - 1] > least * math.sqrt(2)}
+    is_plain = steps > least * math.sqrt(2)
+    beside = np.fmin(np.append(0, steps[:-1]), np.append(steps[1:], 0))
+    is_undone = is_plain & (beside < -steps / 2)  # the way to or from one odd day
+    candidates = [n for n in candidates if n not in known | skipped and not is_undone[n - 1]]
+    plain = {n for n in candidates if is_plain[n - 1]}
     for place in 2 * candidates:
         if place in plain or is_step(t, y, place, known | found, least=least):
             found.add(place)
@@ -179,7 +182,7 @@ def _widening(t: Floats, y: Floats, breaks: list[int], noise: float) -> dict[int
     design = floats(np.column_stack((steps, line_through(t))))
     weights = np.linalg.pinv(design)
     wander = find_wander(design, y - design @ (weights @ y), noise)
-    if wander is None or wander.chance > _FALSE_RAINS:
+    if wander is None:
         return dict.fromkeys(breaks, 1.0)
     excess = np.diag(wander.covariance) / (noise**2 * np.sum(weights**2, axis=1))
     return {place: math.sqrt(1 + excess[column]) for column, place in enumerate(breaks)}
@@ -236,6 +239,11 @@ def trend_line(
     return trend.line(exponential=exponential).coefficients
 
 
+def is_real_misfit(residuals: Floats) -> bool:
+    """Whether ratios leave their lines slowly, and by more than sensors wander: as dust does."""
+    return is_wavy(residuals, _SENSORS_WANDER)
+
+
 def with_scatter(
     intervals: list[SoilingInterval], common: LinearFit, *, exponential: bool
 ) -> list[SoilingInterval]:
@@ -244,7 +252,7 @@ def with_scatter(
     A day keeps its own uncertainty if that is larger, or if the readings' noise explains the scatter.
     """
     scatter = common.scatter
-    if is_wavy(common.residuals, _SENSORS_WANDER):  # the dust's course is no error of a day's ratio
+    if is_real_misfit(common.residuals):  # the dust's course is no error of a day's ratio
         scatter = min(scatter, math.sqrt(np.mean(np.diff(common.residuals, 2) ** 2) / 6))
     u, source = noise_or_scatter(common.floor, scatter, common.dof, "scatter")
     within = sum(p.readings - 1 for interval in intervals for p in interval.points)

@@ -12,6 +12,7 @@ COLDEST = -90.0  # °C; a loose 1-Wire sensor reads −127
 
 _SOILED = ("soiled", "dirty", "dusty", "test", "module")
 _REFERENCE = ("reference", "ref", "clean")
+_NOUNS = ("module", "panel")
 _WASH = ("cleaned", "cleaning", "washed", "wash", "washing")
 
 
@@ -21,13 +22,15 @@ def _pairs(first: Iterable[str], second: Iterable[str]) -> tuple[str, ...]:
     return tuple(name for a, b in pairs for name in (f"{a} {b}", f"{b} {a}"))
 
 
-def _module(prefix: str, names: tuple[str, ...]) -> list[WantedColumn]:
-    """One module's columns. Its headers hold one of the `names`."""
+def _module(prefix: str, names: tuple[str, ...], states: tuple[str, ...]) -> list[WantedColumn]:
+    """One module's columns. Its headers hold one of the `names`, or of the `states` and a unit."""
+    names += tuple(f"{name} {noun}" for name in names for noun in _NOUNS if name not in _NOUNS)
+    in_watts = [f"{name} {unit}" for name in (*names, *states) for unit in ("W", "kW")]
     return [
         WantedColumn(
             f"{prefix}power",
             "W",
-            _pairs(("power", "p", "pmax", "pmp", "pmpp", "pdc"), names),
+            (*_pairs(("power", "p", "pmax", "pmp", "pmpp", "pdc"), names), *in_watts),
             required=False,
             any_unit=True,
             usual_size=(1, 1e9),
@@ -100,8 +103,8 @@ COLUMNS = (
     TIME,
     LIGHT,
     RATIO,
-    *_module("", _SOILED),
-    *_module("reference_", _REFERENCE),
+    *_module("", _SOILED, ("uncleaned", "unwashed")),
+    *_module("reference_", _REFERENCE, ("cleaned", "washed")),
     CLEANED,
     REFERENCE_CLEANED,
     RAINFALL,

@@ -1,5 +1,6 @@
 """A soiling station's log, or another logger's file of PV power, such as Campbell TOA5."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dustbench.analysis.framework.importing import Imported, Importer
 from dustbench.analysis.outdoors import pv_monitor
-from dustbench.analysis.outdoors.flags import flagged_times
+from dustbench.analysis.outdoors.flags import flagged_times, is_measured
 from dustbench.analysis.outdoors.pv_columns import (
     CLEANED,
     COLUMNS,
@@ -34,7 +35,7 @@ from dustbench.analysis.outdoors.stray_times import is_stray
 from dustbench.data.errors import InputError
 from dustbench.data.model import Setting, Stream
 from dustbench.data.parameters import Choice, Quantity
-from dustbench.data.tables import Table
+from dustbench.data.tables import Table, WantedColumn
 from dustbench.data.tables.model import ColumnNeeded
 from dustbench.data.tables.sources.grid import name_lines
 from dustbench.data.tables.timing import check_order
@@ -83,16 +84,38 @@ class PvLogImporter(SoilingSettings, Importer):
         return Imported({**streams}, started, {"ratio_from": Setting(signal.value)})
 
     def _table(self, path: Path) -> Table:
+        """A column that only has the header of a flag, and holds readings, is not taken for one."""
+        table = self._table_of(path, COLUMNS)
+        mistaken = [
+            flag
+            for flag in (CLEANED, REFERENCE_CLEANED)
+            if flag.name in table.frame
+            and flag.name not in self.options.columns
+            and is_measured(table.frame[flag.name])
+        ]
+        if not mistaken:
+            return table
+        self.remarks.pop()
+        self.tables.pop()
+        table = self._table_of(path, [column for column in COLUMNS if column not in mistaken])
+        self.remarks[-1].taken.update({flag.name: None for flag in mistaken})
+        return table
+
+    def _table_of(self, path: Path, columns: Sequence[WantedColumn]) -> Table:
         """A column of rain that cannot be read, and that nobody asked for, is no reason to refuse."""
         try:
-            return self.table(path, *COLUMNS)
+            return self.table(path, *columns)
         except InputError:
             header = self.remarks[-1].taken.get(RAINFALL.name)
             if header is None or RAINFALL.name in self.options.columns:
                 raise
         self.remarks.pop()
-        self.options = replace(self.options, unused=(*self.options.unused, RAINFALL.name))
-        table = self.table(path, *COLUMNS)
+        options = self.options
+        self.options = replace(options, unused=(*options.unused, RAINFALL.name))
+        try:
+            table = self.table(path, *columns)
+        finally:
+            self.options = options
         table.warnings.append(f"Column {header!r} cannot be read as mm of rain, so it is not used.")
         return table
 
@@ -158,7 +181,7 @@ def _refusal(table: Table) -> InputError:
 
 def _name_unused_flags(table: Table) -> None:
     for spare in table.spare:
-        if set(words(spare.name)) & set(CLEANED.aliases):
+        if not spare.unit and set(words(spare.name)) & set(CLEANED.aliases):
             table.warnings.append(
                 f"Not used, though it may mark cleanings: {spare.name!r}. To use it, give --set "
                 f"column.cleaned={spare.number}, or column.reference_cleaned={spare.number}."

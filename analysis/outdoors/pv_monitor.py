@@ -8,6 +8,7 @@ import pandas as pd
 from uncertainties import UFloat, nominal_value
 
 from dustbench.analysis.framework.assumptions import (
+    INDEPENDENT,
     NO_SLIPS,
     Assumption,
     bends,
@@ -23,6 +24,7 @@ from dustbench.analysis.outdoors.intervals import (
     Start,
     common_fit,
     find_intervals,
+    is_real_misfit,
     least_rain,
     rates_differ,
     with_scatter,
@@ -33,9 +35,12 @@ from dustbench.analysis.outdoors.soiling import LOG, TOTALS_STEP, Signal, is_exp
 from dustbench.analysis.outdoors.washes import sift_washes
 from dustbench.analysis.plotting.plots import Axis, Plot, Series
 from dustbench.calibration.uncertainty import (
+    WANDER,
     LinearFit,
+    flattened,
     is_clear_of_zero,
     line_through,
+    parts_of,
     plain_values,
     wander_of,
 )
@@ -46,6 +51,7 @@ from dustbench.physics.arrays import Floats
 MOST_DAILY_RESULTS = 400
 NO_RATIO = "The soiling ratio is undefined: no row has good light and the power of both modules."
 MISMATCH = 0.02  # how far from 1 the ratio of two clean modules may be
+_WANDER_SHOWN = 0.035  # the chance of it in independent days
 NO_POWER = "The energy needs the soiled module's power in W."
 NO_SUN = "There is no irradiance to add up."
 NO_LIGHT = "There is no irradiance to weight the ratio by."
@@ -96,6 +102,14 @@ def analyze(run: Run) -> Analysis:
     sun = totals(rows, "irradiance", extra)
     energy = _daily_energy(run, rows, extra)
 
+    weighted = _weighted_ratio(rows, sun, points, ratios, extra)
+    if common:
+        wander = _wander_of_mean(intervals, common)
+        if weighted is not None:
+            weighted += 100 * wander
+        if not is_real_misfit(common.residuals):  # the scatter leaves out what all days share
+            ratios = [ratio + wander for ratio in ratios]
+
     analysis.add(
         "soiling_ratio", 100 * ratios[-1] if points else None, "%", NO_RATIO, within=NOT_NEGATIVE
     )
@@ -103,9 +117,6 @@ def analyze(run: Run) -> Analysis:
     trend = add_forecast(run, analysis, scattered, rows.time.max() / DAY, NO_RATIO)
     if points:
         check_overdue(run, analysis, points[-1], washes.cleanings)
-    weighted = _weighted_ratio(rows, sun, points, ratios, analysis)
-    if weighted is not None and common:
-        weighted += _wander_of_mean(intervals, common)
     why = NO_LIGHT if points else NO_RATIO
     analysis.add("weighted_soiling_ratio", weighted, "%", why, within=NOT_NEGATIVE)
     if common:
@@ -124,6 +135,8 @@ def analyze(run: Run) -> Analysis:
     _add_intervals(analysis, intervals, exponential=exponential)
     _add_daily_ratios(analysis, points, ratios)
     analysis.extend(extra)
+    if common:
+        _check_wander(common, analysis)
     return analysis
 
 
@@ -183,6 +196,15 @@ def _check_mean_rate(
     analysis.notes.append(
         f"A rain of under about {100 * least:.2g} points can be missed in the noise."
     )
+
+
+def _check_wander(common: LinearFit, analysis: Analysis) -> None:
+    """All fits are of the same days, so the `common` one may speak alone, and not as one of many."""
+    scatters = [source.part_of for source in parts_of(common.coefficients[0]) if source.part_of]
+    chances = [each.wander_chance for each in scatters if each.wander_chance is not None]
+    if min(chances, default=1.0) < _WANDER_SHOWN and analysis.checked.get(INDEPENDENT, True):
+        widened = [name for name, budget in analysis.budgets.items() if WANDER in budget]
+        analysis.check(INDEPENDENT, [name for name in widened if "." not in name])
 
 
 def _add_total(analysis: Analysis, name: str, days: Floats | None, unit: str, why: str) -> None:
@@ -245,14 +267,14 @@ def _weighted_ratio(
 
 
 def _wander_of_mean(intervals: list[SoilingInterval], common: LinearFit) -> UFloat | float:
-    """What wander adds to the error of the days' mean ratio, in points: as to that of their lines."""
+    """What wander adds to the error of the days' mean ratio: as to that of their lines."""
     slope, *levels = common.coefficients
     fitted = [interval for interval in intervals if interval.has_rate]
     total = sum(
         len(interval.points) * level + float(interval.ages.sum()) * slope
         for interval, level in zip(fitted, levels, strict=True)
     )
-    return 100 * wander_of(total) / len(common.residuals)
+    return flattened(wander_of(total) / len(common.residuals))
 
 
 def _add_intervals(

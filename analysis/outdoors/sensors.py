@@ -9,6 +9,7 @@ from dustbench.calibration.uncertainty import MAD_TO_SD
 
 DAY = 86_400.0
 LONG_GAP = 3.5  # days, and times the usual spacing
+_SPIKE = 1.5  # times the highest that is usual; the edge of a cloud adds less
 
 
 def share_of_best(values: "pd.Series[float]") -> "pd.Series[float]":
@@ -31,6 +32,12 @@ def is_frozen(rows: pd.DataFrame, column: str) -> "pd.Series[bool]":
     is_sampled = count > 1.5 * days + 2  # daily readings may well be equal
     frozen: pd.Series[bool] = (days > 0.6) & is_sampled & (rows[column] > 0.1 * rows[column].max())
     return frozen
+
+
+def is_spike(rows: pd.DataFrame, column: str) -> "pd.Series[bool]":
+    """Where a power is far above its usual highest, and no irradiance shows a reason."""
+    brightness = share_of_best(rows.irradiance).fillna(1.0).clip(lower=1)
+    return share_of_best(rows[column]) > _SPIKE * brightness
 
 
 def is_stuck(rows: pd.DataFrame) -> "pd.Series[bool]":

@@ -7,6 +7,7 @@ from dustbench.analysis.outdoors.sensors import DAY, LONG_GAP
 from dustbench.physics.arrays import Floats
 
 _WRONG_YEAR = 300 * DAY
+_WRONG_MONTH = 14 * DAY
 _OTHER_AGE = 5 * 365 * DAY
 _FEW = 0.1  # of the rows
 
@@ -14,9 +15,9 @@ _FEW = 0.1  # of the rows
 def is_stray(seconds: Floats) -> NDArray[np.bool_]:
     """Find the stamps that lie apart from the record.
 
-    Those are all that five empty years part from most rows, and a lone row that is days from both
-    its neighbours. So are a few rows within one day that long gaps part from the rest, if they
-    stand out of order or are most of a year away.
+    Those are all that five empty years part from most rows, a lone row that is days from both its
+    neighbours, and a first or last row that is weeks from its only one. So are a few rows within
+    one day that long gaps part from the rest, if they stand out of order or are most of a year away.
 
     Args:
         seconds: Each row's time, in the order of the file.
@@ -49,11 +50,15 @@ def is_stray(seconds: Floats) -> NDArray[np.bool_]:
 
 
 def _is_lone_jump(seconds: Floats, *, gap: float) -> NDArray[np.bool_]:
-    """Where the time of a log that is otherwise in order jumps by over `gap`, and straight back."""
+    """Where the time of a log that is otherwise in order jumps by over `gap` for one row."""
     steps, jumps = np.diff(seconds), np.zeros(len(seconds), bool)
-    if (steps < 0).mean() <= _FEW:
-        is_long = np.abs(steps) > gap
-        jumps[1:-1] = is_long[:-1] & is_long[1:] & (np.abs(steps[:-1] + steps[1:]) <= gap)
+    out_of_order = min((steps < 0).sum(), (steps > 0).sum())
+    if out_of_order > max(_FEW * len(steps), 1):
+        return jumps
+    is_long = np.abs(steps) > gap
+    jumps[1:-1] = is_long[:-1] & is_long[1:] & (np.abs(steps[:-1] + steps[1:]) <= gap)
+    for end, inner in ((0, 1), (-1, -2)):
+        jumps[end] = abs(steps[end]) > max(gap, _WRONG_MONTH) and not is_long[inner]
     return jumps
 
 

@@ -130,6 +130,8 @@ def sift_washes(run: Run, rows: pd.DataFrame, analysis: Analysis) -> tuple[pd.Da
                 "rate. If they are the reference's, use --set column.reference_cleaned=HEADER."
             )
     rows = _with_clean_reference(rows, of_reference, analysis)
+    if is_from_flag:
+        cleanings = _timed_by_ratio(cleanings, rows, analysis)
     _check_each_cleaning(cleanings, rows, analysis)
     return rows, Washes(cleanings, _rains(run, rows, cleanings, analysis))
 
@@ -150,6 +152,37 @@ def _are_of_another_module(cleanings: Floats, rows: pd.DataFrame) -> bool:
     keeps_falling = nominal_value(slope) < 0 and is_clear_of_zero(slope)
     is_soiled = dust > _LEAST_DUST and (keeps_falling or dust > 3 * record.noise)
     return is_soiled and rise + 2 * error < dust / 2
+
+
+def _timed_by_ratio(flags: Floats, rows: pd.DataFrame, analysis: Analysis) -> Floats:
+    """When each cleaning was done, in s. A flag may give only its date, and so come too early."""
+    record = Record.parted_at(flags, rows)
+    if record is None:
+        return flags
+    rises, places = np.append(surprises(record.t, record.y), 0.0), record.following(flags)
+    read, cleanings = rows.dropna(subset=["soiled", "clean"]), flags.copy()
+    for number, place in enumerate(places.tolist()):
+        is_followed_by_flag = place + 1 in places
+        if place >= len(rises) or is_followed_by_flag:
+            continue
+        if rises[place] > _EXPECTED_RISE * math.sqrt(2) * record.noise_at(max(place, 1)):
+            days = [point.day for point in record.points[max(place - 1, 0) : place + 2]]
+            cleanings[number] = _time_of_rise(read[read.day.isin(days)], flags[number])
+    if (cleanings != flags).any():
+        analysis.did("A cleaning was timed by the ratio, where that rose within a day of its flag.")
+    return np.sort(cleanings)
+
+
+def _time_of_rise(read: pd.DataFrame, flag: float) -> float:
+    """When, in the day from the `flag` on, one step up fits these readings' ratios best. In s."""
+    times, ratios = floats(read.time), floats(read.soiled / read.clean)
+    before = np.arange(1, len(times))
+    heights = np.cumsum(ratios.mean() - ratios)[:-1] / np.sqrt(before * before[::-1])
+    is_that_day = (times[1:] > flag) & (times[:-1] < flag + DAY - 1)
+    last = int(np.argmax(np.where(is_that_day, heights, -np.inf)))
+    if times[last] < flag:
+        return flag
+    return float(times[last] + min(times[last + 1] - times[last], DAY / 2) / 2)
 
 
 def _check_each_cleaning(cleanings: Floats, rows: pd.DataFrame, analysis: Analysis) -> None:

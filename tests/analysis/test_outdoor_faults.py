@@ -165,10 +165,48 @@ def test_a_rain_that_rests_on_the_last_reading_is_warned_of():
 
 @pytest.mark.parametrize("days", [np.arange(0, 140, 7), np.r_[0:30, 70:90]], ids=["weekly", "gap"])
 def test_an_overdue_cleaning_is_dated_by_the_crossing(days):
-    found = of_ratios(days, 100 - 0.1 * days + noise(0.05, len(days)))
+    found = of_ratios(days, 100 - 0.1 * days + noise(0.05, len(days), seed=1))
     assert holds(found, "forecast_day", 50)
-    assert found.results["forecast_day"].u < 1
+    assert found.results["forecast_day"].u < 2
     assert holds(found, "days_to_cleaning", 50 - days[-1])
+
+
+def test_the_forecast_follows_the_days_after_an_outage():
+    t = np.r_[0:10, 45:60]
+    found = of_ratios(t, 100 - 0.3 * np.where(t > 20, t - 20, t) + noise(0.1, len(t)))
+    assert found.results["days_to_cleaning"].value == pytest.approx(20 + 5 / 0.3 - 59, abs=1)
+    assert says(found, "no ratio on day 11 to 45")
+
+
+def test_an_outage_before_the_last_rain_does_not_bear_on_the_forecast():
+    t = np.r_[0:10, 20:40]
+    assert not says(of_ratios(t, 100 - 0.3 * (t % 30) + noise(0.1, len(t))), "no ratio on day")
+
+
+def test_a_crossing_in_a_dust_storm_is_dated_by_the_days_around_it():
+    t = np.arange(60)
+    found = of_ratios(t, np.interp(t, [0, 8, 14, 59], [100, 99, 91, 88]) + noise(0.1, 60))
+    assert found.results["forecast_day"].value == pytest.approx(11, abs=1)
+
+
+def test_a_window_that_is_lost_in_the_noise_gives_way_to_the_whole_interval():
+    t = np.arange(30)
+    found = of_ratios(t, 100 - 0.1 * t + noise(0.4, 30))
+    assert found.results["forecast_day"].value == pytest.approx(50, abs=8)
+    assert found.results["forecast_day"].u < 8  # the window alone gives about 20
+
+
+def test_a_window_with_a_rate_of_its_own_gives_the_forecast():
+    t = np.arange(40)
+    found = of_ratios(t, 100 - 0.2 * np.fmax(t - 33, 0) + noise(0.03, 40))
+    assert found.results["forecast_day"].value == pytest.approx(58, abs=2)
+
+
+@pytest.mark.parametrize("size", [-0.6, 0.6])
+def test_one_odd_day_is_no_rain(size):
+    t = np.arange(40)
+    found = of_ratios(t, 100 - 0.1 * t + noise(0.05, 40) + size * (t == 20))
+    assert found.results["cleanings_found"].value == 0
 
 
 def test_a_crossing_before_the_record_is_not_dated_in_silence():

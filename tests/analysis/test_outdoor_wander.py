@@ -37,6 +37,16 @@ def pv_days(random, count, correlation):
     return run_of("pv-log", {soiling.RATIOS: rows}, pv_log.IMPORTER), truth
 
 
+def noisy_days(random, count, correlation):
+    """The noise is two days' soiling, and the threshold is crossed on day 25."""
+    days = np.arange(count)
+    rows = {"time": DAY * days, "irradiance": 900.0}
+    rows["ratio"] = 100 - 0.2 * days + 0.4 * wandering(random, count, correlation)
+    truth = {"forecast_day": 25, "weighted_soiling_ratio": 100 - 0.2 * days.mean()}
+    truth["soiling_ratio"] = 100 - 0.2 * days[-1]
+    return run_of("pv-log", {soiling.RATIOS: rows}, pv_log.IMPORTER), truth
+
+
 def pv_with_rains(random, count, correlation):
     days = np.arange(count)
     ratios = 100 - 0.3 * (days % 10) + 0.1 * wandering(random, count, correlation)
@@ -132,8 +142,6 @@ def test_wander_widens_each_mean_and_fit_and_is_warned_of(make):
     run, truths = make(np.random.default_rng(0), 60, 0.85)
     found = analyze(run)
     assert not found.checked[INDEPENDENT]
-    if make is pv_days:  # one day's ratio is neither
-        del truths["soiling_ratio"]
     for name in truths:
         assert "wander" in found.budgets[name], name
 
@@ -148,3 +156,17 @@ def test_wander_is_seldom_taken_for_rain():
         found = analyze(run_of("pv-log", {soiling.RATIOS: rows}, pv_log.IMPORTER))
         rains += found.results["cleanings_found"].value
     assert rains <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.computing
+def test_a_short_record_that_wanders_is_warned_of_and_has_no_rain():
+    runs = [noisy_days(np.random.default_rng(seed), 20, 0.9)[0] for seed in range(150)]
+    found = list(map(analyze, runs))
+    assert np.mean([each.results["cleanings_found"].value > 0 for each in found]) < 0.07
+    assert np.mean([not each.checked.get(INDEPENDENT, True) for each in found]) > 0.77
+
+
+def test_a_crossing_before_the_window_allows_for_wander():
+    found = analyze(noisy_days(np.random.default_rng(0), 60, 0.85)[0])
+    assert "wander" in found.budgets["forecast_day"]

@@ -385,12 +385,89 @@ def test_stray_stamps_are_found_in_any_record_and_outages_are_not():
     for _ in range(100):
         step, count = random.choice([600, 3600, DAY, 7 * DAY]), random.integers(20, 400)
         seconds = step * np.arange(count)
-        seconds[random.integers(count) :] += random.choice([0, 72, 200]) * DAY
+        seconds[random.integers(2, count - 1) :] += random.choice([0, 72, 200]) * DAY
         assert not stray_times.is_stray(seconds).any()
         seconds, row = step * np.arange(count), random.integers(count)
         years = random.choice([-55, -1, 1, 74])
         seconds[row] += years * 365 * DAY + np.sign(years) * np.ptp(seconds)
         assert np.flatnonzero(stray_times.is_stray(seconds)).tolist() == [row]
+
+
+@pytest.mark.parametrize("step", [3600.0, DAY])
+@pytest.mark.parametrize("row", [0, 49])
+@pytest.mark.parametrize(("days", "is_stray"), [(-59, True), (-28, True), (31, True), (9, False)])
+def test_a_wrong_month_at_either_end_is_stray(step, row, days, is_stray):
+    seconds = step * np.arange(50)
+    seconds[row] += days * DAY
+    if not is_stray:  # a short outage
+        seconds = np.sort(seconds)
+    assert np.flatnonzero(stray_times.is_stray(seconds)).tolist() == [row] * is_stray
+
+
+@pytest.mark.parametrize(
+    ("hour", "only_noon"), [(17, True), (13, False), heavy(17, False), heavy(5, True)]
+)
+def test_a_cleaning_that_is_flagged_by_its_date_counts_once(analysed, hour, only_noon):
+    rows = station(14, washed=(7 + hour / 24,))
+    if only_noon:
+        rows = rows[rows.index % 1 == 0.5]
+    found = analysed(rows.assign(cleaned=rows.index // 1 == 7))
+    assert (found.value("cleanings"), found.value("cleanings_found")) == (1, 0)
+    assert found.value("mean_soiling_rate") == pytest.approx(0.3, rel=0.06)
+
+
+def test_a_rain_two_days_after_a_flag_is_a_rain(analysed):
+    rows = station(14, washed=(9.1,))
+    found = analysed(rows.assign(cleaned=rows.index // 1 == 7))
+    assert found.value("cleanings_found") == 1
+
+
+@pytest.mark.parametrize("form", [without_light, heavy(lambda rows: rows)])
+def test_a_spike_in_both_powers_is_left_out(analysed, form):
+    rows = station()
+    rows.loc[8.5, POWERS] = 900
+    found = analysed(form(rows))
+    assert found.value("forecast_day") == pytest.approx(5 / 0.3, abs=0.6)
+    assert "On day 9 a power is far above" in found.said
+
+
+@pytest.mark.parametrize(("start", "end", "days"), [(2, 8, "3 to 8"), heavy(2.5, 8.5, "3 to 9")])
+def test_an_outage_is_named_by_its_days(analysed, start, end, days):
+    rows = station()
+    found = analysed(rows[(rows.index < start) | (rows.index >= end)])
+    assert f"in all, on day {days}, which" in found.said
+
+
+@pytest.mark.parametrize("reading", [0, heavy(0.4), heavy(np.nan)])
+def test_a_dead_reference_is_named_by_its_days(analysed, reading):
+    rows = station(14)
+    rows.loc[2:10, "reference_power"] = reading
+    found = analysed(rows)
+    assert "On day 3 to 10 the reference" in found.said
+    assert found.value("soiling_ratio") == pytest.approx(100 - 0.3 * 13.5, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("soiled", "clean"),
+    [
+        ("Soiled module power (W)", "Clean module power (W)"),
+        ("Dirty panel power [W]", "Clean panel power [W]"),
+        ("Dusty (W)", "Clean (W)"),
+        ("uncleaned_W", "cleaned_W"),
+    ],
+)
+def test_plain_headers_name_the_powers(tmp_path, soiled, clean):
+    rows = station(1, each_day=24).rename(columns={"power": soiled, "reference_power": clean})
+    rows.to_csv(tmp_path / "log.csv", index=False)
+    fields = preview_import("pv-log", tmp_path / "log.csv").fields
+    assert [fields[name] for name in (*POWERS, "cleaned")] == [soiled, clean, None]
+
+
+def test_readings_under_a_flags_header_are_left_to_choose_from(tmp_path):
+    rows = without_light(station(1, each_day=24)).set_axis(["time", "Other", "Cleaned"], axis=1)
+    rows.to_csv(tmp_path / "log.csv", index=False)
+    with pytest.raises(InputError, match=r"(?s)left to choose from.*Cleaned"):
+        import_file("pv-log", tmp_path / "log.csv", tmp_path)
 
 
 def test_a_wrong_day_or_month_and_a_clock_that_was_reset_for_days_are_stray():
