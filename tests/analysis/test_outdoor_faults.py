@@ -185,8 +185,8 @@ def test_an_outage_before_the_last_rain_does_not_bear_on_the_forecast():
 
 def test_a_crossing_in_a_dust_storm_is_dated_by_the_days_around_it():
     t = np.arange(60)
-    found = of_ratios(t, np.interp(t, [0, 8, 14, 59], [100, 99, 91, 88]) + noise(0.1, 60))
-    assert found.results["forecast_day"].value == pytest.approx(11, abs=1)
+    found = of_ratios(t, np.interp(t, [0, 8, 14, 59], [100, 99, 87, 84]) + noise(0.1, 60))
+    assert found.results["forecast_day"].value == pytest.approx(10, abs=1)
 
 
 def test_a_window_that_is_lost_in_the_noise_gives_way_to_the_whole_interval():
