@@ -16,12 +16,19 @@ from dustbench.analysis.outdoors.intervals import (
 )
 from dustbench.analysis.outdoors.sensors import DAY
 from dustbench.analysis.outdoors.soiling import is_exponential
-from dustbench.calibration.uncertainty import is_clear_of_zero, plain_values, wander_of
+from dustbench.calibration.uncertainty import (
+    ROUNDING,
+    is_clear_of_zero,
+    plain_values,
+    uncertain,
+    wander_of,
+)
 from dustbench.data.results import NOT_NEGATIVE
 from dustbench.data.run import Run
 from dustbench.physics.arrays import Floats, floats
 
 STALE = 3.0  # days
+_STORM = 10  # times the usual step from one day to the next
 _WELL_SHOWN = 5  # standard errors of a slope that a forecast may be divided by
 
 UP_TO_DATE = Assumption(
@@ -189,10 +196,16 @@ def _reaching(ratio: float, level: UFloat, slope: UFloat, *, exponential: bool) 
 def _crossing(interval: SoilingInterval, threshold: float, *, exponential: bool) -> UFloat | None:
     """As `_reaching`, for a soiling interval's line.
 
-    While the dust follows no line, the days that are furthest from the crossing are left out.
+    While the dust follows no line, the days that are furthest from the crossing are left out. A
+    sudden fall through the threshold, as in a dust storm, lies between its two readings.
     """
-    is_above = plain_values(point.ratio for point in interval.points) > threshold
+    ratios = plain_values(point.ratio for point in interval.points)
+    is_above = ratios > threshold
     place = int(np.argmax(np.append(0, np.cumsum(is_above - 0.5))))  # parts above from below best
+    usual_step = max(float(np.median(np.abs(np.diff(ratios)))), interval.points[0].step)
+    if 0 < place < len(ratios) and ratios[place - 1] - ratios[place] > _STORM * usual_step:
+        before, after = interval.ages[place - 1 : place + 1].tolist()
+        return uncertain((before + after) / 2, ROUNDING * (after - before), "time between readings")
     near, reach = interval, len(interval.points)
     while is_real_misfit(near.line(exponential=exponential).residuals):
         reach //= 2
