@@ -289,9 +289,12 @@ def with_zero_drift(record: Record, fit: ExponentialFit, decay: Decay, analysis:
     times = 0.0
     if is_clear_of_zero(decay.offset):
         times = drift.times_to_explain(fit.offset)
-    hint, proof = EVIDENCE_OFF_ZERO if times else EVIDENCE_OF_DRIFT
-    matters = abs(drift.shifts[len(fit.rates)]) > NOTABLE_SHIFT * fit.rates[0]
-    analysis.check(STEADY_ZERO, record.where(drift.chance < proof and matters), volts=drift.volts)
+    shift = abs(drift.shifts[len(fit.rates)] / fit.rates[0])
+    hint, proof = EVIDENCE_OF_DRIFT
+    if times * shift > NOTABLE_SHIFT:
+        hint, proof = EVIDENCE_OFF_ZERO
+    is_shown = drift.chance < proof and shift > NOTABLE_SHIFT
+    analysis.check(STEADY_ZERO, record.where(is_shown), volts=drift.volts)
     if drift.chance > hint:
         return decay
     analysis.did("The intervals allow for a drift of the probe's zero.")

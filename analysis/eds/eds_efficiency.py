@@ -96,9 +96,9 @@ def _settings(volts: "pd.Series[float]") -> "pd.Series[float]":
     """Voltages that were read back waver. Those within half a percent of each other are one."""
     ordered = volts.sort_values()
     alike = ordered.groupby((~(ordered.diff() <= 0.005 * ordered)).cumsum())
-    return volts.where(
-        alike.transform("nunique").reindex(volts.index) < 2, alike.transform("median").round()
-    )
+    span = (alike.transform("max") - alike.transform("min")).reindex(volts.index)
+    wavers = (span > 0) & (span <= 0.03 * volts)  # a wider run of them is a fine sweep
+    return volts.mask(wavers, alike.transform("median").round())
 
 
 def _cleanings(run: Run, analysis: Analysis) -> list[Cleaning]:

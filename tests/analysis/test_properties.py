@@ -68,7 +68,7 @@ def under_wander(make, size, correlation, count):
         analysis = analyze(run)
         warned += analysis.checked.get(INDEPENDENT) is False
         for name, truth in truths.items():
-            low, high = analysis.results[name].interval or (truth, truth)
+            low, high = analysis.results[name].interval or (np.nan, np.nan)
             missed[name] += not low <= truth <= high
             unwarned[name] += not low <= truth <= high and all(analysis.checked.values())
     return missed, unwarned, warned
