@@ -110,11 +110,15 @@ class Layout:
             remarks.warnings.append(f"Left out numbers above the header: {quote_rows(numbers)}.")
         line, cells = self.titles[-1]
         may_be_header = line == self.start and filled(cells) > 1 and not has_value(cells)
-        if may_be_header and self.grid.delimiter == ",":
-            remarks.warnings.append(
-                f"Line {line} may be a header, but it has {len(cells)} cells for "
-                f"{len(self.headers)} columns. Check whether decimal commas have split the numbers."
-            )
+        if not may_be_header:
+            return
+        advice = f"If it is, use --set header_row={line}."
+        if self.grid.delimiter == ",":
+            advice = "Check whether decimal commas have split the numbers."
+        remarks.warnings.append(
+            f"Line {line} may be a header, but it has {len(cells)} cells for "
+            f"{len(self.headers)} columns. {advice}"
+        )
 
 
 def find_layout(grid: Grid, fields: Sequence[WantedColumn], options: ReadOptions) -> Layout | None:

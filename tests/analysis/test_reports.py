@@ -61,7 +61,9 @@ def test_a_comparison_and_a_plan(cli, trial, published, tmp_path):
         "path"
     ]
     assert cli("report", trial.saved.path, other, "--to", "c.html").code == 0
-    assert "25.9259" in (tmp_path / "c.html").read_text(encoding="utf-8")
+    page = (tmp_path / "c.html").read_text(encoding="utf-8")
+    pooled = page.partition("<td>Pooled recovery</td>")[2].partition("</tr>")[0]
+    assert ">26 %<" in pooled  # 6.3 of 24.3 points, from readings in tenths
     step = Step(procedure="hv-sweep", sweep={"voltages": [6000, 8000]}, set={"dwell": 1}, repeats=2)
     folder = run_plan(Plan(name="Night", steps=[step]), bench="virtual", out=tmp_path).folder
     assert cli("report", folder, "--to", "p.html").code == 0

@@ -190,11 +190,15 @@ class NumberReader:
 
     def _note_thousands(self, column: Column, example: str, mark: str) -> None:
         """Tell how a cell such as 1,234 was read, unless the user or the format gave the mark."""
-        if not self._decimal:
-            self._remarks.notes.append(
-                f"In column {column.header!r}, {example}, going by the table's other numbers. "
-                f"If that is wrong, use --set decimal={_MARK_NAMES[_OTHER[mark]]}."
-            )
+        if self._decimal:
+            return
+        # An instrument writes decimal points, even into a table that has decimal commas elsewhere.
+        is_settled = bool(_shown_marks(column.cells)) or _are_round(column.cells.tolist())
+        self._remarks.add(
+            f"In column {column.header!r}, {example}, going by the table's other numbers. "
+            f"If that is wrong, use --set decimal={_MARK_NAMES[_OTHER[mark]]}.",
+            warn=mark == "," and not is_settled,
+        )
 
     def _customary_mark(self, column: Column) -> str | None:
         """Where no number settles it: semicolons, and dates with points, go with decimal commas."""
@@ -205,7 +209,7 @@ class NumberReader:
             self._remarks.add(
                 f"In column {column.header!r}, the point of {cells[0]!r} is taken as a decimal "
                 "mark, as no number has a comma. If it marks thousands, use --set decimal=comma.",
-                warn=all(cell.endswith("00") for cell in cells),  # as set points in volts do
+                warn=_are_round(cells),
             )
             return "."
         dotted = any(_DOTTED_DATE.match(other[0]) for other in self._table)
@@ -234,6 +238,11 @@ class NumberReader:
 
 def _has_comma(cells: Cells) -> bool:
     return bool((np.strings.find(cells, ",") >= 0).any())
+
+
+def _are_round(cells: list[str]) -> bool:
+    """Whether every number ends in 00, as set points in volts do."""
+    return all(cell.endswith("00") for cell in cells if cell not in MISSING)
 
 
 def _is_taken_as_thousands(digits: str, mark: str | None) -> bool:

@@ -45,7 +45,8 @@ _MEASURED_IN = {
     "A mA uA nA pA fA": "current i isc imp idc iac leakage",
     "V mV uV": "voltage v u voc vmp vdc vac potential",
     "W mW": "power p pmp pmax pdc pac",
-    "C F K": "temperature t tc tmod tamb tair tcell dew ambient",
+    "C F K": "temperature t tmod tamb tair tcell dew ambient",
+    "C F": "tc",  # TC_K is a thermocouple of type K
     "C mC uC nC pC fC": "charge q",
     "F uF nF pF": "capacitance",
     "N mN uN nN": "force f load adhesion",

@@ -135,6 +135,9 @@ def test_a_row_with_one_value_within_a_table_is_kept(read):
     ("header", "unit"),
     [
         *((name, "") for name in ("SR_FC2", "sr_fc2", "SR (MC3)", "G_CM3", "P_KW2", "Mirror_N_W")),
+        ("TC_K", ""),
+        ("TC_C", "C"),
+        ("Temp_K", "K"),
         ("area_cm2", "cm^2"),
         ("POA_W_m2", "W/m^2"),
         ("G_Wm2", "W/m^2"),
@@ -167,6 +170,8 @@ def test_a_foreign_pm_in_a_column_of_its_own_is_named(read, text):
         ("q,m / 50,41 / 52,43 / 51,44 /  / 153,128", None, "may be totals"),
         ("n,V / 0,0.5 / 1,1.5 / 2,2.5 / ,4.5", None, "may be totals"),
         ("U (V);I (uA) / 1.000;12 / 1.500;22", None, "decimal=comma"),
+        ("T (°C);RH (%) / 21.300;40,5 / 21.307;41,5", None, "decimal=point"),
+        ("Time;Temperatures / 12:00:00;21.1;22.1;23.1 / 12:01:00;21.2;22.2;23.2", None, "row=1"),
         ("Time,x / 0000-00-00 00:00:00,1 / 0000-00-00 00:00:00,2", None, "clock was not set"),
     ],
 )
@@ -180,6 +185,7 @@ def test_what_may_be_misread_is_warned_of(read, text, fields, words):
     [
         ("time,x / 1742292247.0,8 / 1742292247.1,7", ELAPSED),
         ("q,m /  / 50,41 /  / 52,43 /  / 51,44", None),
+        ("n;U (V) / 1;950,5 / 2;1.200", None),
         ("n,V / 0,\u200e0.5 / 1,\u200e1.5", None),
     ],
 )
