@@ -22,9 +22,15 @@ def _pairs(first: Iterable[str], second: Iterable[str]) -> tuple[str, ...]:
     return tuple(name for a, b in pairs for name in (f"{a} {b}", f"{b} {a}"))
 
 
+def _with_nouns(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The `names` alone, and as in "dirty panel"."""
+    adjectives = [name for name in names if name not in _NOUNS]
+    return (*names, *(f"{name} {noun}" for name in adjectives for noun in _NOUNS))
+
+
 def _module(prefix: str, names: tuple[str, ...], states: tuple[str, ...]) -> list[WantedColumn]:
     """One module's columns. Its headers hold one of the `names`, or of the `states` and a unit."""
-    names += tuple(f"{name} {noun}" for name in names for noun in _NOUNS if name not in _NOUNS)
+    names = _with_nouns(names)
     in_watts = [f"{name} {unit}" for name in (*names, *states) for unit in ("W", "kW")]
     return [
         WantedColumn(
@@ -80,12 +86,12 @@ RATIO = WantedColumn(
 )
 CLEANED = WantedColumn(
     "cleaned",
-    aliases=(*_WASH, *_pairs(_WASH, (*_SOILED, "event", "flag", "manual"))),
+    aliases=(*_WASH, *_pairs(_WASH, (*_with_nouns(_SOILED), "panel", "event", "flag", "manual"))),
     kind="text",
     required=False,
 )
 REFERENCE_CLEANED = WantedColumn(
-    "reference_cleaned", aliases=_pairs(_WASH, _REFERENCE), kind="text", required=False
+    "reference_cleaned", aliases=_pairs(_WASH, _with_nouns(_REFERENCE)), kind="text", required=False
 )
 _RAIN = ("rain", "rainfall", "precipitation", "precip")
 RAINFALL = WantedColumn(

@@ -36,8 +36,9 @@ from dustbench.data.errors import InputError
 from dustbench.data.model import Setting, Stream
 from dustbench.data.parameters import Choice, Quantity
 from dustbench.data.tables import Table, WantedColumn
+from dustbench.data.tables.headers import parse_header
 from dustbench.data.tables.model import ColumnNeeded
-from dustbench.data.tables.sources.grid import name_lines
+from dustbench.data.tables.sources.grid import Remarks, name_lines
 from dustbench.data.tables.timing import check_order
 from dustbench.data.tables.values.spelling import words
 from dustbench.data.units import conversion, convertible
@@ -166,8 +167,9 @@ class PvLogImporter(SoilingSettings, Importer):
         for column, stream in ((CLEANED, CLEANINGS), (REFERENCE_CLEANED, REFERENCE_CLEANINGS)):
             if column.name in rows:
                 streams[stream] = {"time": flagged_times(table, rows, column.name) - JUST_BEFORE}
-        if not streams and not {CLEANED.name, REFERENCE_CLEANED.name} & set(self.options.unused):
-            _name_unused_flags(table)
+        is_switched_off = bool({CLEANED.name, REFERENCE_CLEANED.name} & set(self.options.unused))
+        if CLEANINGS not in streams and not is_switched_off:
+            _name_unused_flags(table, self.remarks[-1])
         if RAINFALL.name in rows:
             streams[RAIN] = _columns_of(RAIN, rainfall(table, rows, self.rain_gauge))
         return streams
@@ -179,12 +181,14 @@ def _refusal(table: Table) -> InputError:
     return ColumnNeeded(message, RATIO.name, table.spare)
 
 
-def _name_unused_flags(table: Table) -> None:
-    for spare in table.spare:
-        if not spare.unit and set(words(spare.name)) & set(CLEANED.aliases):
+def _name_unused_flags(table: Table, remarks: Remarks) -> None:
+    for number, header in enumerate(remarks.headers, 1):
+        if header in remarks.taken.values() or parse_header(header).unit:
+            continue
+        if set(words(header)) & set(CLEANED.aliases):
             table.warnings.append(
-                f"Not used, though it may mark cleanings: {spare.name!r}. To use it, give --set "
-                f"column.cleaned={spare.number}, or column.reference_cleaned={spare.number}."
+                f"Not used, though it may mark cleanings: {header!r}. To use it, give --set "
+                f"column.cleaned={number}, or column.reference_cleaned={number}."
             )
 
 

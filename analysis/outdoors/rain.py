@@ -9,6 +9,9 @@ from dustbench.data.units import conversion, convertible
 from dustbench.physics.arrays import Floats, floats
 
 _DRY = 12 * 3600.0  # s without rain, that end a rain event
+_JITTER = 0.5  # mm, by which a weighing gauge's total may waver
+_LONGEST_DROPOUT = 3  # rows
+_LIKELY_IN_A_ROW = 5.0  # mm; a smaller total may well fall again just after its reset
 _SLACK = 1e-6  # mm; ten tips of 0.1 mm add up to a little under 1
 
 
@@ -36,14 +39,42 @@ def rainfall(table: Table, rows: pd.DataFrame, gauge: str) -> pd.DataFrame:
         )
         return read[:0]
     elif gauge == "total" or (gauge == "auto" and _is_running_total(read)):
-        gains = read.rain.diff()
-        fallen = gains.mask(_is_reset(read), read.rain).clip(lower=0)
+        read = _without_dropouts(table, read)
+        fallen = _gains_of_total(table, read)
         form = "a running total (if it is not, use --set rain_gauge=amount)"
     else:
         fallen = read.rain
         form = "what fell since the row before (if it is not, use --set rain_gauge=total)"
     table.notes.append(f"The rain is read as {form}: {fallen.sum():.4g} mm in all.")
     return read.assign(rain=fallen.fillna(0.0))
+
+
+def _without_dropouts(table: Table, read: pd.DataFrame) -> pd.DataFrame:
+    """A total that reads nothing for a few rows, and is then as high as before, was not reset."""
+    is_zero = read.rain == 0
+    others = read.rain.mask(is_zero)
+    before, after = others.ffill(), others.bfill()
+    is_brief = is_zero.groupby((~is_zero).cumsum()).transform("sum") <= _LONGEST_DROPOUT
+    is_dropout = is_zero & is_brief & (before > _LIKELY_IN_A_ROW) & (after >= 0.99 * before)
+    if is_dropout.any():
+        table.warnings.append(
+            f"The rain's total drops to 0 and comes back in {is_dropout.sum()} of its rows, which "
+            "is taken for a fault of the gauge: left out."
+        )
+    return read[~is_dropout]
+
+
+def _gains_of_total(table: Table, read: pd.DataFrame) -> "pd.Series[float]":
+    """What each row adds to the highest total since the last reset, so that jitter adds nothing."""
+    is_reset = _is_reset(read)
+    highest = read.rain.groupby(is_reset.cumsum()).cummax()
+    sag = float((highest - read.rain).max())
+    if sag > _JITTER:
+        table.warnings.append(
+            f"The rain's total sinks by up to {sag:.2g} mm without a reset, as a gauge that dries "
+            "does. Rain that only makes up for that is missed."
+        )
+    return highest.diff().mask(is_reset, read.rain)
 
 
 def _is_reset(read: pd.DataFrame) -> "pd.Series[bool]":

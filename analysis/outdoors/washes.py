@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import special
 from uncertainties import nominal_value
 
 from dustbench.analysis.framework.assumptions import Assumption
@@ -33,6 +34,7 @@ from dustbench.data.units import pretty
 from dustbench.physics.arrays import Floats, floats
 
 _FEWEST_FLAGS = 3  # that can show a whole column to be of something else
+_BY_CHANCE = 0.1  # the least probability at which rises on flagged days may all be rain
 _LEAST_DUST = 0.003  # of the ratio; a cleaning need not show if there was less to remove
 _EXPECTED_RISE = 2.5  # standard errors, where a gauge shows rain
 _MEDIAN_ERROR = math.sqrt(math.pi / 2)  # a median's standard error, over a mean's
@@ -141,6 +143,8 @@ def _are_of_another_module(cleanings: Floats, rows: pd.DataFrame) -> bool:
     record = Record.parted_at(cleanings, rows)
     if record is None or len(places := record.places(cleanings)) < _FEWEST_FLAGS:
         return False
+    if _meet_the_rises(record, places):
+        return False
     steps = np.diff(record.y)
     for shift in (-1, 0, 1):  # a flag may stand a reading early or late
         rise, error = record.median_step(steps.take(places - 1 + shift, mode="clip"))
@@ -152,6 +156,14 @@ def _are_of_another_module(cleanings: Floats, rows: pd.DataFrame) -> bool:
     keeps_falling = nominal_value(slope) < 0 and is_clear_of_zero(slope)
     is_soiled = dust > _LEAST_DUST and (keeps_falling or dust > 3 * record.noise)
     return is_soiled and rise + 2 * error < dust / 2
+
+
+def _meet_the_rises(record: Record, places: Places) -> bool:
+    """Whether more of the ratio's clear rises stand at these places than rain would put there."""
+    rises = find_rises(record.t, record.y, record.noise, set(), skipped=set())
+    met = len(rises & set(places.tolist()))
+    share = len(places) / (len(record.t) - 1)
+    return bool(special.bdtrc(met - 1, len(rises), share) < _BY_CHANCE)
 
 
 def _timed_by_ratio(flags: Floats, rows: pd.DataFrame, analysis: Analysis) -> Floats:

@@ -125,9 +125,11 @@ def _first_stated(texts: Iterable[str]) -> str:
 
 
 def _parse_row(cells: Sequence[str]) -> list[Header]:
-    """Beside Current_B, the letter of Current_A is a label too; so is (min) beside (max)."""
+    """Beside Current_B, the A of Current_A is a label; so is (min) by (max), and (N) by (S)."""
     lettered = [_LETTERED.fullmatch(cell.strip()[:200]) for cell in cells]
     series = {match[1] for match in lettered if match and not known_unit(match[2])}
+    letters = {(match[1], match[2]) for match in lettered if match}
+    series |= {stem for stem, letter in letters if letter == "N" and (stem, "S") in letters}
     least = {cell.lower().replace("(max)", "(min)") for cell in cells if "(max)" in cell.lower()}
     return [
         Header(header.text, header.text)

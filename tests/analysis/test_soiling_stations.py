@@ -231,6 +231,34 @@ def test_a_reference_that_soils_counts_only_after_its_washes(analysed, header):
     assert "the reference soils too" in found.said
 
 
+def test_cleanings_that_work_are_not_outvoted_by_those_that_fail(analysed):
+    rows = station(36, washed=(12, 24))
+    found = analysed(rows.assign(cleaned=at(rows, (6, 12, 18, 24, 30))))
+    assert found.value("cleanings") == 5
+    assert "did not raise" in found.said
+
+
+@pytest.mark.parametrize(
+    ("header", "stream"),
+    [("Panel cleaned", "cleanings"), ("Clean module washed", "reference_cleanings")],
+)
+def test_a_flag_is_found_under_its_modules_name(tmp_path, header, stream):
+    station(1).assign(**{header: "no"}).to_csv(tmp_path / "log.csv", index=False)
+    streams = PvLogImporter({}).read(tmp_path / "log.csv").streams
+    assert [each.name for each in streams if "cleanings" in each.name] == [stream]
+
+
+def test_an_unused_flag_in_words_is_named(analysed):
+    rows = station(1).assign(**{"Ref washed": "no", "Washed this morning": "no"})
+    assert "may mark cleanings: 'Washed this morning'" in analysed(rows).said
+
+
+def test_a_count_of_milliseconds_is_not_read_as_seconds(analysed):
+    days = np.arange(12)
+    rows = pd.DataFrame({"time (ms)": 1_043_200_000 + 86_400_000 * days, "SR": 100 - 0.3 * days})
+    assert analysed(rows, **{"unit.time": "unix"}).value("mean_soiling_rate") == RATE
+
+
 def test_one_cleaning_that_fails_is_queried_and_charged(analysed):
     rows = station(16, washed=(4, 12))
     found = analysed(rows.assign(cleaned=at(rows, (4, 8, 12))))
@@ -304,6 +332,24 @@ def test_a_rain_column_of_words_is_named_and_left_out(tmp_path):
 def test_a_total_may_be_reset_while_it_rains(analysed):
     rows = station(1)[:6].assign(rain=[20, 23, 22.9, 2, 3, 3])
     assert analysed(rows, rain_gauge="total").value("rainfall") == 6
+
+
+@pytest.mark.parametrize(
+    ("totals", "mm", "said"),
+    [
+        ([120, 126, 0, 0, 126, 127], 7, "fault of the gauge"),
+        ([120, 126, 0, 0, 2, 3], 9, ""),
+        ([0, 0.2, 0, 0.2, 0.4, 0.4], 0.6, ""),
+        ([20, 19.9, 20, 19.8, 20, 23], 3, ""),
+        ([20, 19, 18, 18, 22, 22], 2, "sinks by up to 2 mm"),
+    ],
+)
+def test_a_totals_dropouts_and_jitter_are_no_rain(analysed, totals, mm, said):
+    found = analysed(station(1)[:6].assign(rain=totals), rain_gauge="total")
+    assert found.value("rainfall") == pytest.approx(mm)
+    about_rain = [each for each in found.warnings if "rain's total" in each]
+    assert len(about_rain) == bool(said)
+    assert said in "".join(about_rain)
 
 
 def test_steady_drizzle_is_no_running_total(analysed):

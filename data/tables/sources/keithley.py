@@ -55,7 +55,7 @@ def keithley_grid(grid: Grid, head: Sequence[Row]) -> Grid | None:
 
 
 def _is_header(row: Row) -> bool:
-    return "Reading" in row[1][:2]
+    return "Reading" in row[1][:2] or _FRACTION in row[1]
 
 
 def _labels(rows: Iterator[Row], names: list[str]) -> dict[int, set[str]]:

@@ -29,6 +29,10 @@ LAYOUTS = {
         "Index;Reading;Unit;Date;Time;Fractional Seconds",
         "{n};{comma};Volt DC;{at:%m/%d/%Y;%I:%M:%S %p;0,%f}",
     ),
+    "keithley, tidied": (
+        "Voltage (V),Date,Time,Fractional Seconds",
+        "{v},{at:%m/%d/%Y,%H:%M:%S,.%f}",
+    ),
     "rigol": ("X,CH1,Start,Increment,\nSequence,Volt,-0.25,5.0e-02", "{n},{v},"),
     "rigol, first idle": (
         "X,CH1,CH2,Start,Increment,\nSequence,VOLT,VOLT,0,0.05",

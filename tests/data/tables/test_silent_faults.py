@@ -149,6 +149,11 @@ def test_a_sensors_label_is_no_unit(header, unit):
     assert parse_header(header).unit == unit
 
 
+def test_north_and_south_are_no_units(read):
+    table = read("Temp (N),Temp (S),Load (N)\n21.5,22.5,3\n21.6,22.6,4\n")
+    assert list(table.units.values()) == ["", "", "N"]
+
+
 @pytest.mark.parametrize(
     "text",
     [
