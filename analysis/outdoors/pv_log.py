@@ -36,7 +36,6 @@ from dustbench.data.errors import InputError
 from dustbench.data.model import Setting, Stream
 from dustbench.data.parameters import Choice, Quantity
 from dustbench.data.tables import Table, WantedColumn
-from dustbench.data.tables.headers import parse_header
 from dustbench.data.tables.model import ColumnNeeded
 from dustbench.data.tables.sources.grid import Remarks, name_lines
 from dustbench.data.tables.timing import check_order
@@ -182,8 +181,9 @@ def _refusal(table: Table) -> InputError:
 
 
 def _name_unused_flags(table: Table, remarks: Remarks) -> None:
+    with_units = {spare.number for spare in table.spare if spare.unit}
     for number, header in enumerate(remarks.headers, 1):
-        if header in remarks.taken.values() or parse_header(header).unit:
+        if header in remarks.taken.values() or number in with_units:
             continue
         if set(words(header)) & set(CLEANED.aliases):
             table.warnings.append(

@@ -95,7 +95,14 @@ class Columns:
                     f"Column {self._names[at]!r} is read with {self._names[other]!r} after it."
                 )
         self._columns = {
-            at: Column(layout.grid.name, self._names[at], self._names[at], each, self.lines)
+            at: Column(
+                source=layout.grid.name,
+                header=self._names[at],
+                key=self._names[at],
+                unit=layout.headers[at].unit,
+                cells=each,
+                lines=self.lines,
+            )
             for at, each in cells.items()
         }
         numeric = [each for at, each in cells.items() if at in layout.value_columns]

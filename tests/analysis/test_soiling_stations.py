@@ -259,6 +259,15 @@ def test_a_count_of_milliseconds_is_not_read_as_seconds(analysed):
     assert analysed(rows, **{"unit.time": "unix"}).value("mean_soiling_rate") == RATE
 
 
+def test_a_row_of_units_counts_for_the_time_and_for_flags(tmp_path):
+    rows = "".join(f"{1_043_200_000 + 86_400_000 * n},{99 - n},{1.5 * n}\n" for n in range(5))
+    (path := tmp_path / "log.csv").write_text(f"time,SR,Wash water\nms,%,L\n{rows}")
+    importer = PvLogImporter({"unit.time": "unix"})
+    (ratios,) = importer.read(path).streams.values()
+    assert list(ratios["time"]) == [n * DAY for n in range(5)]
+    assert importer.tables[0].warnings == []
+
+
 def test_one_cleaning_that_fails_is_queried_and_charged(analysed):
     rows = station(16, washed=(4, 12))
     found = analysed(rows.assign(cleaned=at(rows, (4, 8, 12))))

@@ -40,11 +40,15 @@ class Grid:
 
 
 class Column(NamedTuple):
-    """The trimmed cells under one header. `key` is what `--set unit.<key>` calls it."""
+    """The trimmed cells under one header.
+
+    `key` is what `--set unit.<key>` calls it. `unit` is the one that any row of its header states.
+    """
 
     source: str
     header: str
     key: str
+    unit: str
     cells: Cells
     lines: NDArray[np.int64]
 

@@ -8,18 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dustbench.data.errors import InputError
-from dustbench.data.tables.headers import parse_header
 from dustbench.data.tables.model import SettingNeeded
 from dustbench.data.tables.sources.grid import Column, Remarks, quote_names
 from dustbench.data.tables.values.cells import CLOCK_ONLY, MISSING, STAMP, WORDED_CLOCK, plain
 from dustbench.data.tables.values.dates import in_right_order, shown
 from dustbench.data.tables.values.zones import ZONE_HOURS, Times
+from dustbench.data.units import conversion
 
 Spans = NDArray[np.timedelta64]
 Floats = NDArray[np.float64]
 Lines = NDArray[np.int64]
 EPOCHS = {"excel": ("1899-12-30", 86_400_000.0), "unix": ("1970-01-01", 1000.0)}
-_FINER_THAN_SECONDS = {"ms": 1.0, "us": 1e-3, "ns": 1e-6}  # each in ms
 
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ :-]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
 BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])[.-]?([0-5]\d)[.-]?([0-5]\d)")  # 143000 or 14.30.00
@@ -41,9 +40,8 @@ def is_time(cells: Iterable[str]) -> bool:
 
 def from_epoch(values: NDArray[np.float64], epoch: str, column: Column) -> Times:
     origin, milliseconds = EPOCHS[epoch]
-    stated = parse_header(column.header).unit
-    if epoch == "unix" and stated in _FINER_THAN_SECONDS:
-        milliseconds = _FINER_THAN_SECONDS[stated]
+    if epoch == "unix" and column.unit in ("ms", "us", "ns"):
+        milliseconds = conversion(column.unit, "ms")[0]
     elif epoch == "unix" and np.fmin.reduce(values) > 1e11:  # as seconds, past the year 5000
         milliseconds = 1
     beyond = np.abs(values) > 1e13 / milliseconds
