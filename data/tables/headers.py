@@ -125,11 +125,9 @@ def _first_stated(texts: Iterable[str]) -> str:
 
 
 def _parse_row(cells: Sequence[str]) -> list[Header]:
-    """Beside Current_B, the A of Current_A is a label; so is (min) by (max), and (N) by (S)."""
+    """The letter of one in a series is a label, and no unit. So is (min) beside (max)."""
     lettered = [_LETTERED.fullmatch(cell.strip()[:200]) for cell in cells]
-    series = {match[1] for match in lettered if match and not known_unit(match[2])}
-    letters = {(match[1], match[2]) for match in lettered if match}
-    series |= {stem for stem, letter in letters if letter == "N" and (stem, "S") in letters}
+    series = _series_among(filter(None, lettered))
     least = {cell.lower().replace("(max)", "(min)") for cell in cells if "(max)" in cell.lower()}
     return [
         Header(header.text, header.text)
@@ -137,6 +135,19 @@ def _parse_row(cells: Sequence[str]) -> list[Header]:
         else header
         for header, match in zip(map(parse_header, cells), lettered, strict=True)
     ]
+
+
+def _series_among(lettered: Iterable[re.Match[str]]) -> set[str]:
+    """The names whose letters tell sensors apart: Current_A and _B, or Temp (N) and (S)."""
+    letters: dict[str, set[str]] = {}
+    for match in lettered:
+        letters.setdefault(match[1], set()).add(match[2])
+    series = set()
+    for name, found in letters.items():
+        is_north_and_south = {"N", "S"} <= found
+        if is_north_and_south or not all(map(known_unit, found)):
+            series.add(name)
+    return series
 
 
 def column_names(headers: Sequence[Header]) -> list[str]:

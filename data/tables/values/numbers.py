@@ -193,15 +193,17 @@ class NumberReader:
         if self._decimal:
             return
         # An instrument writes decimal points, even into a table that has decimal commas elsewhere.
-        is_settled = bool(_shown_marks(column.cells)) or _are_round(column.cells.tolist())
+        may_be_decimals = (
+            mark == "," and not _are_round(column.cells.tolist()) and not _shown_marks(column.cells)
+        )
         self._remarks.add(
             f"In column {column.header!r}, {example}, going by the table's other numbers. "
             f"If that is wrong, use --set decimal={_MARK_NAMES[_OTHER[mark]]}.",
-            warn=mark == "," and not is_settled,
+            warn=may_be_decimals,
         )
 
     def _customary_mark(self, column: Column) -> str | None:
-        """Where no number settles it: semicolons, and dates with points, go with decimal commas."""
+        """The decimal mark where no number settles it, or None if custom does not either."""
         cells = [cell for cell in column.cells.tolist() if cell not in MISSING]
         if self._table_marks or self._grid.is_sheet or not cells:
             return None
@@ -212,15 +214,19 @@ class NumberReader:
                 warn=_are_round(cells),
             )
             return "."
+        return self._customary_comma(column, cells)
+
+    def _customary_comma(self, column: Column, cells: list[str]) -> str | None:
+        """Semicolons, and dates with points, go with decimal commas. `cells` have no gaps."""
         dotted = any(_DOTTED_DATE.match(other[0]) for other in self._table)
         if self._grid.delimiter == "," or not all("," in cell for cell in cells):
             return None
         if not dotted and (self._grid.delimiter != ";" or len(cells) == 1):
             return None
-        said = self._remarks.notes if dotted else self._remarks.warnings
-        said.append(
+        self._remarks.add(
             f"In column {column.header!r}, the comma of {cells[0]!r} is taken as a decimal mark. "
-            "If it marks thousands, use --set decimal=point."
+            "If it marks thousands, use --set decimal=point.",
+            warn=not dotted,
         )
         return ","
 
